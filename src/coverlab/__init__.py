@@ -1,0 +1,36 @@
+"""Monte Carlo coverage studies for interval methods."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from coverlab.analysis.analyze import Analysis, analyze
+    from coverlab.errors import CoverlabError, InputError
+    from coverlab.methods.registry import method
+    from coverlab.running import run
+    from coverlab.stored import Results, load
+
+__version__ = "0.1.0"
+__all__ = ["Analysis", "CoverlabError", "InputError", "Results", "analyze", "load", "method", "run"]
+
+# Names load on first use, so that `--help` and the workers import only what they need.
+_HOMES = {
+    "Analysis": "analysis.analyze",
+    "CoverlabError": "errors",
+    "InputError": "errors",
+    "Results": "stored",
+    "analyze": "analysis.analyze",
+    "load": "stored",
+    "method": "methods.registry",
+    "run": "running",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'coverlab' has no attribute {name!r}")
+    return getattr(import_module(f"coverlab.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""The registry, and one family of methods per file."""

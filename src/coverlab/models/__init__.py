@@ -1,0 +1,1 @@
+"""Parameters, targets, truths and data."""

@@ -1,0 +1,1 @@
+"""Roots, tables and distributions. Imports nothing else from the package."""

@@ -1,0 +1,1 @@
+"""Measures, and the files that hold them."""
