@@ -1,0 +1,78 @@
+"""A study's cells, and the fixed batches in which each method is called."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+from coverlab.methods.applying import Use
+from coverlab.models.base import Model, Scenario
+from coverlab.models.streams import BLOCK, dividing
+from coverlab.results.tally import Scoring
+from coverlab.study.study import Study
+
+Span = tuple[int, int]
+BATCH_VALUES = 2**21  # numbers in the data of one call: 16 MB
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """A level, target and method: with a scenario, one row of the summary."""
+
+    use: Use
+    scoring: Scoring
+
+
+def cells(study: Study) -> list[Cell]:
+    targets = dict.fromkeys(target for use in study.uses for target in use.targets)
+    return [
+        Cell(use, Scoring(study.model.targets[target], level, study.null_values.get(target), use.method.test))
+        for level in study.levels
+        for target in targets
+        for use in study.uses
+        if target in use.targets
+    ]
+
+
+@dataclass(frozen=True)
+class Batches:
+    """Which replicates a method sees together.
+
+    A method's random numbers, and even its rounding, can depend on that. So it is fixed by the method and the
+    scenario alone, never by timing or by the number of workers. A vectorised plug-in's speed is unknown: its batches
+    start small, so that a short run of a slow one can be shared out, and grow, so that a long run is efficient.
+    """
+
+    most: int
+    growing: bool
+
+    @classmethod
+    def of(cls, use: Use, model: Model, scenario: Scenario) -> "Batches":
+        fits = max(1, BATCH_VALUES // model.size(scenario.values, use.method.raw))
+        return cls(min(fits, BLOCK if use.batch is True else max(1, use.batch)), use.batch is True)
+
+    def size(self, replicate: int) -> int:
+        step = (10 if replicate < 200 else 100 if replicate < 2000 else 1000) if self.growing else BLOCK
+        return _dividing(step, self.most)
+
+    def floor(self, replicate: int) -> int:
+        """The start of the batch that holds this replicate."""
+        return replicate - replicate % self.size(replicate)
+
+    def spans(self, start: int, stop: int) -> Iterator[Span]:
+        while start < stop:
+            end = min(start + self.size(start), stop)
+            yield start, end
+            start = end
+
+
+_dividing = lru_cache(maxsize=256)(dividing)
+
+
+def blocks(start: int, stop: int) -> Iterator[Span]:
+    return Batches(BLOCK, growing=False).spans(start, stop)
+
+
+def gaps(done: list[Span], start: int, stop: int) -> list[Span]:
+    """What ordered, separate spans leave of start:stop."""
+    edges = [start, *(edge for span in done for edge in span), stop]
+    return [(a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if a < b]

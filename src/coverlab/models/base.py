@@ -1,0 +1,139 @@
+"""What the engines know of a model: parameters, targets, truths and a way to draw data."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
+
+import numpy as np
+
+from coverlab import checks
+from coverlab.errors import InputError
+from coverlab.models.streams import Streams
+from coverlab.numerics.arrays import Floats
+
+T = TypeVar("T")
+
+# Squares of variances must still fit a double.
+variance = checks.number("a variance: 0, or from 1e-60 to 1e60", lambda x: x == 0 or 1e-60 <= x <= 1e60)
+error_variance = checks.number("a variance above 0 (from 1e-60 to 1e60)", lambda x: 1e-60 <= x <= 1e60)
+
+
+@dataclass(frozen=True)
+class Target:
+    """A quantity, and how intervals for it are scored."""
+
+    name: str
+    side: Literal["both", "lower", "upper"] = "both"
+    space: tuple[float, float] = (-math.inf, math.inf)  # what `truncate` clips to
+    null: float | None = None  # the default value against which power is measured
+
+
+@dataclass(frozen=True)
+class Scenario:
+    id: str
+    values: Mapping[str, Any]
+
+
+class ParameterError(InputError):
+    """Parameters that are each allowed, but not together. `name` is the one to point at."""
+
+    def __init__(self, name: str, message: str) -> None:
+        super().__init__(message)
+        self.name = name
+
+
+class Combination(NamedTuple):
+    """θ = Σ c_k E[MS_k], as the terms t_k = c_k MS_k whose c_k is not 0."""
+
+    c: tuple[float, ...]
+    terms: tuple[Floats, ...]
+    df: tuple[float, ...]
+
+    @classmethod
+    def of(cls, c: tuple[float, ...], ms: tuple[Floats, ...], df: tuple[float, ...]) -> "Combination":
+        used = [k for k in range(len(c)) if c[k]]
+        return cls(tuple(c[k] for k in used), tuple(c[k] * ms[k] for k in used), tuple(df[k] for k in used))
+
+    @property
+    def estimate(self) -> Floats:
+        return sum(self.terms[1:], self.terms[0])
+
+    @property
+    def variance(self) -> Floats:
+        """SE² = 2 Σ t_k²/df_k."""
+        parts = [t * t * (2 / df) for t, df in zip(self.terms, self.df, strict=True)]
+        return sum(parts[1:], parts[0])
+
+    @property
+    def effective_df(self) -> Floats:
+        """Satterthwaite's ν = 2θ̂²/SE²."""
+        return 2 * self.estimate**2 / self.variance
+
+
+class Data:
+    """A batch of data sets as a method sees it, simulated or real. Arrays have one row a replicate."""
+
+    per_replicate: ClassVar[frozenset[str]] = frozenset()
+
+    def __init__(self, replicates: int) -> None:
+        self.replicates = replicates
+        self._shared: dict[Hashable, Any] = {}
+        self.reseed(lambda: np.random.default_rng(1))
+
+    @property
+    def rng(self) -> np.random.Generator:
+        if self._rng is None:
+            self._rng = self._new_rng()
+        return self._rng
+
+    def reseed(self, new_rng: Callable[[], np.random.Generator]) -> None:
+        self._new_rng = new_rng
+        self._rng: np.random.Generator | None = None
+
+    def shared(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """Compute once what a method needs for each of its targets and levels, such as a fit or a sample."""
+        if key not in self._shared:
+            self._shared[key] = compute()
+        result: T = self._shared[key]
+        return result
+
+
+class Model(ABC):
+    name: str  # as a study writes it
+    family: str  # what methods register for
+    parameters: Mapping[str, checks.Check]
+    targets: Mapping[str, Target]
+    list_parameters: frozenset[str] = frozenset()  # one value of these is itself a list
+
+    @abstractmethod
+    def resolve(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Add defaults and derived parameters, or raise ParameterError."""
+
+    def identity(self, values: Mapping[str, Any]) -> Mapping[str, Any]:
+        """The parameters from which a scenario's id, and so its random numbers, are made."""
+        return values
+
+    def design(self, values: Mapping[str, Any]) -> Hashable:
+        """Equal for scenarios whose methods can use the same tables."""
+        return None
+
+    def undefined(self, target: str, values: Mapping[str, Any]) -> ParameterError | None:
+        """Why the target has no true value in this scenario, if it has none."""
+        return None
+
+    @abstractmethod
+    def size(self, values: Mapping[str, Any], raw: bool) -> int:
+        """The numbers in one replicate's raw data, or in its statistics."""
+
+    @abstractmethod
+    def simulate(self, values: Mapping[str, Any], streams: Streams, start: int, stop: int) -> Data:
+        """Replicates start:stop."""
+
+    @abstractmethod
+    def truth(self, target: str, values: Mapping[str, Any], content: float) -> float:
+        """The true value; NaN if it is drawn with each replicate."""
+
+    def drawn_truth(self, target: str, values: Mapping[str, Any], streams: Streams, start: int, stop: int) -> Floats:
+        raise NotImplementedError(target)

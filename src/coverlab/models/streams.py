@@ -1,0 +1,52 @@
+"""Random numbers that are looked up by key, never consumed in order."""
+
+import hashlib
+import struct
+from collections.abc import Callable
+
+import numpy as np
+
+from coverlab.numerics.arrays import Floats
+
+BLOCK = 10_000  # replicates tallied together: round counts end on a block's edge, and its arrays stay in cache
+
+Columns = tuple[Floats, ...]
+
+
+def dividing(whole: int, most: float) -> int:
+    """The largest divisor of `whole` that is at most `most`, or 1."""
+    return next(size for size in range(int(max(1, min(whole, most))), 0, -1) if whole % size == 0)
+
+
+class Streams:
+    """One scenario's random numbers: a pure function of the seed, the scenario's id, a name and a position."""
+
+    def __init__(self, seed: int, scenario: str) -> None:
+        self.seed, self.scenario = seed, scenario
+        self._chunks: dict[str, dict[int, Columns]] = {}
+
+    def key(self, name: str, start: int) -> tuple[int, ...]:
+        return struct.unpack("<8I", hashlib.sha256(f"{self.seed}/{self.scenario}/{name}/{start}".encode()).digest())
+
+    def generator(self, name: str, start: int) -> np.random.Generator:
+        return np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=self.key(name, start))))
+
+    def rows(
+        self, name: str, chunk: int, draw: Callable[[np.random.Generator, int, int], Columns], start: int, stop: int
+    ) -> Columns:
+        """Rows start:stop of an endless table, which `draw(rng, first, count)` makes in whole chunks.
+
+        Replicate k is therefore the same however many are asked for. The last chunks read are kept.
+        """
+        kept = self._chunks.get(name, {})
+        firsts = range(start - start % chunk, stop, chunk)
+        chunks = {k: kept[k] if k in kept else draw(self.generator(name, k), k, chunk) for k in firsts}
+        self._chunks[name] = chunks
+        columns = [np.concatenate(parts) if len(parts) > 1 else parts[0] for parts in zip(*chunks.values(), strict=True)]
+        return tuple(frozen(column[start - firsts[0] : stop - firsts[0]]) for column in columns)
+
+
+def frozen(array: Floats) -> Floats:
+    """Methods share their data, so none may write to it."""
+    array.flags.writeable = False
+    return array

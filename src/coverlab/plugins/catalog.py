@@ -1,0 +1,80 @@
+"""The one door through which built-in and outside plug-ins register."""
+
+import sys
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache
+from importlib import import_module, metadata
+from typing import Any, NamedTuple
+
+from coverlab.errors import InputError
+
+BUILT_IN = ("coverlab.methods.built_in",)
+
+
+class Entry(NamedTuple):
+    kind: str  # "method", ...
+    name: str
+    model: str = ""  # one name may stand for a different method in each model
+
+
+Catalog = Mapping[Entry, Any]
+
+_session: dict[Entry, Any] = {}  # built-ins, installed packages and notebook cells
+_built_in: set[Entry] = set()
+_collectors: list[dict[Entry, Any]] = []
+
+
+def register(entry: Entry, value: Any, built_in: bool) -> None:
+    """Add an entry. A later one replaces an earlier one, as when a notebook cell is run again."""
+    if built_in:
+        _built_in.add(entry)
+        _session[entry] = value
+        return
+    _load_built_ins()
+    if entry in _built_in:
+        raise InputError(f"{entry.name!r} is a built-in {entry.kind}; give yours another name")
+    if _collectors and entry in _collectors[-1]:
+        raise InputError(f"the {entry.kind} {entry.name!r} is defined twice; give each its own name")
+    (_collectors[-1] if _collectors else _session)[entry] = value
+
+
+@contextmanager
+def collecting() -> Iterator[dict[Entry, Any]]:
+    """Keep what registers meanwhile apart, so that one study's plug-in files do not leak into the next study."""
+    _collectors.append({})
+    try:
+        yield _collectors[-1]
+    finally:
+        _collectors.pop()
+
+
+def catalog() -> Catalog:
+    """Everything that is registered outside a study's own files."""
+    _load_built_ins()
+    _load_entry_points()
+    return dict(_session)
+
+
+def named(entries: Catalog, kind: str, model: str = "") -> dict[str, Any]:
+    return {entry.name: value for entry, value in entries.items() if (entry.kind, entry.model) == (kind, model)}
+
+
+def is_built_in(function: object) -> bool:
+    return str(getattr(function, "__module__", "")).startswith("coverlab.")
+
+
+def _load_built_ins() -> None:
+    for name in BUILT_IN:
+        if name not in sys.modules:
+            import_module(name)
+
+
+@cache
+def _load_entry_points() -> None:
+    for point in metadata.entry_points(group="coverlab.methods"):
+        try:
+            point.load()
+        except Exception as error:  # one broken package must not stop studies that do not use it
+            warnings.warn(f"the installed plug-in {point.name!r} did not load: {error!r}", stacklevel=1)

@@ -1,0 +1,149 @@
+"""Finished work, in one append-only file.
+
+A record is a mark, a checksum, a header and a payload of plain numbers and JSON. A torn or damaged record fails its
+checksum and is passed over, so its work is simply done again. Records are keyed by all that determines them: a
+record that no longer fits the study is never found, and none is ever changed.
+"""
+
+import json
+import os
+import struct
+import threading
+import time
+import zlib
+from bisect import insort
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+
+from coverlab.numerics.arrays import Floats
+from coverlab.results.incidents import Incident
+from coverlab.results.median import Sketch
+from coverlab.results.tally import Tally
+
+MARK = b"\x89coverlab\x01"
+FRAME = struct.Struct("<I32sqqq")  # checksum of the rest; key, start, stop, the payload's length
+START = len(MARK) + FRAME.size
+
+
+class Piece(NamedTuple):
+    """A tally or the limits of one cell, over replicates start:stop."""
+
+    key: str
+    start: int
+    stop: int
+    payload: bytes
+
+
+class Place(NamedTuple):
+    start: int
+    stop: int
+    offset: int
+    length: int
+
+
+class Checkpoint:
+    def __init__(self, file: BinaryIO) -> None:
+        """`file` is unbuffered, and open for reading and appending."""
+        self._file, self._synced = file, time.monotonic()
+        self._places: dict[str, list[Place]] = defaultdict(list)
+        self._lock = threading.Lock()  # joblib plans tasks, and so reads, in another thread
+        self.damaged = 0
+        offset, size = 0, file.seek(0, os.SEEK_END)
+        while offset < size:
+            end = self._index(offset, size)
+            if end is None:
+                end = self._next_mark(offset + 1, size)
+                self.damaged += 1
+                if end == size:  # what a kill or a full disk leaves
+                    file.truncate(offset)
+            offset = end
+
+    def places(self, key: str) -> Sequence[Place]:
+        """In order."""
+        return tuple(self._places.get(key, ()))
+
+    def read(self, place: Place) -> bytes:
+        with self._lock:
+            self._file.seek(place.offset)
+            return self._file.read(place.length)
+
+    def add(self, pieces: Iterable[Piece]) -> None:
+        with self._lock:
+            self._append(pieces)
+
+    def _append(self, pieces: Iterable[Piece]) -> None:
+        offset, records, places = self._file.seek(0, os.SEEK_END), bytearray(), []
+        for key, start, stop, payload in pieces:
+            body = FRAME.pack(0, key.encode(), start, stop, len(payload))[4:] + payload
+            places.append((key, Place(start, stop, offset + len(records) + START, len(payload))))
+            records += MARK + zlib.crc32(body).to_bytes(4, "little") + body
+        rest = memoryview(records)
+        while rest:
+            rest = rest[self._file.write(rest) :]
+        for key, place in places:
+            insort(self._places[key], place)
+        if time.monotonic() - self._synced > 5:  # against a power cut; a killed process loses nothing written
+            os.fsync(self._file.fileno())
+            self._synced = time.monotonic()
+
+    def _index(self, offset: int, size: int) -> int | None:
+        """Note the record at this offset and return its end, if it is whole."""
+        self._file.seek(offset)
+        head = self._file.read(START)
+        if len(head) < START or not head.startswith(MARK):
+            return None
+        checksum, key, start, stop, length = FRAME.unpack_from(head, len(MARK))
+        if not 0 <= length <= min(size - offset - START, 2**30):
+            return None
+        if zlib.crc32(self._file.read(length), zlib.crc32(head[len(MARK) + 4 :])) != checksum:
+            return None
+        insort(self._places[key.rstrip(b"\0").decode()], Place(start, stop, offset + START, length))
+        return int(offset + START + length)
+
+    def _next_mark(self, offset: int, size: int) -> int:
+        for start in range(offset, size, 2**20):
+            self._file.seek(start)
+            if (found := self._file.read(2**20 + len(MARK)).find(MARK)) >= 0:
+                return start + found
+        return size
+
+
+def is_checkpoint(path: Path) -> bool:
+    with path.open("rb") as file:
+        return MARK.startswith(file.read(len(MARK)))
+
+
+def pack_tally(tally: Tally, incidents: Sequence[Incident]) -> bytes:
+    s = tally.widths
+    sketch = np.concatenate([[s.low, s.high], s.buckets, s.counts]).astype("<i8")
+    return zlib.compress(_pack(tally.rows, incidents) + sketch.tobytes(), 1)
+
+
+def unpack_tally(payload: bytes) -> tuple[Tally, list[Incident]]:
+    rows, incidents, rest = _unpack(zlib.decompress(payload))
+    sketch = np.frombuffer(rest, "<i8")
+    buckets, counts = sketch[2:].reshape(2, -1)
+    return Tally(rows, Sketch(buckets, counts, int(sketch[0]), int(sketch[1]))), incidents
+
+
+def pack_limits(limits: Floats, incidents: Sequence[Incident]) -> bytes:
+    return _pack(limits, incidents)
+
+
+def unpack_limits(payload: bytes) -> tuple[Floats, list[Incident]]:
+    return _unpack(payload)[:2]
+
+
+def _pack(array: Floats, incidents: Sequence[Incident]) -> bytes:
+    return json.dumps([array.shape, incidents]).encode() + b"\n" + array.astype("<f8", copy=False).tobytes()
+
+
+def _unpack(payload: bytes) -> tuple[Floats, list[Incident], bytes]:
+    head, _, body = payload.partition(b"\n")
+    shape, incidents = json.loads(head)
+    array = np.ndarray(shape, "<f8", body)
+    return array, [Incident(*incident) for incident in incidents], body[array.nbytes :]

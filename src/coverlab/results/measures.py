@@ -1,0 +1,60 @@
+"""Performance measures and their Monte Carlo errors, after Morris, White and Crowther (2019)."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from coverlab.numerics.arrays import Floats
+from coverlab.results import median, moments
+from coverlab.results import tally as t
+
+Measure = tuple[str, Floats, Floats]  # name, value, Monte Carlo error
+
+
+def measures(tallies: Sequence[t.Tally]) -> dict[str, Floats]:
+    """Columns of the summary, with one entry a tally. A measure that does not apply is NaN."""
+    columns = {}
+    with np.errstate(all="ignore"):
+        for name, value, mcse in _measures(tallies):
+            columns[name], columns[f"{name}_mcse"] = value, np.where(np.isfinite(value), mcse, np.nan)
+    return columns
+
+
+def _measures(tallies: Sequence[t.Tally]) -> Iterator[Measure]:
+    rows = np.concatenate([tally.rows for tally in tallies])
+    starts = np.cumsum([0, *(len(tally.rows) for tally in tallies[:-1])])
+    total = np.add.reduceat(rows, starts).T
+    n, returned, tested = total[t.REPLICATES], total[t.RETURNED], total[t.TESTED]
+    covered = np.where(tested > returned, np.nan, returned - total[t.ABOVE] - total[t.BELOW])  # a test covers nothing
+    width, error = moments.pooled(rows[:, t.WIDTH], starts), moments.pooled(rows[:, t.ERROR], starts)
+
+    yield _share("failure_rate", n - np.maximum(returned, tested), n)
+    yield _share("coverage", covered, returned)
+    yield _share("above_truth", total[t.ABOVE], returned)
+    yield _share("below_truth", total[t.BELOW], returned)
+    yield _share("coverage_unconditional", covered, n)
+    yield "mean_width", width.mean_x, width.sd_x / np.sqrt(width.n - 1)
+    middle, middle_mcse = np.array([median.median(tally.widths) for tally in tallies]).T
+    yield "median_width", middle, middle_mcse
+    yield _share("unbounded_rate", returned - width.n, returned)
+    yield _share("power", total[t.REJECTED], tested)
+    yield "interval_score", np.where(width.n < returned, np.inf, width.mean_y), width.sd_y / np.sqrt(width.n - 1)
+    yield from _errors(error)
+    yield _share("negative_rate", total[t.NEGATIVE], error.n)
+
+
+def _share(name: str, count: Floats, n: Floats) -> Measure:
+    p = count / n
+    return name, p, np.sqrt(p * (1 - p) / n)
+
+
+def _errors(error: moments.Pair) -> Iterator[Measure]:
+    """From the moments of the error e and of e², by the delta method."""
+    n, bias, sd, sd_square = error.n, error.mean_x, error.sd_x, error.sd_y
+    yield "bias", bias, sd / np.sqrt(n - 1)
+    # Var (e − bias)² is taken from the data: variance estimates are too skewed for the normal-theory SE/√(2(n − 1)).
+    slope = 2 * bias * sd
+    spread = np.sqrt(np.maximum(sd_square**2 - 2 * slope * sd_square * error.correlation + slope**2, 0))
+    yield "empirical_se", sd * np.sqrt(n / (n - 1)), np.where(sd > 0, spread / (2 * sd), 0) / np.sqrt(n - 1)
+    rmse = np.sqrt(error.mean_y)
+    yield "rmse", rmse, np.where(rmse > 0, sd_square / (2 * rmse), 0) / np.sqrt(n - 1)

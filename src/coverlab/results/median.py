@@ -1,0 +1,72 @@
+"""A median that merges: counts in narrow buckets around the middle."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from coverlab.numerics.arrays import Floats, Ints
+
+DROPPED = 45  # of a double's 52 fraction bits; the 7 left make buckets under 0.8% wide
+MARGIN = 6  # √n ranks kept on each side of a batch's median, which is 12 of its standard errors
+BELOW, ABOVE = -(2**20), 2**20  # buckets for all that lies outside the kept ranks
+
+
+class Sketch(NamedTuple):
+    """Counts are exact from bucket `low` to `high`. They add, so the order of merging cannot matter."""
+
+    buckets: Ints
+    counts: Ints
+    low: int = BELOW
+    high: int = ABOVE
+
+
+def sketch(values: Floats) -> Sketch:
+    """Of independent values, none of them NaN."""
+    n = len(values)
+    if not n:
+        return Sketch(np.empty(0, np.int64), np.empty(0, np.int64))
+    keys = (values.view(np.int64) >> DROPPED).astype(np.int32)
+    if keys.min() < 0:  # sign and magnitude, into an order
+        keys = np.where(keys < 0, -(keys & (2 ** (63 - DROPPED) - 1)), keys)
+    keys.sort()
+    reach = int(MARGIN * math.sqrt(n)) + 50
+    low, high = (int(keys[n // 2 - reach]), int(keys[n // 2 + reach])) if reach < (n - 1) // 2 else (BELOW, ABOVE)
+    first, last = keys.searchsorted(np.array([low, high + 1], np.int32))
+    middle = keys[first:last]
+    starts = np.concatenate([[0], np.flatnonzero(middle[1:] != middle[:-1]) + 1])
+    edges = np.concatenate([[0], first + starts, [last, n]])
+    return Sketch(np.concatenate([[BELOW], middle[starts], [ABOVE]]), edges[1:] - edges[:-1], low, high)
+
+
+def merged(sketches: Sequence[Sketch]) -> Sketch:
+    if len(sketches) == 1:
+        return sketches[0]
+    buckets, place = np.unique(np.concatenate([s.buckets for s in sketches]), return_inverse=True)
+    counts = np.bincount(place, np.concatenate([s.counts for s in sketches]), len(buckets)).astype(np.int64)
+    return Sketch(buckets, counts, max(s.low for s in sketches), min(s.high for s in sketches))
+
+
+def median(s: Sketch) -> tuple[float, float]:
+    """The median, and its Monte Carlo error from the order statistics two standard errors to each side."""
+    n = int(s.counts.sum())
+    if not n:
+        return math.nan, math.nan
+    ends = np.cumsum(s.counts)
+
+    def ranked(rank: int) -> float:
+        k = int(ends.searchsorted(rank, side="right"))
+        bucket, count = int(s.buckets[k]), int(s.counts[k])
+        if not s.low <= bucket <= s.high or bucket in (BELOW, ABOVE):
+            return math.nan  # batches disagree, so they were not independent draws from one law
+        near, far = (np.array([abs(bucket), abs(bucket) + 1]) << DROPPED).view(np.float64).tolist()
+        share = (rank - int(ends[k]) + count + 0.5) / count
+        size = near if bucket == 0 or math.isinf(near) else near + (far - near) * (share if bucket > 0 else 1 - share)
+        return math.copysign(size, bucket)
+
+    middle, reach = ranked((n - 1) // 2) / 2 + ranked(n // 2) / 2, min(round(math.sqrt(n)), (n - 1) // 2)
+    if not reach or math.isinf(middle):
+        return middle, math.nan
+    low, high = (n - 1) // 2 - reach, n // 2 + reach
+    return middle, (ranked(high) - ranked(low)) / (high - low) * math.sqrt(n) / 2

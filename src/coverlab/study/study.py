@@ -1,0 +1,26 @@
+"""A validated study."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from coverlab.methods.applying import Use
+from coverlab.models.base import Model, Scenario
+from coverlab.plugins.files import PluginFile
+
+
+@dataclass(frozen=True)
+class Study:
+    name: str
+    model: Model
+    seed: int
+    replicates: int
+    levels: tuple[float, ...]
+    content: float
+    scenarios: tuple[Scenario, ...]
+    uses: tuple[Use, ...]
+    null_values: Mapping[str, float]
+    keep_replicates: bool
+    plugins: tuple[PluginFile, ...]
+    left_out: tuple[tuple[str, str, str], ...]  # label, target, why
+    document: Mapping[str, Any]  # the study file, with its defaults filled in
