@@ -11,7 +11,7 @@ def pivotal_cdf(prior, I, J, ssb, ssw, mean, target, value, content=0.9):
     dfb, dfw, N = I - 1, I * (J - 1), I * J
     nu, edge = N - 1, np.log(ssb / ssw)  # λ = 1 at the edge
     centre, sd = np.log(dfb / dfw), np.sqrt(2 / dfb + 2 / dfw)
-    near = np.geomspace(1e-9, 40, 220)
+    near = np.geomspace(1e-9, 40, int(200 + 10 * np.sqrt(nu)))
     cuts = [edge - near, [edge], edge + near, centre + sd * np.linspace(-22, 14, int(40 + 10 * sd * np.sqrt(nu)))]
     if target in ("ratio", "icc"):
         psi = value if target == "ratio" else value / (1 - value)

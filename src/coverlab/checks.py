@@ -71,3 +71,11 @@ positive = number("a number above 0", lambda x: x > 0)
 def tidy(x: float) -> float:
     """Drop the rounding error of a step or two of arithmetic, so that 0.1 + 0.2 is the 0.3 that a user would type."""
     return float(f"{x:.15g}")
+
+
+def named(name: str, check: Check, value: Any) -> Any:
+    """Check an argument, and name it in the message."""
+    try:
+        return check(value)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None

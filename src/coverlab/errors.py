@@ -1,5 +1,6 @@
 """The errors that users see, and the wording that they share."""
 
+import sys
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -26,3 +27,8 @@ def shown(value: object) -> str:
     """A value as it is quoted in a message."""
     text = "nothing" if value is None else repr(value)
     return text if len(text) <= 80 else text[:77] + "..."
+
+
+def tell(message: str) -> None:
+    """Say something that is not a result."""
+    print(message, file=sys.stderr)

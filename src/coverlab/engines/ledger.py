@@ -21,12 +21,16 @@ class Ledger:
 
     def __init__(self, study: Study, checkpoint: Checkpoint) -> None:
         self.study, self.checkpoint, self.cells = study, checkpoint, cells(study)
-        self.codes = {use.label: digest(fingerprint(use.method.function), fingerprint(sorted(use.options.items()))) for use in study.uses}
+        self.codes = {
+            use.label: digest(fingerprint(use.method.function), fingerprint(sorted(use.options.items())))
+            for use in study.uses
+        }
         data = DATA_VERSION, study.seed, study.model.name
         self._scenarios = [digest(data, sorted(scenario.values.items())) for scenario in study.scenarios]
         self._limits = [self._limits_digest(cell) for cell in self.cells]
         self._tallies = [
-            digest(TALLY_VERSION, limits, cell.scoring.null) for cell, limits in zip(self.cells, self._limits, strict=True)
+            digest(TALLY_VERSION, limits, cell.scoring.null)
+            for cell, limits in zip(self.cells, self._limits, strict=True)
         ]
 
     def key(self, scenario: int, cell: int, limits: bool) -> str:

@@ -67,8 +67,10 @@ def _stacked(answer: Any, shape: tuple[int, ...], single: bool) -> Floats:
         if values.dtype.kind not in "fiuO":
             raise TypeError(f"limits must be real numbers, not {values.dtype}")
         if values.shape not in ((), shape, shape[1:] if single else shape):
-            raise ValueError(f"a method must return one limit a replicate, not an array of {values.ndim} dimensions "
-                             "or of another length; use batch=False to get one data set at a time")
+            raise ValueError(
+                f"a method must return one limit a replicate, not an array of {values.ndim} dimensions "
+                "or of another length; use batch=False to get one data set at a time"
+            )
         limits[row] = values.astype(float, copy=False)
     return limits
 
@@ -82,3 +84,20 @@ class _Single:
     def __getattr__(self, name: str) -> Any:
         value = getattr(self._data, name)
         return value[0] if name in self._data.per_replicate else value
+
+
+def interval_records(use: Use, target: str, limits: Floats) -> list[dict[str, Any]]:
+    """One data set's answer, as rows of an `intervals` table."""
+    lower, upper, estimate = limits.tolist()
+    p, lower, upper = (lower, np.nan, np.nan) if use.method.test else (np.nan, lower, upper)
+    return [
+        {
+            "target": target,
+            "method": use.label,
+            "of": None,
+            "estimate": estimate,
+            "lower": lower,
+            "upper": upper,
+            "p": p,
+        }
+    ]

@@ -104,6 +104,7 @@ class Model(ABC):
     name: str  # as a study writes it
     family: str  # what methods register for
     parameters: Mapping[str, checks.Check]
+    defaults: Mapping[str, Any]
     targets: Mapping[str, Target]
     list_parameters: frozenset[str] = frozenset()  # one value of these is itself a list
 
@@ -119,7 +120,7 @@ class Model(ABC):
         """Equal for scenarios whose methods can use the same tables."""
         return None
 
-    def undefined(self, target: str, values: Mapping[str, Any]) -> ParameterError | None:
+    def undefined(self, target: str, values: Mapping[str, Any]) -> str | None:
         """Why the target has no true value in this scenario, if it has none."""
         return None
 

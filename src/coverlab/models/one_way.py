@@ -35,6 +35,7 @@ class OneWay(Model):
 
     def __init__(self) -> None:
         self.targets = {target.name: target for target in TARGETS}
+        self.defaults = {"sigma2_w": 1.0, "mu": 0.0}
         self.parameters = {
             "I": checks.integer(2, MOST_VALUES),
             "J": checks.integer(2, MOST_VALUES),
@@ -51,7 +52,8 @@ class OneWay(Model):
         missing += [] if "icc" in given or "sigma2_b" in given else ["sigma2_b (or icc)"]
         if missing:
             raise ParameterError("", f"a scenario needs {' and '.join(missing)}")
-        I, J, sigma2_w, mu = given["I"], given["J"], given.get("sigma2_w", 1.0), given.get("mu", 0.0)
+        given = {**self.defaults, **given}
+        I, J, sigma2_w, mu = given["I"], given["J"], given["sigma2_w"], given["mu"]
         if I * J > MOST_VALUES:
             raise ParameterError("J", f"I × J = {I * J:,} values in a data set; the limit is {MOST_VALUES:,}")
         if "icc" in given:
@@ -68,9 +70,9 @@ class OneWay(Model):
     def design(self, values: Mapping[str, Any]) -> Hashable:
         return values["I"], values["J"]
 
-    def undefined(self, target: str, values: Mapping[str, Any]) -> ParameterError | None:
+    def undefined(self, target: str, values: Mapping[str, Any]) -> str | None:
         if target == "cv" and values["mu"] == 0:
-            return ParameterError("mu", "cv = σ/μ is undefined at mu = 0; give the scenarios a mu other than 0")
+            return "cv = σ/μ is undefined at mu = 0; give the scenarios a mu other than 0"
         return None
 
     def size(self, values: Mapping[str, Any], raw: bool) -> int:

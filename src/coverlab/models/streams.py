@@ -42,7 +42,9 @@ class Streams:
         firsts = range(start - start % chunk, stop, chunk)
         chunks = {k: kept[k] if k in kept else draw(self.generator(name, k), k, chunk) for k in firsts}
         self._chunks[name] = chunks
-        columns = [np.concatenate(parts) if len(parts) > 1 else parts[0] for parts in zip(*chunks.values(), strict=True)]
+        columns = [
+            np.concatenate(parts) if len(parts) > 1 else parts[0] for parts in zip(*chunks.values(), strict=True)
+        ]
         return tuple(frozen(column[start - firsts[0] : stop - firsts[0]]) for column in columns)
 
 

@@ -78,7 +78,9 @@ class _Panel:
             return values
         axis = int(np.argmax(errors)) if np.isfinite(errors).all() else self.depth % axes
         shift = np.where(np.arange(axes) == axis, self.half / 2, 0)
-        below, above = (_Panel(self.direct, self.centre + s, self.half - shift, self.depth + 1) for s in (-shift, shift))
+        below, above = (
+            _Panel(self.direct, self.centre + s, self.half - shift, self.depth + 1) for s in (-shift, shift)
+        )
         return axis, below, above
 
 

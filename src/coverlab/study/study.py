@@ -22,5 +22,6 @@ class Study:
     null_values: Mapping[str, float]
     keep_replicates: bool
     plugins: tuple[PluginFile, ...]
+    axes: tuple[str, ...]  # the parameters that the user gave
     left_out: tuple[tuple[str, str, str], ...]  # label, target, why
     document: Mapping[str, Any]  # the study file, with its defaults filled in

@@ -1,0 +1,89 @@
+"""Commands that take a study."""
+
+import textwrap
+from importlib import resources
+from pathlib import Path
+
+import click
+
+from coverlab.cli.output import Number, echo_json, json_option
+from coverlab.errors import InputError
+from coverlab.text import aligned, figure
+
+
+@click.command()
+@click.argument("study")
+@click.option("--out", metavar="DIR", help="The results folder.  [default: results/NAME]")
+@click.option("--jobs", type=int, help="Workers.  [default: one a core]")
+@click.option("--replicates", type=Number(), help="Instead of the study's own.")
+@click.option("--no-report", is_flag=True, help="Write the tables only.")
+def run(study: str, out: str | None, jobs: int | None, replicates: int | None, no_report: bool) -> None:
+    """Run a study, or go on with one."""
+    from coverlab import running
+
+    results = running.run(study, out, jobs, replicates=replicates, report=not no_report)
+    click.echo(f"{results!r}\nResults are in {results.folder}")
+
+
+@click.command()
+@click.argument("study")
+def check(study: str) -> None:
+    """Validate a study, and show what it would do."""
+    from coverlab.engines.forecast import expected_seconds
+    from coverlab.engines.pool import Pool
+    from coverlab.engines.tables import scenario_table
+    from coverlab.study.reading import read_study
+
+    checked, workers = read_study(study), Pool(None).workers
+    table = scenario_table(checked)
+    rows = [[figure(v, 6) if isinstance(v, float) else str(v) for v in row] for row in table.head(100).to_numpy(object)]
+    click.echo(f"{checked.name} is valid: {len(table):,} scenarios of {checked.replicates:,} replicates.\n")
+    click.echo(
+        aligned(list(table.columns), rows) + (f"\n... and {len(table) - 100:,} more" if len(table) > 100 else "")
+    )
+    click.echo("\n" + aligned(["method", "targets"], ([use.label, ", ".join(use.targets)] for use in checked.uses), 2))
+    if checked.left_out:
+        click.echo("\nLeft out:\n" + aligned(["method", "target", "why"], checked.left_out, 3))
+    seconds = expected_seconds(checked, workers)
+    size, unit = next(pair for pair in ((3600, "hours"), (60, "minutes"), (1, "seconds")) if seconds >= 2 * pair[0])
+    click.echo(f"\nExpected time: about {seconds / size:,.0f} {unit} on {workers} workers, and then the figures.")
+
+
+@click.command()
+@click.argument("name", default="study")
+def init(name: str) -> None:
+    """Write NAME.yaml, a commented study to start from."""
+    import json
+
+    from coverlab.study.reading import study_name
+
+    path = Path(name if name.endswith((".yaml", ".yml")) else name + ".yaml")
+    template = resources.files("coverlab.study").joinpath("template.yaml").read_text(encoding="utf-8")
+    text = template.replace("NAME", json.dumps(study_name(path.stem), ensure_ascii=False))
+    try:
+        with path.open("x", encoding="utf-8") as file:
+            file.write(text)
+    except OSError as error:
+        raise InputError(f"cannot write {str(path)!r}: {error.strerror}; choose another name") from None
+    click.echo(f"Wrote {path}. Edit it, then: coverlab run {path}")
+
+
+@click.command()
+@json_option
+def methods(as_json: bool) -> None:
+    """List the methods, with their targets, options and sources."""
+    from coverlab.methods.listing import listing
+
+    if as_json:
+        echo_json(listing())
+        return
+    for method in listing():
+        click.echo(textwrap.fill(f"{method.pop('name')}: {method.pop('description')}", 100, subsequent_indent="  "))
+        method["options"] = [f"{name}={default}" for name, default in method["options"].items()]
+        for key, value in method.items():
+            if text := ", ".join(value) if isinstance(value, list) else value:
+                click.echo(textwrap.fill(text, 100, initial_indent=f"  {key:<11}", subsequent_indent=" " * 13))
+        click.echo()
+
+
+COMMANDS = (run, check, init, methods)

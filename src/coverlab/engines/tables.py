@@ -1,0 +1,92 @@
+"""From a finished ledger to the result tables."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from coverlab.engines.calling import Simulation, joined
+from coverlab.engines.cells import Cell, blocks
+from coverlab.engines.ledger import Ledger
+from coverlab.results.measures import measures
+from coverlab.results.tally import Tally
+from coverlab.study.study import Study
+
+FAILURE_COLUMNS = {
+    **dict.fromkeys(["scenario", "target", "method"], "string"),
+    "level": "float64",
+    **dict.fromkeys(["kind", "message"], "string"),
+    **dict.fromkeys(["count", "first_replicate"], "int64"),
+}
+REPLICATE_SCHEMA = pa.schema(
+    [("scenario", pa.string()), ("replicate", pa.int64()), ("target", pa.string()), ("method", pa.string())]
+    + [(name, pa.float64()) for name in ("level", "truth", "estimate", "lower", "upper", "p_value")]
+)
+
+
+def summary_and_failures(ledger: Ledger, totals: Mapping[int, int]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    study, measured, failures = ledger.study, [], []
+    waiting: list[Tally] = []
+    held = 0
+    for index, scenario in enumerate(study.scenarios):
+        for k, cell in enumerate(ledger.cells):
+            tally, incidents = ledger.tally(index, k, totals[index])
+            where = scenario.id, cell.scoring.target.name, cell.use.label, cell.scoring.level
+            failures += [(*where, i.kind, i.message, i.times, i.first_replicate) for i in incidents]
+            if held > 5000:  # rows of tallies in memory
+                measured.append(pd.DataFrame(measures(waiting)))
+                waiting, held = [], 0
+            waiting.append(tally)
+            held += len(tally.rows)
+    measured.append(pd.DataFrame(measures(waiting)))
+    summary = row_labels(study, ledger.cells)
+    summary["replicates"] = np.repeat([totals[index] for index in range(len(study.scenarios))], len(ledger.cells))
+    summary = pd.concat([summary, pd.concat(measured, ignore_index=True)], axis=1)
+    return summary, pd.DataFrame(failures, columns=list(FAILURE_COLUMNS)).astype(FAILURE_COLUMNS)
+
+
+def row_labels(study: Study, cells: list[Cell]) -> pd.DataFrame:
+    """The summary's columns from `scenario` to `truth`."""
+    scenarios = scenario_table(study)
+    labels = scenarios.loc[scenarios.index.repeat(len(cells))].reset_index(drop=True)
+    targets = [cell.scoring.target.name for cell in cells]
+    labels["target"] = targets * len(scenarios)
+    labels["method"] = [cell.use.label for cell in cells] * len(scenarios)
+    labels["level"] = [cell.scoring.level for cell in cells] * len(scenarios)
+    truths = ({t: study.model.truth(t, s.values, study.content) for t in set(targets)} for s in study.scenarios)
+    labels["truth"] = [truth[target] for truth in truths for target in targets]
+    return labels
+
+
+def scenario_table(study: Study) -> pd.DataFrame:
+    def column(value: Any) -> Any:
+        return str(list(value)) if isinstance(value, list | tuple) else value
+
+    return pd.DataFrame([{"scenario": s.id} | {k: column(v) for k, v in s.values.items()} for s in study.scenarios])
+
+
+def replicate_tables(ledger: Ledger, totals: Mapping[int, int]) -> Iterator[pa.Table]:
+    """One for each cell and block, so that memory stays flat."""
+    study = ledger.study
+    for index, scenario in enumerate(study.scenarios):
+        simulation = Simulation(study.model, scenario, study.seed, study.content)
+        for span in blocks(0, totals[index]):
+            n = span[1] - span[0]
+            for k, cell in enumerate(ledger.cells):
+                lower, upper, estimate = joined([outcome for _, outcome in ledger.limits(index, k, span)]).limits
+                target, none = cell.scoring.target.name, np.full(n, np.nan)
+                labels = [
+                    pa.repeat(scenario.id, n),
+                    np.arange(*span),
+                    pa.repeat(target, n),
+                    pa.repeat(cell.use.label, n),
+                ]
+                numbers = [
+                    np.full(n, cell.scoring.level),
+                    np.broadcast_to(simulation.truth(target, *span), n),
+                    estimate,
+                ]
+                numbers += [none, none, lower] if cell.scoring.test else [lower, upper, none]
+                yield pa.table(labels + numbers, schema=REPLICATE_SCHEMA)

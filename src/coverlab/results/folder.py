@@ -1,0 +1,79 @@
+"""A results folder: whose it is, who is using it, and how its files are replaced."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from coverlab.errors import CoverlabError, InputError
+from coverlab.results.checkpoint import is_checkpoint
+
+SUMMARY, FAILURES, STUDY = "summary.parquet", "failures.parquet", "study.yaml"
+CHECKPOINT, LOCK = "checkpoint.bin", ".lock"
+FIGURES, REPLICATES, PLUGINS = "figures", "replicates", "plugins"
+
+
+def check_is_ours(folder: Path) -> None:
+    """A run may write to a new or empty folder, or to one that coverlab made."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{str(folder)!r} is a file; choose a folder with --out")
+    names = {path.name for path in folder.iterdir()} - {LOCK, ".DS_Store"} if folder.exists() else set()
+    if SUMMARY in names:
+        from coverlab.results.parquet import NewerFormatError, read_about  # slow to import, and seldom needed
+
+        try:
+            read_about(folder / SUMMARY)
+            return
+        except NewerFormatError:
+            raise
+        except InputError:
+            pass
+    if names and not ((folder / CHECKPOINT).is_file() and is_checkpoint(folder / CHECKPOINT)):
+        raise InputError(
+            f"{str(folder)!r} holds something else ({', '.join(sorted(names)[:3])}) and will not be overwritten; "
+            "choose another folder with --out"
+        )
+
+
+@contextmanager
+def claimed(folder: Path) -> Iterator[None]:
+    """Hold the folder. The operating system drops the lock with the process, so none is ever stale."""
+    lock = FileLock(folder / LOCK, timeout=0)
+    try:
+        check_is_ours(folder)
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except Timeout:
+        raise InputError(f"{str(folder)!r} is in use by another run; wait for it, or choose another --out") from None
+    except OSError as error:
+        raise InputError(f"cannot write to {str(folder)!r}: {error.strerror}") from None
+    try:
+        yield
+    except OSError as error:
+        raise CoverlabError(
+            f"cannot write to {str(folder)!r}: {error.strerror or error}. "
+            "Finished work is kept: mend that, and the same command goes on."
+        ) from None
+    finally:
+        lock.release()
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a path to write, which then takes this one's place at a stroke."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".partial-{path.name}")
+    try:
+        yield partial
+        with partial.open("r+b") as file:
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write(path: Path, content: bytes) -> None:
+    with replacing(path) as partial:
+        partial.write_bytes(content)

@@ -1,0 +1,61 @@
+"""The stored format: plain Parquet, with one JSON entry in its metadata."""
+
+import json
+import platform
+from collections.abc import Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from coverlab import __version__
+from coverlab.errors import InputError
+
+FORMAT_VERSION = 1
+KEY = b"coverlab"
+
+
+def provenance(**facts: Any) -> dict[str, Any]:
+    versions = {"coverlab": __version__, "python": platform.python_version()}
+    versions |= {name: metadata.version(name) for name in ("numpy", "scipy", "pandas", "pyarrow", "joblib")}
+    return {"format_version": FORMAT_VERSION, **facts, "versions": versions}
+
+
+def labelled(schema: pa.Schema, about: Mapping[str, Any]) -> pa.Schema:
+    return schema.with_metadata({KEY: json.dumps(about)})
+
+
+def to_bytes(frame: pd.DataFrame, about: Mapping[str, Any]) -> bytes:
+    table, sink = pa.Table.from_pandas(frame, preserve_index=False), pa.BufferOutputStream()
+    pq.write_table(table.cast(labelled(table.schema, about)), sink)
+    return bytes(sink.getvalue())
+
+
+def read_about(path: Path) -> dict[str, Any]:
+    """A file's metadata, if this release can read the file."""
+    try:
+        about: dict[str, Any] = json.loads((pq.read_schema(path).metadata or {})[KEY])
+        newer = about["format_version"] > FORMAT_VERSION
+    except (OSError, ValueError, KeyError, TypeError, pa.ArrowException):
+        raise InputError(f"{str(path)!r} is damaged, or was not written by coverlab") from None
+    if newer:
+        raise NewerFormatError(
+            f"{str(path)!r} is in results format {about['format_version']}, and coverlab {__version__} reads formats "
+            f"up to {FORMAT_VERSION}; upgrade coverlab to a newer release"
+        )
+    return about
+
+
+def read_frame(path: Path) -> pd.DataFrame:
+    try:
+        with pq.ParquetFile(path) as file:
+            return file.read().to_pandas(ignore_metadata=True)
+    except (OSError, ValueError, pa.ArrowException):
+        raise InputError(f"{str(path)!r} is damaged; run its study again to rewrite it") from None
+
+
+class NewerFormatError(InputError):
+    pass

@@ -1,0 +1,19 @@
+"""Is a coverage off its nominal level by more than chance?"""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+FALSE_ALARM = 0.001  # for one row, and one side
+NUMERICAL = 2e-4  # the tables' error in tail probability: nothing smaller is a finding
+
+
+def off_level(summary: pd.DataFrame) -> pd.Series:
+    """−1 where coverage is significantly below the level, 1 where above, else 0; by the exact binomial test."""
+    n = (summary["replicates"] * (1 - summary["failure_rate"])).round().to_numpy(float)
+    covered, level = (n * summary["coverage"]).round().to_numpy(float), summary["level"].to_numpy(float)
+    with np.errstate(all="ignore"):
+        low = special.betainc(n - covered, covered + 1, 1 - level) < FALSE_ALARM
+        high = special.betainc(covered, n - covered + 1, level) < FALSE_ALARM
+    gap = summary["coverage"].to_numpy(float) - level
+    return pd.Series((high & (gap > NUMERICAL)).astype(int) - (low & (gap < -NUMERICAL)), summary.index)

@@ -1,0 +1,90 @@
+"""`run`: from a study to a results folder."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from coverlab import checks
+from coverlab.engines.ledger import Ledger
+from coverlab.engines.monte_carlo import simulate
+from coverlab.engines.pool import Pool
+from coverlab.errors import tell
+from coverlab.results import folder as layout
+from coverlab.results.checkpoint import Checkpoint
+from coverlab.study.document import to_yaml
+from coverlab.study.reading import Source, read_study
+
+if TYPE_CHECKING:
+    from coverlab.stored import Results
+
+
+def run(
+    study: Source,
+    out: str | os.PathLike[str] | None = None,
+    jobs: int | None = None,
+    *,
+    replicates: int | None = None,
+    report: bool = True,
+    progress: bool = True,
+) -> "Results":
+    """Run a study, given as a YAML file or a dict, and return its results.
+
+    out: the results folder; by default `results/<name>`. Work already there is not repeated.
+    jobs: the number of workers; by default one a core. It never changes a number.
+    replicates: instead of the study's own.
+    report: whether to draw the figures.
+    """
+    checked = read_study(study, replicates)
+    pool = Pool(None if jobs in (None, -1) else checks.named("jobs", checks.integer(1, 4096), jobs))
+    folder = Path("results", checked.name) if out is None else Path(out)
+    with layout.claimed(folder), (folder / layout.CHECKPOINT).open("a+b", buffering=0) as file:
+        ledger = Ledger(checked, Checkpoint(file))
+        totals = simulate(ledger, pool, progress)
+        results = _store(ledger, totals, folder)
+        _tell_failures(results)
+        if report:
+            from coverlab.reporting import write_report
+
+            write_report(results, pool)
+    return results
+
+
+def _store(ledger: Ledger, totals: Mapping[int, int], folder: Path) -> "Results":
+    # pandas and pyarrow load only now, when the workers have finished.
+    from coverlab.engines.tables import summary_and_failures
+    from coverlab.results.parquet import provenance, to_bytes
+    from coverlab.stored import load
+
+    study = ledger.study
+    summary, failures = summary_and_failures(ledger, totals)
+    about = provenance(study=study.document, parameters=study.axes)
+    for plugin in study.plugins:
+        layout.write(folder / layout.PLUGINS / plugin.name, plugin.source.encode())
+    _store_replicates(ledger, totals, folder, about)
+    layout.write(folder / layout.STUDY, to_yaml(study.document).encode())
+    layout.write(folder / layout.FAILURES, to_bytes(failures, about))
+    layout.write(folder / layout.SUMMARY, to_bytes(summary, about))
+    return load(folder)
+
+
+def _store_replicates(ledger: Ledger, totals: Mapping[int, int], folder: Path, about: Mapping[str, Any]) -> None:
+    import pyarrow.parquet as pq
+
+    from coverlab.engines.tables import REPLICATE_SCHEMA, replicate_tables
+    from coverlab.results.parquet import labelled
+
+    path = folder / layout.REPLICATES / "part-0.parquet"
+    if not ledger.study.keep_replicates:
+        path.unlink(missing_ok=True)  # an earlier run's would not match this summary; the checkpoint still has them
+        return
+    with layout.replacing(path) as partial, pq.ParquetWriter(partial, labelled(REPLICATE_SCHEMA, about)) as writer:
+        for table in replicate_tables(ledger, totals):
+            writer.write_table(table)
+
+
+def _tell_failures(results: "Results") -> None:
+    for (label, kind), rows in results.failures.groupby(["method", "kind"], sort=False):
+        first, count = rows.iloc[0], rows["count"].sum()
+        what = f"failed on {count:,} intervals" if kind == "error" else f"warned in {count:,} calls"
+        tell(f"{label} {what}. First, scenario {first.scenario}, replicate {first.first_replicate}: {first.message}")

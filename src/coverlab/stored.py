@@ -1,0 +1,52 @@
+"""`load`: a results folder as an object. Reading one never runs code from it."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from coverlab.errors import InputError
+from coverlab.results import folder as layout
+from coverlab.results.parquet import read_about, read_frame
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Results:
+    folder: Path
+    summary: pd.DataFrame  # a row for each scenario, level, target and method
+    failures: pd.DataFrame  # each method's errors and warnings
+    metadata: dict[str, Any]  # the format version, the study and the package versions
+
+    @property
+    def parameters(self) -> list[str]:
+        """The parameters that the study gave."""
+        return [name for name in self.metadata["parameters"] if name in self.summary]
+
+    def plot(self, kind: str = "coverage", **options: Any) -> "Figure":
+        """One figure; docs/figures.md has the kinds and the options."""
+        from coverlab.report.figures import plot
+
+        return plot(self.summary, kind, parameters=self.parameters, **options)
+
+    def __repr__(self) -> str:
+        from coverlab.report.overview import overview
+
+        return overview(self.summary, self.parameters)
+
+
+def load(folder: str | os.PathLike[str]) -> Results:
+    """Open a results folder."""
+    path = Path(folder)
+    path = path.parent if path.name == layout.SUMMARY else path
+    if not (path / layout.SUMMARY).is_file():
+        unfinished = (path / layout.CHECKPOINT).is_file()
+        why = "its run has not finished; run the study again to go on" if unfinished else f"it has no {layout.SUMMARY}"
+        raise InputError(f"{str(path)!r} holds no results: {why}")
+    about = read_about(path / layout.SUMMARY)
+    failures = read_frame(path / layout.FAILURES) if (path / layout.FAILURES).is_file() else pd.DataFrame()
+    return Results(path, read_frame(path / layout.SUMMARY), failures, about)

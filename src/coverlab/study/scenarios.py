@@ -1,0 +1,82 @@
+"""From grids, unions and ranges to scenarios."""
+
+import hashlib
+import itertools
+import json
+import math
+from typing import Any
+
+import numpy as np
+
+from coverlab import checks
+from coverlab.errors import InputError
+from coverlab.models.base import Model, ParameterError, Scenario
+from coverlab.study.document import Mistakes, Node
+
+MOST_SCENARIOS = 100_000
+
+
+def read_scenarios(node: Node, model: Model, mistakes: Mistakes) -> tuple[Scenario, ...]:
+    """Each once, in the order of the file."""
+    grids = [(grid, _axes(grid, model, mistakes)) for grid in mistakes.listed(node)]
+    count = sum(math.prod(map(len, axes.values())) for _, axes in grids if axes is not None)
+    if count > MOST_SCENARIOS:
+        mistakes.add(node, f"these are {count:,} scenarios; the limit is {MOST_SCENARIOS:,}")
+        return ()
+    scenarios: dict[str, Scenario] = {}
+    for grid, axes in grids:
+        for point in itertools.product(*axes.values()) if axes is not None else ():
+            try:
+                values = model.resolve(dict(zip(axes or {}, point, strict=True)))
+            except ParameterError as error:
+                mistakes.add(grid.value.get(error.name, grid), str(error))
+                continue
+            # A letter first, so that no spreadsheet reads an id as a number.
+            text = json.dumps([model.family, model.identity(values)], sort_keys=True)
+            name = "s" + hashlib.sha256(text.encode()).hexdigest()[:12]
+            scenarios.setdefault(name, Scenario(name, values))
+    return tuple(scenarios.values())
+
+
+def _axes(grid: Node, model: Model, mistakes: Mistakes) -> dict[str, list[Any]] | None:
+    """Each parameter's allowed values; None if a key is wrong, since what is then missing would only repeat that."""
+    given = mistakes.mapping(grid, "parameter", list(model.parameters))
+    axes = {}
+    for name, node in given.items():
+        items = mistakes.listed(node)
+        if name in model.list_parameters and items and not any(isinstance(item.value, list) for item in items):
+            items = [node]
+        points = [p for item in items for p in (_range(item, mistakes) if isinstance(item.value, dict) else [item])]
+        checked = (mistakes.checked(point, model.parameters[name]) for point in points)
+        axes[name] = [value for value in checked if value is not None]
+    return axes if isinstance(grid.value, dict) and len(given) == len(grid.value) else None
+
+
+def _range(node: Node, mistakes: Mistakes) -> list[Node]:
+    keys = {
+        "from": checks.number(),
+        "to": checks.number(),
+        "steps": checks.integer(2, MOST_SCENARIOS),
+        "scale": checks.choice("scale", "linear", "log"),
+    }
+    given = {key: mistakes.checked(n, keys[key]) for key, n in mistakes.mapping(node, "key", list(keys)).items()}
+    if None in given.values():
+        return []
+    points = mistakes.checked(node, lambda _: _points(given)) or []
+    return [Node(point, node.path, node.line) for point in points]
+
+
+def _points(given: dict[str, Any]) -> list[float]:
+    if not {"from", "to", "steps"} <= given.keys():
+        raise InputError("a range needs from, to and steps, as in {from: 0.01, to: 10, steps: 30, scale: log}")
+    start, stop, steps = given["from"], given["to"], given["steps"]
+    if given.get("scale") != "log":
+        share = np.arange(steps) / (steps - 1)
+        points = start * (1 - share) + stop * share
+        points[np.abs(points) < 1e-14 * max(abs(start), abs(stop))] = 0
+    elif min(start, stop) > 0:
+        points = np.geomspace(start, stop, steps)
+    else:
+        raise InputError(f"a log range cannot run from {start:g} to {stop:g}; both ends must be above 0")
+    # Rounded, so that a point is the number that one would type, and the same on every machine.
+    return [start, *(float(f"{point:.12g}") for point in points[1:-1]), stop]

@@ -1,0 +1,86 @@
+"""A study's `methods`: which method runs on which targets, under which label, with which options."""
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import partial
+
+from coverlab import checks
+from coverlab.errors import shown
+from coverlab.methods.applying import Use
+from coverlab.methods.registry import Method
+from coverlab.models.base import Model, Scenario
+from coverlab.study.document import Mistakes, Node
+
+
+@dataclass
+class UseReader:
+    model: Model
+    methods: Mapping[str, Method]
+    scenarios: tuple[Scenario, ...]
+    mistakes: Mistakes
+    left_out: list[tuple[str, str, str]] = field(default_factory=list)
+
+    def read(self, node: Node, study_targets: Node | None) -> tuple[Use, ...]:
+        listed = self._targets(study_targets) if study_targets else None
+        uses, lines = [], {}
+        for item in self.mistakes.listed(node):
+            keys = ["name", "label", "targets", "options"]
+            entry = self.mistakes.mapping(item, "key", keys) if isinstance(item.value, dict) else {"name": item}
+            if "name" not in entry:
+                self.mistakes.add(item, "a method needs a name, as in {name: mls, targets: [sigma2_b]}")
+                continue
+            name = self.mistakes.checked(entry["name"], checks.choice("method", *self.methods))
+            label = self.mistakes.checked(entry["label"], checks.text) if "label" in entry else name
+            if label and label in lines:
+                where = f", as on line {lines[label]}" if lines[label] else ""
+                self.mistakes.add(entry.get("label", item), f"the label {label!r} is repeated{where}; set `label`")
+            lines[label] = item.line
+            own = self._targets(entry["targets"]) if "targets" in entry else None
+            if name:
+                method, options = self.methods[name], self._options(self.methods[name], entry.get("options"), item)
+                uses.append(Use(label or name, method, self._chosen(method, label or name, own, listed, item), options))
+        return tuple(uses)
+
+    def _targets(self, node: Node) -> dict[str, Node]:
+        found = {}
+        for item in self.mistakes.listed(node):
+            if target := self.mistakes.checked(item, checks.choice("target", *self.model.targets)):
+                found[target] = item
+                if reason := self._undefined(target):
+                    self.mistakes.add(item, reason)
+        return found
+
+    def _undefined(self, target: str) -> str | None:
+        return next(filter(None, (self.model.undefined(target, s.values) for s in self.scenarios)), None)
+
+    def _chosen(
+        self, method: Method, label: str, own: dict[str, Node] | None, listed: dict[str, Node] | None, item: Node
+    ) -> tuple[str, ...]:
+        supported = method.supported(self.model)
+        offer = f"it supports: {', '.join(supported) or 'no target of this model'}"
+        if own is not None:
+            for target in own.keys() - supported:
+                self.mistakes.add(own[target], f"{method.name} does not support {target}; {offer}")
+            return tuple(own)
+        if listed is None:
+            reasons = {target: self._undefined(target) for target in supported}
+        else:
+            reasons = {target: None if target in supported else "not supported" for target in listed}
+        self.left_out += [(label, target, reason) for target, reason in reasons.items() if reason]
+        chosen = tuple(target for target, reason in reasons.items() if not reason)
+        if not chosen and listed != {}:
+            self.mistakes.add(item, f"{method.name} supports none of the targets ({', '.join(reasons)}); {offer}")
+        return chosen
+
+    def _options(self, method: Method, node: Node | None, item: Node) -> dict[str, object]:
+        if node and not isinstance(node.value, dict):
+            self.mistakes.add(
+                node, f"{shown(node.plain)} is not allowed; it must be a mapping, as in {{truncate: true}}"
+            )
+            return {}
+        given = node.value if node else {}
+        for name, default in method.defaults.items():
+            if default is inspect.Parameter.empty and name not in given:
+                self.mistakes.add(item, f"{method.name} needs the option {name!r}")
+        return {name: self.mistakes.checked(value, partial(method.check_option, name)) for name, value in given.items()}
