@@ -1,6 +1,7 @@
-"""Ways to reach a method with given data."""
+"""Ways to reach a method with given data, and to compare results."""
 
 import numpy as np
+import pandas as pd
 
 from coverlab.methods.applying import Use, apply
 from coverlab.models.one_way import OneWay
@@ -26,3 +27,27 @@ def observed(y):
 def limits(name, data, target, level=0.95, content=0.9, **options):
     data.reseed(lambda: np.random.default_rng(7))
     return apply(Use(name, METHODS[name], (target,), options), data, MODEL.targets[target], level, content)
+
+
+def assert_same(a, b):
+    """The same rows to the last bit, in any order."""
+    keys = ["scenario", "level", "target", "method"]
+    a, b = (frame.sort_values(keys).reset_index(drop=True) for frame in (a, b))
+    pd.testing.assert_frame_equal(a, b, check_exact=True)
+
+
+def assert_near(rows, measure, expected, errors=4):
+    """Within Monte Carlo error."""
+    assert len(rows)
+    gap = np.abs(rows[measure] - expected)
+    assert (gap <= errors * rows[f"{measure}_mcse"]).all(), rows.assign(expected=expected)[
+        ["target", measure, "expected"]
+    ]
+
+
+def row(results, **where):
+    rows = results.summary
+    for name, value in where.items():
+        rows = rows[rows[name] == value]
+    assert len(rows) == 1
+    return rows.iloc[0]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from numbers import Real
 from typing import Any
 
@@ -34,10 +35,8 @@ def integer(least: int, most: float = 1e15) -> Check:
 def probability(value: Any) -> float:
     """A number strictly between 0 and 1, which may be written as a percentage."""
     if isinstance(value, str) and value.strip().endswith("%"):
-        try:
+        with suppress(ValueError):
             value = tidy(float(value.strip()[:-1]) / 100)
-        except ValueError:
-            pass
     allowed = "between 0 and 1, both excluded"
     if isinstance(value, int | float) and 1 < value < 100:
         allowed += f": write {tidy(value / 100)} or {value:g}%"

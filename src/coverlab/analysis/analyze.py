@@ -79,7 +79,7 @@ def _uses(methods: Methods, model: Model, truncate: bool) -> Iterator[Use]:
     if not entries:
         raise InputError(f"no method was given. Choose from: {', '.join(known)}")
     for k, given in enumerate(entries):
-        entry = given if isinstance(given, Mapping) else {"name": given}
+        entry: Mapping[str, Any] = given if isinstance(given, Mapping) else {"name": given}
         for key in entry.keys() - (keys := ["name", "label", "targets", "options"]):
             raise InputError(unknown("key of a method", key, keys))
         method = known[checks.choice("method", *known)(entry.get("name"))]

@@ -2,14 +2,14 @@
 
 import os
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from coverlab.errors import InputError, shown, unknown
 
-DataSource = pd.DataFrame | str | os.PathLike[str]
+DataSource: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
 
 class Columns(NamedTuple):

@@ -15,6 +15,7 @@ def simulate(ledger: Ledger, pool: Pool, show_progress: bool) -> Mapping[int, in
     study, costs = ledger.study, Costs()
     planner, progress = Planner(ledger, costs, pool.workers), Progress(costs, pool.workers, show_progress)
     sent = study if pool.in_process else Parcel.of(study)
+    pool.code = "".join(ledger.codes[use.label] for use in study.uses if not use.method.built_in)
     totals = pending = dict.fromkeys(range(len(study.scenarios)), study.replicates)
     cells = range(len(ledger.cells))
     try:

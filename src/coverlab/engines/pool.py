@@ -14,6 +14,8 @@ T = TypeVar("T")
 class Pool:
     def __init__(self, jobs: int | None) -> None:
         self.workers = int(jobs or cpu_count())
+        # joblib keeps workers while their arguments stay the same. With other code, they could hold stale modules.
+        self.code = ""
 
     @property
     def in_process(self) -> bool:
@@ -31,7 +33,7 @@ class Pool:
             return_as="generator_unordered",
             max_nbytes=None,
             initializer=leave_with,
-            initargs=(os.getpid(),),
+            initargs=(os.getpid(), self.code),
         )
         results: Iterator[T] = parallel(delayed(function)(*args) for args in arguments)
         return results

@@ -1,12 +1,14 @@
 """What a worker does with a task. It imports neither pandas nor Matplotlib, and writes no file."""
 
 import os
+import sys
 import threading
 import time
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from importlib.machinery import PathFinder
 from typing import NamedTuple
 
 import cloudpickle
@@ -62,6 +64,10 @@ class Parcel(NamedTuple):
 
     @classmethod
     def of(cls, study: Study) -> "Parcel":
+        for name in {str(getattr(use.method.function, "__module__", "")) for use in study.uses} & sys.modules.keys():
+            # A module that a worker could not import, such as a test runner's, must travel whole.
+            if not (name.startswith("coverlab") or name == "__main__" or PathFinder.find_spec(name.partition(".")[0])):
+                cloudpickle.register_pickle_by_value(sys.modules[name])
         return cls(study.plugins, cloudpickle.dumps(replace(study, scenarios=(), document={}, plugins=())))
 
 
@@ -82,7 +88,7 @@ def work(study: Study | Parcel, jobs: list[Job]) -> Done:
     return task.done
 
 
-def leave_with(parent: int) -> None:
+def leave_with(parent: int, _code: str) -> None:
     """End this worker when the run that started it is killed."""
 
     def watch() -> None:

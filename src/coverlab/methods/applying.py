@@ -63,7 +63,7 @@ def _stacked(answer: Any, shape: tuple[int, ...], single: bool) -> Floats:
     if len(answer) == 2:
         limits[2] = np.nan
     for row, part in enumerate(answer):
-        values = np.asarray(part.astype(float).filled(np.nan) if np.ma.isMaskedArray(part) else part)
+        values = np.asarray(np.ma.filled(part.astype(float), np.nan) if np.ma.isMaskedArray(part) else part)
         if values.dtype.kind not in "fiuO":
             raise TypeError(f"limits must be real numbers, not {values.dtype}")
         if values.shape not in ((), shape, shape[1:] if single else shape):

@@ -77,6 +77,8 @@ class Data:
 
     per_replicate: ClassVar[frozenset[str]] = frozenset()
 
+    _rng: np.random.Generator | None
+
     def __init__(self, replicates: int) -> None:
         self.replicates = replicates
         self._shared: dict[Hashable, Any] = {}
@@ -90,7 +92,7 @@ class Data:
 
     def reseed(self, new_rng: Callable[[], np.random.Generator]) -> None:
         self._new_rng = new_rng
-        self._rng: np.random.Generator | None = None
+        self._rng = None
 
     def shared(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Compute once what a method needs for each of its targets and levels, such as a fit or a sample."""

@@ -49,7 +49,7 @@ class _Parser:
     """Recursive descent with R's precedence: `:` binds tighter than `*` and `/`, and those tighter than `+`."""
 
     def __init__(self, text: str) -> None:
-        found = [(quoted or name, symbol) for quoted, name, symbol in TOKEN.findall(text)]
+        found: list[tuple[str, str]] = [(quoted or name, symbol) for quoted, name, symbol in TOKEN.findall(text)]
         self.names, self.symbols = [name for name, _ in found] + [""] * 3, [symbol for _, symbol in found] + ["end"] * 3
         self.at = self.depth = 0
         if len(set(self.names) - {""}) > MOST_FACTORS + 1:

@@ -11,7 +11,7 @@ MIXES, REACH, PER_UNIT = 256, 8, 80  # rows from normal to χ; standard deviatio
 
 
 class ChiNormal:
-    """P(aχ + bZ ≤ c) for independent χ(df) and standard normal Z, to about 1e-5.
+    """P(aχ + bZ ≤ c) for independent χ(df) and standard normal Z, to 2e-5 or so.
 
     Once standardised, the law depends only on the mix of the two parts, so one grid serves every a, b and c.
     """

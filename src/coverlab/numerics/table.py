@@ -31,8 +31,6 @@ class Table:
         """Values (outputs, n) at points (axes, n); NaN at a point that is not finite."""
         values = np.full((self.outputs, points.shape[1]), np.nan)
         which = np.flatnonzero(np.isfinite(points).all(axis=0))
-        if len(which) == 1 == points.shape[1] and len(points) > 1:
-            return self.direct(points)[0]  # one data set does not repay a panel of hundreds of nodes
         tiles = np.floor(points[:, which] / self._widths[:, None])
         while len(which):
             tile = tiles[:, 0]

@@ -23,7 +23,8 @@ class UseReader:
 
     def read(self, node: Node, study_targets: Node | None) -> tuple[Use, ...]:
         listed = self._targets(study_targets) if study_targets else None
-        uses, lines = [], {}
+        uses = []
+        lines: dict[str | None, int] = {}
         for item in self.mistakes.listed(node):
             keys = ["name", "label", "targets", "options"]
             entry = self.mistakes.mapping(item, "key", keys) if isinstance(item.value, dict) else {"name": item}

@@ -24,7 +24,7 @@ def log_variance(law: Law, target: str, p: Floats, points: Floats) -> Tabulated:
     chi = chi_normal(law.nu)
 
     def solve(which: Ints, m: Mixture) -> Tabulated:
-        g = m.w * {"sigma2_w": 1, "sigma2_b": m.psi, "sigma2_total": 1 + m.psi}[target]
+        g = m.w * (1 if target == "sigma2_w" else m.psi if target == "sigma2_b" else 1 + m.psi)
         root_g = np.sqrt(g)
         centre, spread = _moments(np.log(g / law.nu), m.weight, 2 / law.nu)
         return _quantiles(

@@ -49,7 +49,7 @@ def direct_draws(law: Law, data: OneWayData, count: int) -> Draws:
     if law.prior == "jeffreys":
         # Ub + Uw is independent of the condition, so only λ is drawn again, by the inverse distribution function.
         excluded = eta_b <= sigma2_w
-        for k in np.flatnonzero(excluded.any(axis=1)):
+        for k in np.flatnonzero(excluded.any(axis=1)).tolist():
             again = excluded[k]
             lam = _lambda_above_1(law, data, k, 1 - rng.random(again.sum()))
             sigma2_w[k, again] = (data.ssw[k] + data.ssb[k] / lam) / (U_b[k, again] + U_w[k, again])

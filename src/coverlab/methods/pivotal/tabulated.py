@@ -11,7 +11,7 @@ from coverlab.methods.pivotal.law import Law
 from coverlab.models.one_way_data import OneWayData
 from coverlab.numerics.arrays import Floats
 from coverlab.numerics.quantiles import chi2_quantile, f_quantile, t_quantile, z_quantile
-from coverlab.numerics.table import Table
+from coverlab.numerics.table import Direct, Table
 
 LIMIT = 100  # beyond this |log(SSb/SSw)| every tabulated function equals its limit, to double precision
 WIDTH = 4.0  # of a table's panels
@@ -76,7 +76,7 @@ def _cv(law: Law, level: float, mean: Floats, points: Floats) -> Floats:
     for negative, side in ((False, tau > 1), (True, tau <= 1)):
         axis = np.maximum(np.minimum(special.logit(tau[side]), 40) if negative else np.log(tau[side] - 1), -40)
         table, at = _table(law, "negative cv" if negative else "cv", level), np.vstack([points[:, side], axis])
-        close = (axis < -WIDTH) | (negative & (axis > WIDTH))
+        close = (axis < -WIDTH) | (negative & (axis > WIDTH)) | (len(tau) == 1)  # one data set does not repay a panel
         y = np.empty((3, len(axis)))
         y[:, ~close] = table(at[:, ~close])
         if close.any():
@@ -108,5 +108,9 @@ def _table(law: Law, what: str, level: float, content: float = 0) -> Table:
         return Table(partial(integrals.location, law, what, 0, p[1:2]), 1, widths)
     if what == "tolerance":
         return Table(partial(integrals.location, law, what, z_quantile(content), np.array([[level], [0.5]])), 2, widths)
-    special_cases = {"ratio": ratio, "sigma2_w": within, "signed": partial(integrals.signed_between, law, p)}
+    special_cases: dict[str, Direct] = {
+        "ratio": ratio,
+        "sigma2_w": within,
+        "signed": partial(integrals.signed_between, law, p),
+    }
     return Table(special_cases.get(what, partial(integrals.log_variance, law, what, p)), 3, widths)

@@ -1,0 +1,72 @@
+"""Time coverlab against a baseline, in one run, as whole processes. docs/performance.md explains each figure.
+
+python benchmarks/run.py [NAME ...] [--studies FOLDER]
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import pandas as pd
+
+HERE = Path(__file__).resolve().parent
+
+
+def timed(*command: object) -> tuple[float, float, str]:
+    """Seconds, the peak megabytes of the largest process, and what was printed."""
+    with tempfile.TemporaryDirectory() as cache, tempfile.TemporaryFile("w+") as out:
+        began = time.perf_counter()
+        process = subprocess.Popen(
+            list(map(str, command)), stdout=out, stderr=out, env=os.environ | {"COVERLAB_CACHE": cache}
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - began
+        out.seek(0)
+        if status:
+            sys.exit(f"{command} failed:\n{out.read()}")
+        return seconds, usage.ru_maxrss / 1024, out.read()
+
+
+def study(path: Path, *flags: object, jobs: int = 2) -> tuple[float, float, int]:
+    """Seconds, peak megabytes, and the replicates over all scenarios."""
+    with tempfile.TemporaryDirectory() as out:
+        seconds, memory, _ = timed(sys.executable, "-m", "coverlab", "run", path, "--out", out, "--jobs", jobs, *flags)
+        summary = pd.read_parquet(Path(out, "summary.parquet"))
+    return seconds, memory, int(summary.groupby("scenario").replicates.first().sum())
+
+
+def loop(folder: Path) -> None:
+    """Both studies against the R loop."""
+    for name, r_replicates in (("closed", 2000), ("full", 15)):
+        # The loop's own clock leaves out R's start-up, which a study of full length would hide.
+        r_each = float(timed("Rscript", folder / "baseline.R", name, r_replicates, "loop")[2].split()[-1]) / 1e6
+        for flags, what in ((["--no-report"], "tables only"), ([], "with figures")):
+            seconds, _, count = study(folder / f"{name}.yaml", *flags)
+            each = seconds / count
+            print(
+                f"{name}, {what}: {seconds:.1f} s, {1e6 * each:.3g} µs a replicate; "
+                f"R {1e6 * r_each:,.0f} µs; {r_each / each:,.0f}×"
+            )
+
+
+def memory(folder: Path) -> None:
+    for name, replicates in (("closed", 1_000_000), ("full", 10_000)):
+        once, tenfold = (
+            study(folder / f"{name}.yaml", "--no-report", "--replicates", n * replicates)[1] for n in (1, 10)
+        )
+        print(f"{name}: peak {once:.0f} MB, and {tenfold:.0f} MB at ten times the replicates; {tenfold / once:.2f}×")
+
+
+BENCHMARKS = {"loop": loop, "memory": memory}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"from: {', '.join(BENCHMARKS)}; by default all")
+    parser.add_argument("--studies", type=Path, default=HERE, help="holds closed.yaml, full.yaml and baseline.R")
+    arguments = parser.parse_args()
+    for chosen in arguments.names or BENCHMARKS:
+        BENCHMARKS[chosen](arguments.studies)

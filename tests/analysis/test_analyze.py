@@ -1,0 +1,63 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+import coverlab
+
+Y = np.random.default_rng(3).normal(10, 1, (4, 5)) + np.arange(4)[:, None]
+FRAME = pd.DataFrame({"g": np.repeat(list("abcd"), 5), "y": Y.ravel()})
+
+
+def test_the_anova_table_is_scipys():
+    anova = coverlab.analyze(FRAME, "y ~ 1 + (1|g)", methods="exact").anova
+    assert anova[["term", "df"]].to_numpy().tolist() == [["g", 3], ["Residual", 16]]
+    assert (anova.f[0], anova.p[0]) == pytest.approx(stats.f_oneway(*Y))
+
+
+def test_a_large_constant_costs_no_digits():
+    whole = FRAME.assign(y=np.round(100 * FRAME.y))
+    near, far = (coverlab.analyze(whole.assign(y=whole.y + c), "y ~ (1|g)", methods="exact").anova for c in (0, 1e14))
+    pd.testing.assert_frame_equal(near, far, rtol=1e-13)
+
+
+@settings(max_examples=5)
+@given(st.permutations(range(20)))
+def test_the_order_of_rows_does_not_matter(order):
+    expected = coverlab.analyze(FRAME, "y ~ (1|g)").intervals
+    pd.testing.assert_frame_equal(
+        coverlab.analyze(FRAME.iloc[order], "y ~ (1|g)").intervals, expected, check_exact=True
+    )
+
+
+def test_the_command_prints_a_table_or_strict_json(cli):
+    FRAME.to_csv("d.csv", index=False)
+    means = Y.mean(axis=1)
+    lower, upper = stats.t.interval(0.9, 3, means.mean(), stats.sem(means))
+    arguments = "analyze", "d.csv", "--formula", "y ~ (1|g)", "--level", 0.9, "--methods", "exact,gpq"
+    assert f"{lower:.5g}" in cli(*arguments)[1]
+    answer = json.loads(cli(*arguments, "--json")[1], parse_constant=pytest.fail)
+    rows = {(r["method"], r["target"]): r for r in answer["intervals"]}
+    assert (rows["exact", "mu"]["lower"], rows["exact", "mu"]["upper"]) == pytest.approx((lower, upper))
+    assert rows["gpq", "upper_tolerance"]["lower"] is None
+
+
+@pytest.mark.parametrize(
+    ("frame", "formula", "options", "message"),
+    [
+        (FRAME, "y ~ (1|group)", {}, "unknown column 'group'.*g, y"),
+        (FRAME, "y ~ (1|g)", {"methods": "msl"}, "did you mean 'mls'"),
+        (FRAME, "y ~ (1|g)", {"level": 95}, "write 0.95"),
+        (FRAME[:5], "y ~ (1|g)", {}, "only one level"),
+        (FRAME[::5], "y ~ (1|g)", {}, "no within degrees of freedom"),
+        (FRAME.assign(y="high"), "y ~ (1|g)", {}, "'high'"),
+        (FRAME, "log(y) ~ (1|g)", {}, "not evaluated"),
+    ],
+)
+def test_bad_input_is_named(frame, formula, options, message):
+    with pytest.raises(coverlab.InputError, match=message):
+        coverlab.analyze(frame, formula, **options)

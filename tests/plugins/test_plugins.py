@@ -1,0 +1,97 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from support import assert_same, row
+
+import coverlab
+
+PLUGIN = """
+import coverlab
+
+@coverlab.method("fixed", targets=["mu"])
+def fixed(data, target, level, half=1.0):
+    return data.mean - half, data.mean + half
+"""
+
+
+@pytest.mark.parametrize("batch", [True, False, 64])
+def test_a_notebook_function_on_raw_data_matches_the_built_in_method(run, batch):
+    quantile = stats.t.ppf(0.975, 4)
+
+    @coverlab.method("mine", targets=["mu"], batch=batch)
+    def mine(data, target, level):
+        assert data.y.ndim == (3 if batch else 2)
+        means = data.y.mean(axis=-1)
+        half = quantile * means.std(axis=-1, ddof=1) / np.sqrt(data.I)
+        return means.mean(axis=-1) - half, means.mean(axis=-1) + half
+
+    results = run(methods=["mine", "exact"], targets="mu", jobs=2)
+    measures = ["coverage", "mean_width", "power"]
+    assert row(results, method="mine")[measures].tolist() == pytest.approx(
+        row(results, method="exact")[measures].tolist()
+    )
+
+
+def test_a_file_reaches_workers_with_its_neighbours_and_stays_with_its_study(run):
+    Path("sizes_beside.py").write_text("FACTOR = 2")
+    Path("mine.py").write_text("from sizes_beside import FACTOR\n" + PLUGIN.replace("+ half", "+ half * FACTOR"))
+    results = run(plugins="mine.py", methods=[{"name": "fixed", "options": {"half": 3}}], jobs=2)
+    assert row(results).mean_width == pytest.approx(9)
+    assert_same(coverlab.run(results.folder / "study.yaml", "again", 1, report=False).summary, results.summary)
+    with pytest.raises(coverlab.InputError, match="unknown method 'fixed'"):
+        run(methods=["fixed"])
+
+
+def test_an_entry_point(tmp_path):
+    Path("theirs.py").write_text(PLUGIN)
+    Path("theirs-1.dist-info").mkdir()
+    Path("theirs-1.dist-info/METADATA").write_text("Name: theirs\nVersion: 1\n")
+    Path("theirs-1.dist-info/entry_points.txt").write_text("[coverlab.methods]\nfixed = theirs\n")
+    Path("s.yaml").write_text("scenarios: {I: 3, J: 2, icc: 0}\nmethods: [fixed]")
+    command = [sys.executable, "-m", "coverlab", "run", "s.yaml", "--no-report", "--jobs", "2"]
+    subprocess.run(command, check=True, env=os.environ | {"PYTHONPATH": str(tmp_path)})
+    assert row(coverlab.load("results/s")).mean_width == pytest.approx(2)
+
+
+def test_an_exception_fails_only_its_own_replicates_and_is_shown_once(run, capsys):
+    @coverlab.method("fussy", targets=["mu"])
+    def fussy(data, target, level):
+        if (data.mean > 1).any():
+            raise ValueError(f"too big: {data.mean.max()}")
+        return data.mean - 1, data.mean + 1
+
+    results = run(methods=["fussy", "exact"], targets="mu", keep_replicates=True)
+    big = pd.read_parquet(results.folder / "replicates").query("method == 'exact' and estimate > 1").replicate
+    assert row(results, method="fussy").failure_rate == len(big) / 1000 > 0
+    assert results.failures[["method", "count", "first_replicate"]].to_numpy().tolist() == [
+        ["fussy", len(big), big.min()]
+    ]
+    assert capsys.readouterr().err.count("too big") == 1
+
+
+@pytest.mark.parametrize(
+    ("function", "message"),
+    [
+        (lambda data, target, level: (data.mean + 1, data.mean), "lower limit is above"),
+        (lambda data, target, level: data.mean, "must return"),
+        (lambda data, target, level: (data.y, data.y), "one limit a replicate"),
+        (lambda data, target, level: data.y.sort(), "read-only"),
+        (lambda data, target, level: sys.exit(3), "SystemExit"),
+    ],
+)
+def test_a_method_that_breaks_the_rules_fails_with_the_reason(run, function, message):
+    coverlab.method("bad", targets=["mu"])(function)
+    results = run(methods=["bad"], replicates=20)
+    assert row(results).failure_rate == 1
+    assert message in results.failures.message[0]
+
+
+def test_a_built_in_name_is_not_taken_over():
+    with pytest.raises(coverlab.InputError, match="built-in"):
+        coverlab.method("mls", targets=["mu"])(lambda data, target, level: (0, 1))
