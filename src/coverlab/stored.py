@@ -31,7 +31,7 @@ class Results:
         """One figure; docs/figures.md has the kinds and the options."""
         from coverlab.report.figures import plot
 
-        return plot(self.summary, kind, parameters=self.parameters, **options)
+        return plot(self.summary, self.parameters, kind, **options)
 
     def __repr__(self) -> str:
         from coverlab.report.overview import overview

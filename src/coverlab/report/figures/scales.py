@@ -1,0 +1,101 @@
+"""Axes that suit their values."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+from coverlab.numerics.arrays import Floats
+from coverlab.report.figures import style
+from coverlab.report.selection import is_numeric
+
+
+class ParameterAxis:
+    """Linear, logarithmic (with a place for 0) or categorical, by how the values are spaced."""
+
+    def __init__(self, column: pd.Series) -> None:
+        self.name, self.categories = column.name, None
+        if not is_numeric(column) or column.isna().any():
+            self.categories = list(dict.fromkeys(map(style.text, column)))
+            return
+        self.values = np.unique(column.to_numpy(float))
+        positive = self.values[self.values > 0]
+        self.log = self.values[0] >= 0 and len(positive) > 2 and positive[-1] > 6 * positive[0]
+        self.log = self.log and _unevenness(np.log(positive)) < 0.6 * _unevenness(self.values)
+        self.smallest = positive[0] if self.log else 0
+
+    @property
+    def margin(self) -> float:
+        """Inches under the panels."""
+        longest = max(map(len, self.categories or [""]))
+        return 0.42 + (0.04 * min(longest, 40) if self._slanted else 0)
+
+    @property
+    def _slanted(self) -> bool:
+        return sum(map(len, self.categories or [])) > 16
+
+    def positions(self, rows: pd.DataFrame) -> Floats:
+        if self.categories:
+            return np.array([self.categories.index(style.text(value)) for value in rows[self.name]], float)
+        return np.asarray(rows[self.name], float)
+
+    def dress(self, ax: Axes) -> None:
+        if self.categories:
+            slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if self._slanted else {}
+            ax.set_xticks(range(len(self.categories)), self.categories, **slant)  # type: ignore[arg-type,unused-ignore]
+            ax.set_xlim(-0.5, len(self.categories) - 0.5)
+            return
+        if self.log and self.values[0] == 0:
+            ax.set_xscale("symlog", linthresh=self.smallest, linscale=0.5)
+        elif self.log:
+            ax.set_xscale("log")
+        ax.xaxis.set_minor_locator(NullLocator())
+        scale = ax.xaxis.get_transform()
+        spots = scale.transform(self.values)
+        span = spots[-1] - spots[0] or abs(spots[0]) or 1
+        if len(spots) == 1 or (len(spots) <= 7 and np.diff(spots).min() > 0.12 * span):
+            ax.set_xticks(self.values)
+        elif not self.log:
+            ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=bool((self.values % 1 == 0).all())))
+        elif self.values[0] > 0:
+            ax.xaxis.set_major_locator(_decades(self.values[-1] / self.values[0]))
+        ax.xaxis.set_major_formatter(FuncFormatter(_number))
+        ax.set_xlim(*scale.inverted().transform(np.array([spots[0] - 0.06 * span, spots[-1] + 0.06 * span])))
+
+
+def measure_range(values: Floats, may_log: bool) -> tuple[float, float, bool]:
+    """Limits, and whether they are logarithmic. Widths a thousand times the usual would flatten all the rest."""
+    values = values[np.isfinite(values)]
+    if not len(values):
+        return 0, 1, False
+    if may_log and values.min() > 0 and values.max() > 15 * values.min():
+        values = values[values / 1e3 <= np.quantile(values, 0.75, method="lower")]
+        pad = max(1.1, (values.max() / values.min()) ** 0.06)
+        return values.min() / pad, values.max() * pad, True
+    pad = 0.06 * (np.ptp(values) or abs(values[0]) or 1)
+    return values.min() - pad, values.max() + pad, False
+
+
+def dress_measure(ax: Axes, low: float, high: float, log: bool, which: str = "y") -> None:
+    axis = ax.yaxis if which == "y" else ax.xaxis
+    ax.set(**{f"{which}scale": "log" if log else "linear", f"{which}lim": (low, high)})
+    axis.set_major_locator(_decades(high / low) if log else MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axis.set_minor_locator(NullLocator())
+    if log:
+        axis.set_major_formatter(FuncFormatter(_number))
+    axis.grid(True)
+
+
+def _decades(ratio: float) -> LogLocator:
+    return LogLocator(subs=(1, 3) if ratio < 200 else (1,), numticks=6)
+
+
+def _number(value: float, _: int | None) -> str:
+    mantissa, exponent = f"{value:.0e}".split("e")
+    power = mantissa == "1" and abs(int(exponent)) > 3
+    return f"$10^{{{int(exponent)}}}$" if power else f"{float(f'{value:.4g}'):g}".replace("-", "−")
+
+
+def _unevenness(values: Floats) -> float:
+    gaps = np.diff(values)
+    return float(gaps.std() / gaps.mean())

@@ -1,0 +1,44 @@
+"""How parameters, targets and measures are written in figures and tables."""
+
+import re
+
+SYMBOLS = {
+    "I": "I",
+    "J": "J",
+    "mu": r"\mu",
+    "sigma2_total": r"\sigma^2_{\mathrm{total}}",
+    "sigma2_b": r"\sigma^2_b",
+    "sigma2_w": r"\sigma^2_w",
+    "ratio": r"\sigma^2_b/\sigma^2_w",
+    "n1": "n_1",
+    "n2": "n_2",
+}
+WORDS = {
+    "icc": "ICC",
+    "cv": "CV",
+    "rmse": "RMSE",
+    "percent_rr": "%R&R",
+    "empirical_se": "empirical SE",
+    "model_se": "model SE",
+    "new_observation": "new observation",
+    "lower_tolerance": "lower tolerance limit",
+    "upper_tolerance": "upper tolerance limit",
+    "group_mean": "group mean",
+    "coverage_unconditional": "unconditional coverage",
+}
+
+
+def symbol(name: str) -> str | None:
+    """TeX mathematics for a name that has a symbol. Only letters and digits of a user's factor get into it."""
+    if found := None if name in SYMBOLS else re.fullmatch(r"(sigma2|n)_([A-Za-z0-9]+(?:_[A-Za-z0-9]+)*)", name):
+        return {"sigma2": r"\sigma^2", "n": "n"}[found[1]] + r"_{\mathrm{" + found[2].replace("_", "{:}") + "}}"
+    return SYMBOLS.get(name)
+
+
+def words(name: str) -> str:
+    return WORDS.get(name, name)
+
+
+def measure_title(measure: str) -> str:
+    text = words(measure).replace("_", " ")
+    return text[0].upper() + text[1:]

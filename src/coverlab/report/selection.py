@@ -1,0 +1,81 @@
+"""Choosing rows of a summary, and telling its scenarios apart."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coverlab import checks
+from coverlab.errors import InputError, unknown
+
+TWINS = {"icc": "sigma2_b", "sigma2_b": "icc"}  # beside sigma2_w, either one says all that the other does
+
+
+def label_columns(summary: pd.DataFrame) -> list[str]:
+    """The columns that say what a row is about."""
+    return list(summary.columns[: summary.columns.get_loc("truth")])
+
+
+def selected(summary: pd.DataFrame, where: Mapping[str, Any]) -> pd.DataFrame:
+    """The rows with one of the wanted values in each named column. None selects all."""
+    for name, wanted in where.items():
+        if wanted is None:
+            continue
+        column = summary[checks.choice("column", *label_columns(summary))(name)]
+        keep = np.zeros(len(column), bool)
+        for value in wanted if isinstance(wanted, list | tuple | set | np.ndarray) else [wanted]:
+            found = _equal(column, value)
+            if not found.any():
+                raise InputError(unknown(name, value, map(plain, column.dropna().unique())))
+            keep |= found
+        summary = summary[keep]
+    return summary
+
+
+def _equal(column: pd.Series, value: Any) -> np.ndarray:
+    if not is_numeric(column):
+        return np.asarray(column.astype(str) == str(value))
+    try:
+        return np.asarray(np.isclose(column.to_numpy(float), float(value), rtol=1e-9, atol=0))
+    except (TypeError, ValueError):
+        return np.zeros(len(column), bool)
+
+
+def having(rows: pd.DataFrame, measure: str) -> pd.DataFrame:
+    """Without the methods and targets to which the measure does not apply."""
+    if measure not in rows or f"{measure}_mcse" not in rows:
+        raise InputError(unknown("measure", measure, [name for name in rows if f"{name}_mcse" in rows]))
+    rows = rows[rows[measure].notna().groupby([rows["target"], rows["method"]]).transform("any")]
+    if rows.empty:
+        raise InputError(f"no selected row has {measure}; select another target, method or measure")
+    return rows
+
+
+def varying(rows: pd.DataFrame, names: Sequence[str], given: Sequence[str] = ()) -> list[str]:
+    """Those of `names` that tell rows apart which the `given` columns, and the names before, do not."""
+    kept = list(given)
+    for name in names:
+        if name not in kept and TWINS.get(name) not in kept and count(rows, [*kept, name]) > count(rows, kept):
+            kept.append(name)
+    return kept[len(given) :]
+
+
+def count(rows: pd.DataFrame, names: Sequence[str]) -> int:
+    return len(rows[list(dict.fromkeys(names))].drop_duplicates()) if names else 1
+
+
+def groups(rows: pd.DataFrame, names: Sequence[str]) -> list[tuple[dict[str, Any], pd.DataFrame]]:
+    """Numbers in their order, text in the study's."""
+    if not names:
+        return [({}, rows)]
+    ranks = [rows[n].fillna(np.inf).to_numpy() if is_numeric(rows[n]) else pd.factorize(rows[n])[0] for n in names]
+    return [({name: part[name].iloc[0] for name in names}, part) for _, part in rows.groupby(ranks)]
+
+
+def is_numeric(column: pd.Series) -> bool:
+    return bool(pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column))
+
+
+def plain(value: Any) -> str:
+    return "" if pd.isna(value) else f"{value:.10g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,63 @@
+from pathlib import Path
+
+import matplotlib.text
+import numpy as np
+import pytest
+
+import coverlab
+from coverlab.report.figures.style import save
+
+LABEL = r"_$\bad{$ <b>&%"
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    grids = [{"I": [3, 10], "J": 2, "sigma2_b": [4, 0, 1]}, {"I": 3, "J": 5, "sigma2_b": [0, 4]}]
+    methods = ["mls", {"name": "satterthwaite", "label": LABEL}, "exact"]
+    study = {"replicates": 500, "scenarios": grids, "methods": methods, "targets": ["sigma2_b", "icc"]}
+    return coverlab.run(study, tmp_path_factory.mktemp("out"), 1, report=False, progress=False)
+
+
+def line(ax, label):
+    return next(line for line in ax.lines if label in (line.get_label(), line.get_gid()))
+
+
+@pytest.mark.parametrize(("kind", "measure"), [("coverage", "coverage"), ("width", "median_width"), ("power", "power")])
+def test_each_panel_holds_its_own_scenarios(results, kind, measure):
+    figure = results.plot(kind, target="sigma2_b")
+    assert len(figure.axes) == 3
+    for (I, J), rows in results.summary.query("method == 'mls'").sort_values("sigma2_b").groupby(["I", "J"]):
+        (ax,) = [ax for ax in figure.axes if ax.get_title() == f"$I$ = {I}, $J$ = {J}"]
+        np.testing.assert_array_equal(line(ax, "mls").get_xydata(), rows[["sigma2_b", measure]])
+
+
+def test_the_nominal_line_and_the_band(results):
+    (ax,) = results.plot("coverage", methods="mls", where={"I": 10}).axes
+    rows = results.summary.query("method == 'mls' and I == 10")
+    assert line(ax, "nominal").get_ydata() == [0.95, 0.95]
+    assert ax.collections[0].get_paths()[0].vertices[:, 1].min() == (rows.coverage - 1.96 * rows.coverage_mcse).min()
+
+
+def test_a_method_keeps_its_look_and_its_label_stays_text(results):
+    alone, together = (results.plot("coverage", target="sigma2_b", methods=m) for m in (LABEL, None))
+    looks = {(line(f.axes[0], LABEL).get_color(), line(f.axes[0], LABEL).get_marker()) for f in (alone, together)}
+    assert len(looks) == 1
+    save(alone, "a.png")  # the label is not valid mathematics
+    assert LABEL.replace("$", r"\$") in [text.get_text() for text in alone.findobj(matplotlib.text.Text)]
+
+
+@pytest.mark.parametrize("name", ["a.png", "a.pdf", "a.svg"])
+def test_a_rerun_gives_the_same_bytes(results, name):
+    for path in (name, "b" + name):
+        save(results.plot("width", target="icc"), path)
+    assert Path(name).read_bytes() == Path("b" + name).read_bytes()
+
+
+def test_what_cannot_be_drawn_says_what_to_select(results, run):
+    with pytest.raises(coverlab.InputError, match=r"unknown I 7.*3, 10"):
+        results.plot("coverage", where={"I": 7})
+    crowded = run(
+        scenarios={"I": range(2, 8), "J": range(2, 8), "icc": np.arange(7) / 10}, targets="sigma2_b", replicates=5
+    )
+    with pytest.raises(coverlab.InputError, match=r"36 panels.*--where I="):
+        crowded.plot("coverage")
