@@ -4,6 +4,7 @@ python benchmarks/run.py [NAME ...] [--studies FOLDER]
 """
 
 import argparse
+import json
 import os
 import subprocess
 import sys
@@ -61,7 +62,31 @@ def memory(folder: Path) -> None:
         print(f"{name}: peak {once:.0f} MB, and {tenfold:.0f} MB at ten times the replicates; {tenfold / once:.2f}×")
 
 
-BENCHMARKS = {"loop": loop, "memory": memory}
+def each(replicates: int, jobs: int = 1, **keys: object) -> float:
+    """Seconds a replicate of a study given by its keys, start-up included."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "study.yaml")
+        path.write_text(
+            json.dumps({"replicates": replicates, "scenarios": {"I": 10, "J": 5, "sigma2_b": 1, "mu": 10}} | keys)
+        )
+        seconds, _, count = study(path, "--no-report", jobs=jobs)
+    return seconds / count
+
+
+def report(what: str, ours: float, baseline: str, theirs: float) -> None:
+    print(f"{what}: {1e6 * ours:,.2f} µs a replicate; {baseline} {1e6 * theirs:,.2f} µs; {theirs / ours:,.2f}×")
+
+
+def methods(_: Path) -> None:
+    """Single methods at I = 10 and J = 5, on one core."""
+    lme4, boot = map(float, timed("Rscript", HERE / "methods.R")[2].split()[-2:])
+    report("profile", each(2_000_000, methods="profile"), "lmer and confint", lme4)
+    gibbs = each(1000, methods=[{"name": "bayes_gamma", "options": {"draws": 10_000}}])
+    report("bayes_gamma", each(200_000, methods="bayes_gamma"), "its Gibbs sampler", gibbs)
+    report("cluster_bootstrap", each(20_000, methods="cluster_bootstrap"), "boot", boot)
+
+
+BENCHMARKS = {"loop": loop, "memory": memory, "methods": methods}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

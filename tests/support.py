@@ -8,7 +8,7 @@ from coverlab.models.one_way import OneWay
 from coverlab.models.one_way_data import Layout, OneWayData
 from coverlab.plugins.catalog import catalog, named
 
-MODEL = OneWay()
+MODEL = OneWay(named(catalog(), "distribution"))
 METHODS = {name: m for name, m in named(catalog(), "method", "one-way").items() if m.built_in}
 
 

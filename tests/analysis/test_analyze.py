@@ -61,3 +61,33 @@ def test_the_command_prints_a_table_or_strict_json(cli):
 def test_bad_input_is_named(frame, formula, options, message):
     with pytest.raises(coverlab.InputError, match=message):
         coverlab.analyze(frame, formula, **options)
+
+
+@pytest.mark.parametrize("rows", [slice(None), slice(4, None)])
+@pytest.mark.parametrize("y", [np.repeat([0.1, 0.7, 0.2, 1.3], 5), np.full(20, 0.1), np.tile([0.0, 1, 2, 3, 4], 4)])
+def test_data_without_variation_gets_limits_or_a_reason(y, rows):
+    intervals = coverlab.analyze(FRAME.assign(y=y)[rows], "y ~ (1|g)").intervals
+    undefined = intervals[intervals.p.isna() & (intervals.lower.isna() | intervals.upper.isna())]
+    assert undefined.note.notna().all()
+    assert not intervals.note.str.contains("Error").any()
+    assert intervals.query("target == 'mu' and method == 'exact'").lower.notna().all()
+
+
+def test_draws_diagnostics_and_the_excluded_mass():
+    methods = ["bayes_jeffreys", "bayes_uniform_icc"]
+    done = coverlab.analyze(FRAME, "y ~ (1|g)", methods=methods, options={"draws": 2000})
+    draws = done.draws.query("method == 'bayes_uniform_icc'")
+    limits = done.intervals.query("method == 'bayes_uniform_icc' and target == 'sigma2_b'")
+    assert draws.sigma2_b.quantile(0.975) == pytest.approx(limits.upper.item())
+    assert draws.chain.nunique() == 4
+    assert done.diagnostics.r_hat.between(0.99, 1.05).all()
+    assert done.excluded_mass == pytest.approx(stats.f_oneway(*Y).pvalue)
+    assert "R-hat" in repr(done)
+
+
+def test_two_samples_are_scipys():
+    intervals = coverlab.analyze(FRAME[2:10], "y ~ g", methods="welch,pooled_t").intervals
+    for found, equal in zip(intervals.itertuples(), (False, True), strict=True):
+        assert (found.lower, found.upper) == pytest.approx(
+            stats.ttest_ind(Y[1], Y[0, 2:], equal_var=equal).confidence_interval()
+        )

@@ -43,3 +43,19 @@ def test_satterthwaite_fails_below_0_and_is_unbounded_just_above():
     assert np.isnan([lower[0], upper[0]]).all()
     assert estimate[0] == pytest.approx(-0.025)
     assert upper[1] == np.inf
+
+
+def test_fisher_z_by_hand():
+    lam = 1040.84 / 78.92 * np.exp(np.array([-1, 1]) * 1.959964 * np.sqrt(2 / 4 + 2 / 20))
+    assert limits("fisher_z", TENSILE, "icc")[:2, 0] == pytest.approx((lam - 1) / (lam + 4))
+
+
+def test_vangel_is_the_simple_tolerance_limit_at_both_extremes():
+    """One-sided factors for 90% content at 95%: 3.407 for n = 5, and 1.838 for n = 25 (Owen 1963)."""
+    assert limits("vangel", statistics(5, 5, 0, 20, 0), "upper_tolerance")[1, 0] == pytest.approx(3.407, abs=1e-3)
+    assert limits("vangel", statistics(5, 5, 0, 4, 20), "lower_tolerance")[0, 0] == pytest.approx(-1.838, abs=1e-3)
+
+
+def test_hoffman_kringle_is_howes_interval_without_within_variation():
+    howe = stats.norm.ppf(0.95) * np.sqrt(1.2 * 4 / stats.chi2.ppf(0.05, 4))
+    assert limits("hoffman_kringle", statistics(5, 5, 0, 20, 0), "tolerance")[1, 0] == pytest.approx(howe)

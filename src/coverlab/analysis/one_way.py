@@ -7,6 +7,7 @@ from scipy import special
 from coverlab.errors import InputError
 from coverlab.models.formula import Formula
 from coverlab.models.one_way_data import OneWayData
+from coverlab.models.two_sample import TwoSampleData
 
 
 def one_way_data(frame: pd.DataFrame, formula: Formula) -> OneWayData:
@@ -17,17 +18,32 @@ def one_way_data(frame: pd.DataFrame, formula: Formula) -> OneWayData:
         raise InputError(f"{factor!r} has only one level; a between-group variance needs at least two groups")
     if sizes.max() < 2:
         raise InputError(f"every level of {factor!r} has one value, which leaves no within degrees of freedom")
-    if sizes.min() < sizes.max():
-        raise InputError(
-            f"the groups of {factor!r} differ in size ({sizes.min()} to {sizes.max()}); they must be equal"
-        )
+
     # Sorting within groups too makes the answer independent of the order of the rows, to the last bit.
-    return OneWayData.observed(y[np.lexsort((y, group))][None], sizes)
+    return OneWayData.observed(y[np.lexsort((y, group))][None], sizes, list(frame[factor].cat.categories))
+
+
+def two_sample_data(data: OneWayData) -> TwoSampleData:
+    if data.I != 2 or data.sizes.min() < 2:
+        raise InputError("a two-sample method needs a factor with two levels, and two or more values in each")
+    n1, n2 = data.sizes.tolist()
+    means, variances = data.group_means.T, (data.group_ssw / (data.sizes - 1)).T
+    return TwoSampleData(
+        n1, n2, (means[0], variances[0], means[1], variances[1]), np.split(data.values, [n1], axis=1).__getitem__
+    )
+
+
+def degeneracy(data: OneWayData) -> str | None:
+    """Why some limits may be undefined."""
+    if not data.ssw[0]:
+        return "The data has no variation within groups." if data.ssb[0] else "The data has no variation at all."
+    return None if data.ssb[0] else "The group means are all equal."
 
 
 def anova(data: OneWayData, term: str) -> pd.DataFrame:
     with np.errstate(all="ignore"):
-        f = data.msb[0] / data.msw[0]
-    between = (term, data.dfb, data.ssb[0], data.msb[0], f, special.fdtrc(data.dfb, data.dfw, f))
+        ssb = data.weighted[1][0]
+        f = ssb / data.dfb / data.msw[0]
+    between = (term, data.dfb, ssb, ssb / data.dfb, f, special.fdtrc(data.dfb, data.dfw, f))
     within = ("Residual", data.dfw, data.ssw[0], data.msw[0], np.nan, np.nan)
     return pd.DataFrame([between, within], columns=["term", "df", "ss", "ms", "f", "p"])

@@ -23,6 +23,16 @@ def printed(analysis: "Analysis") -> str:
     if analysis.intervals["target"].str.endswith("tolerance").any():
         title += f"; tolerance limits hold {100 * analysis.content:g}% of the population"
     parts = [f"ANOVA for {printable(analysis.formula)}\n{anova}", f"{title}\n{intervals_table(analysis.intervals)}"]
+    if len(analysis.diagnostics):
+        rows = [[r.method, r.parameter, f"{r.r_hat:.3f}", f"{r.ess:,.0f}"] for r in analysis.diagnostics.itertuples()]
+        warning = "\nR-hat above 1.01: the chains have not mixed; ask for more draws." * bool(
+            analysis.diagnostics["r_hat"].max() > 1.01
+        )
+        parts.append(aligned(["method", "parameter", "R-hat", "effective draws"], rows, left=2) + warning)
+    if pd.notna(analysis.excluded_mass):
+        parts.append(
+            f"bayes_jeffreys excludes a mass of {analysis.excluded_mass:.3g}, where sigma2_b would be negative."
+        )
     return "\n\n".join([*parts, *map(printable, analysis.notes)])
 
 

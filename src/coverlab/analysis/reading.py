@@ -60,4 +60,9 @@ def _numbers(column: pd.Series) -> np.ndarray:
 
 def _labels(column: pd.Series) -> pd.Categorical:
     text = column.astype(str).where(column.notna() & (column.astype(str) != ""))
-    return pd.Categorical(text, sorted(text.dropna().unique()), ordered=True)
+    names = pd.Series(sorted(text.dropna().unique()), dtype=object)
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        names = pd.Series(column.cat.categories.astype(str))
+    elif (numbers := pd.to_numeric(names, errors="coerce")).notna().all():
+        names = names.iloc[np.argsort(numbers.to_numpy(), kind="stable")]
+    return pd.Categorical(text, names, ordered=True)

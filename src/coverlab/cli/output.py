@@ -2,9 +2,14 @@
 
 import json
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import click
+
+from coverlab.errors import InputError
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
@@ -22,6 +27,25 @@ def _finite(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_finite(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def settings(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> dict[str, Any]:
+    """NAME=VALUE pairs, with numbers and true or false read as such."""
+    found: dict[str, Any] = {}
+    for pair in pairs:
+        name, equals, value = (part.strip() for part in pair.partition("="))
+        if not equals or name in found:
+            raise click.BadParameter(f"{pair!r}: write NAME=VALUE, once for each name")
+        found[name] = {"true": True, "false": False}.get(value, Number().convert(value, None, None))
+    return found
+
+
+@contextmanager
+def writing(path: str) -> Iterator[Path]:
+    try:
+        yield Path(path)
+    except OSError as error:
+        raise InputError(f"cannot write {path!r}: {error.strerror or error}") from None
 
 
 class Number(click.ParamType):  # type: ignore[type-arg,unused-ignore]

@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from coverlab.engines.cells import Cell
-from coverlab.methods.applying import apply
-from coverlab.models.base import Data, Model, Scenario
+from coverlab.methods.applying import apply, shape_of
+from coverlab.models.base import Data, Model, Scenario, Truth
 from coverlab.models.streams import Streams
 from coverlab.numerics.arrays import Floats
+from coverlab.results import families
 from coverlab.results.incidents import Incident, combined
 
 
@@ -37,6 +38,7 @@ class Simulation:
     scenario: Scenario
     seed: int
     content: float
+    keep: bool = False  # the limits of a family's members, below its scores
     _truths: dict[str, float] = field(default_factory=dict)
 
     @cached_property
@@ -46,7 +48,7 @@ class Simulation:
     def data(self, start: int, stop: int) -> Data:
         return self.model.simulate(self.scenario.values, self.streams, start, stop)
 
-    def truth(self, target: str, start: int, stop: int) -> Floats | float:
+    def truth(self, target: str, start: int, stop: int) -> Truth:
         if target not in self._truths:
             self._truths[target] = self.model.truth(target, self.scenario.values, self.content)
         if np.isnan(self._truths[target]):
@@ -57,7 +59,19 @@ class Simulation:
         """Cells of one method, on one of its batches."""
         data = self.data(start, stop)
         outcomes = [self._guarded(cell, data, start) for cell in cells]
-        return [Outcome(limits, combined(incidents)) for limits, incidents in outcomes]
+        return [
+            Outcome(self._condensed(cell, limits, start, stop), combined(incidents))
+            for cell, (limits, incidents) in zip(cells, outcomes, strict=True)
+        ]
+
+    def _condensed(self, cell: Cell, limits: Floats, start: int, stop: int) -> Floats:
+        """A family is scored batch by batch, since a whole block of its limits might not fit in memory."""
+        scoring = cell.scoring
+        if not scoring.target.family:
+            return limits
+        truth = np.asarray(self.truth(scoring.target.name, start, stop))
+        scores = families.condensed(limits, truth, scoring.level, scoring.null, scoring.target.family == "simultaneous")
+        return np.vstack([scores, np.moveaxis(limits, 2, 1).reshape(-1, stop - start)]) if self.keep else scores
 
     def attempt(self, cell: Cell, data: Data, start: int) -> Floats:
         """The method's limits, or its exception."""
@@ -89,7 +103,8 @@ class Simulation:
             return joined([self._guarded(cell, self.data(a, b), a) for a, b in ((start, middle), (middle, stop))])
         incidents = [Incident(start, "warning", message, 1) for message in warned]
         if isinstance(answer, BaseException):
-            return Outcome(np.full((3, 1), np.nan), [*incidents, Incident(start, "error", describe(answer), 1)])
+            nothing = np.full((3, *shape_of(data, cell.scoring.target)), np.nan)
+            return Outcome(nothing, [*incidents, Incident(start, "error", describe(answer), 1)])
         return Outcome(answer, incidents)
 
 

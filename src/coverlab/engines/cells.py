@@ -25,7 +25,10 @@ class Cell:
 def cells(study: Study) -> list[Cell]:
     targets = dict.fromkeys(target for use in study.uses for target in use.targets)
     return [
-        Cell(use, Scoring(study.model.targets[target], level, study.null_values.get(target), use.method.test))
+        Cell(
+            use,
+            Scoring(study.model.targets[target], level, study.null_values.get(target), use.method.test, study.content),
+        )
         for level in study.levels
         for target in targets
         for use in study.uses

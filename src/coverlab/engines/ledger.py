@@ -6,6 +6,7 @@ from coverlab.engines.calling import Outcome
 from coverlab.engines.cells import Batches, Cell, Span, cells, gaps
 from coverlab.models.base import Scenario
 from coverlab.models.streams import BLOCK
+from coverlab.plugins.catalog import is_built_in
 from coverlab.plugins.fingerprint import digest, fingerprint
 from coverlab.results import tally
 from coverlab.results.checkpoint import Checkpoint, Place, unpack_limits, unpack_tally
@@ -26,7 +27,11 @@ class Ledger:
             for use in study.uses
         }
         data = DATA_VERSION, study.seed, study.model.name
-        self._scenarios = [digest(data, sorted(scenario.values.items())) for scenario in study.scenarios]
+        drawing = {function: "" if is_built_in(function) else fingerprint(function) for function in study.functions}
+        self._scenarios = [
+            digest(data, sorted(s.values.items()), [drawing[f] for f in study.model.code(s.values)])
+            for s in study.scenarios
+        ]
         self._limits = [self._limits_digest(cell) for cell in self.cells]
         self._tallies = [
             digest(TALLY_VERSION, limits, cell.scoring.null)
@@ -91,4 +96,5 @@ class Ledger:
         use, target = cell.use, cell.scoring.target.name
         content = self.study.content if target.endswith("tolerance") or "content" in use.method.keywords else None
         calling = use.method.name, use.batch, use.method.raw, use.method.test
-        return digest(self.codes[use.label], calling, target, cell.scoring.level, content)
+        family = (cell.scoring.null, self.study.keep_replicates) if cell.scoring.target.family else None
+        return digest(self.codes[use.label], calling, target, cell.scoring.level, content, family)

@@ -7,6 +7,8 @@ from coverlab.engines.planner import Costs, Planner
 from coverlab.engines.pool import Pool
 from coverlab.engines.progress import Progress
 from coverlab.engines.worker import Parcel, work
+from coverlab.plugins.catalog import is_built_in
+from coverlab.plugins.fingerprint import fingerprint
 from coverlab.results.checkpoint import Piece
 
 
@@ -15,7 +17,7 @@ def simulate(ledger: Ledger, pool: Pool, show_progress: bool) -> Mapping[int, in
     study, costs = ledger.study, Costs()
     planner, progress = Planner(ledger, costs, pool.workers), Progress(costs, pool.workers, show_progress)
     sent = study if pool.in_process else Parcel.of(study)
-    pool.code = "".join(ledger.codes[use.label] for use in study.uses if not use.method.built_in)
+    pool.code = "".join(sorted(fingerprint(function) for function in study.functions if not is_built_in(function)))
     totals = pending = dict.fromkeys(range(len(study.scenarios)), study.replicates)
     cells = range(len(ledger.cells))
     try:

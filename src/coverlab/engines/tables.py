@@ -8,8 +8,10 @@ import pandas as pd
 import pyarrow as pa
 
 from coverlab.engines.calling import Simulation, joined
-from coverlab.engines.cells import Cell, blocks
+from coverlab.engines.cells import Cell, Span, blocks
 from coverlab.engines.ledger import Ledger
+from coverlab.numerics.arrays import Floats
+from coverlab.results import families
 from coverlab.results.measures import measures
 from coverlab.results.tally import Tally
 from coverlab.study.study import Study
@@ -21,7 +23,13 @@ FAILURE_COLUMNS = {
     **dict.fromkeys(["count", "first_replicate"], "int64"),
 }
 REPLICATE_SCHEMA = pa.schema(
-    [("scenario", pa.string()), ("replicate", pa.int64()), ("target", pa.string()), ("method", pa.string())]
+    [
+        ("scenario", pa.string()),
+        ("replicate", pa.int64()),
+        ("target", pa.string()),
+        ("method", pa.string()),
+        ("of", pa.string()),
+    ]
     + [(name, pa.float64()) for name in ("level", "truth", "estimate", "lower", "upper", "p_value")]
 )
 
@@ -73,20 +81,24 @@ def replicate_tables(ledger: Ledger, totals: Mapping[int, int]) -> Iterator[pa.T
     for index, scenario in enumerate(study.scenarios):
         simulation = Simulation(study.model, scenario, study.seed, study.content)
         for span in blocks(0, totals[index]):
-            n = span[1] - span[0]
             for k, cell in enumerate(ledger.cells):
-                lower, upper, estimate = joined([outcome for _, outcome in ledger.limits(index, k, span)]).limits
-                target, none = cell.scoring.target.name, np.full(n, np.nan)
-                labels = [
-                    pa.repeat(scenario.id, n),
-                    np.arange(*span),
-                    pa.repeat(target, n),
-                    pa.repeat(cell.use.label, n),
-                ]
-                numbers = [
-                    np.full(n, cell.scoring.level),
-                    np.broadcast_to(simulation.truth(target, *span), n),
-                    estimate,
-                ]
-                numbers += [none, none, lower] if cell.scoring.test else [lower, upper, none]
-                yield pa.table(labels + numbers, schema=REPLICATE_SCHEMA)
+                limits = joined([outcome for _, outcome in ledger.limits(index, k, span)]).limits
+                yield _replicate_table(simulation, cell, span, limits)
+
+
+def _replicate_table(simulation: Simulation, cell: Cell, span: Span, limits: Floats) -> pa.Table:
+    target, members = cell.scoring.target, [None]
+    truth = simulation.truth(target.name, *span)
+    if target.family:
+        members = list(simulation.data(span[0], span[0] + 1).members(target.name))  # type: ignore[arg-type]
+        limits = np.moveaxis(limits[families.ROWS :].reshape(3, len(members), -1), 1, 2)
+    lower, upper, estimate = limits.reshape(3, -1)
+    n, none = len(lower), np.full(len(lower), np.nan)
+    columns = [pa.repeat(simulation.scenario.id, n), np.repeat(np.arange(*span), len(members))]
+    columns += [pa.repeat(target.name, n), pa.repeat(cell.use.label, n), members * (span[1] - span[0])]
+    columns += [
+        np.full(n, cell.scoring.level),
+        none if callable(truth) else np.broadcast_to(truth, limits.shape[1:]).ravel(),
+    ]
+    columns += [estimate, *([none, none, lower] if cell.scoring.test else [lower, upper, none])]
+    return pa.table(columns, schema=REPLICATE_SCHEMA)

@@ -64,7 +64,7 @@ class Parcel(NamedTuple):
 
     @classmethod
     def of(cls, study: Study) -> "Parcel":
-        for name in {str(getattr(use.method.function, "__module__", "")) for use in study.uses} & sys.modules.keys():
+        for name in {str(getattr(function, "__module__", "")) for function in study.functions} & sys.modules.keys():
             # A module that a worker could not import, such as a test runner's, must travel whole.
             if not (name.startswith("coverlab") or name == "__main__" or PathFinder.find_spec(name.partition(".")[0])):
                 cloudpickle.register_pickle_by_value(sys.modules[name])
@@ -108,7 +108,9 @@ class _Task:
         return time.perf_counter() > self.deadline
 
     def run(self, job: Job) -> None:
-        simulation = Simulation(self.study.model, job.scenario, self.study.seed, self.study.content)
+        simulation = Simulation(
+            self.study.model, job.scenario, self.study.seed, self.study.content, self.study.keep_replicates
+        )
         tallies: dict[int, list[tally.Tally]] = defaultdict(list)
         incidents: dict[int, list[Incident]] = defaultdict(list)
         by_use: dict[Use, list[int]] = defaultdict(list)
@@ -120,7 +122,7 @@ class _Task:
                 began = time.perf_counter()
                 for cell, outcome in self._outcomes(job, simulation, group, span).items():
                     scoring = self.cells[cell].scoring
-                    truth = simulation.truth(scoring.target.name, *span)
+                    truth = 0.0 if scoring.target.family else simulation.truth(scoring.target.name, *span)
                     tallies[cell].append(tally.tally(outcome.limits, truth, scoring))
                     incidents[cell] += outcome.incidents
                     ends[cell] = span[1]

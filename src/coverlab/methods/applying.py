@@ -38,7 +38,7 @@ def apply(use: Use, data: Data, target: Target, level: float, content: float) ->
     # NaN and infinite limits are how built-in methods answer where a formula breaks down.
     with np.errstate(all="ignore" if method.built_in else None):
         answer = method.function(_Single(data) if use.batch is False else data, target.name, level, **arguments)
-        limits = _stacked((answer, answer) if method.test else answer, (data.replicates,), use.batch is False)
+        limits = _stacked((answer, answer) if method.test else answer, shape_of(data, target), use.batch is False)
     if method.test:
         if ((limits[0] < 0) | (limits[0] > 1)).any():
             raise ValueError("a test must return p-values from 0 to 1")
@@ -52,6 +52,10 @@ def apply(use: Use, data: Data, target: Target, level: float, content: float) ->
     if use.options.get("truncate"):
         np.clip(limits, *target.space, out=limits)
     return limits
+
+
+def shape_of(data: Data, target: Target) -> tuple[int, ...]:
+    return (data.replicates, len(data.members(target.name))) if target.family else (data.replicates,)
 
 
 def _stacked(answer: Any, shape: tuple[int, ...], single: bool) -> Floats:
@@ -86,18 +90,12 @@ class _Single:
         return value[0] if name in self._data.per_replicate else value
 
 
-def interval_records(use: Use, target: str, limits: Floats) -> list[dict[str, Any]]:
+def interval_records(use: Use, data: Data, target: str, limits: Floats) -> list[dict[str, Any]]:
     """One data set's answer, as rows of an `intervals` table."""
-    lower, upper, estimate = limits.tolist()
-    p, lower, upper = (lower, np.nan, np.nan) if use.method.test else (np.nan, lower, upper)
-    return [
-        {
-            "target": target,
-            "method": use.label,
-            "of": None,
-            "estimate": estimate,
-            "lower": lower,
-            "upper": upper,
-            "p": p,
-        }
-    ]
+    records = []
+    members: list[str | None] = [*data.members(target)] or [None]
+    for of, (lower, upper, estimate) in zip(members, limits.reshape(3, -1).T.tolist(), strict=True):
+        p, lower, upper = (lower, np.nan, np.nan) if use.method.test else (np.nan, lower, upper)
+        numbers = {"estimate": estimate, "lower": lower, "upper": upper, "p": p}
+        records.append({"target": target, "method": use.label, "of": of, **numbers})
+    return records

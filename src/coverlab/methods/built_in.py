@@ -1,5 +1,8 @@
-"""Importing this registers every built-in method."""
+"""Importing this registers every built-in method, in the order in which they are listed."""
 
-from coverlab.methods import exact, linear, pivotal
+from importlib import import_module
 
-__all__ = ["exact", "linear", "pivotal"]
+FAMILIES = ("exact", "linear", "pivotal", "likelihood", "resampling", "log_f", "tolerance", "group_means", "two_sample")
+
+for family in FAMILIES:
+    import_module(f"coverlab.methods.{family}")

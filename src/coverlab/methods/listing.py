@@ -16,6 +16,18 @@ def listing() -> list[dict[str, Any]]:
     return [_described(name, methods) for name, methods in by_name.items()]
 
 
+def page() -> str:
+    """docs/methods.md, which `make docs` writes."""
+    lines = ["# Methods", "", "Generated from the registry by `make docs`. `coverlab methods` prints the same."]
+    for method in listing():
+        method["options"] = [f"{name}={default}" for name, default in method["options"].items()]
+        lines += ["", f"## {method.pop('name')}", "", method.pop("description"), ""]
+        for key, value in method.items():
+            if text := ", ".join(f"`{item}`" for item in value) if isinstance(value, list) else value:
+                lines.append(f"- **{key.capitalize()}:** {text}")
+    return "\n".join(lines)
+
+
 def _described(name: str, methods: list[Method]) -> dict[str, Any]:
     def joined(attribute: str, separator: str = " ") -> str:
         return separator.join(filter(None, dict.fromkeys(getattr(method, attribute) for method in methods)))

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
 
@@ -14,6 +14,10 @@ from coverlab.models.streams import Streams
 from coverlab.numerics.arrays import Floats
 
 T = TypeVar("T")
+Truth = float | Floats | Callable[[Floats], Floats]  # fixed; drawn; or the distribution function of a population
+
+MOST_VALUES = 10**7  # in one simulated data set
+POSITIVE = (0, math.inf)
 
 # Squares of variances must still fit a double.
 variance = checks.number("a variance: 0, or from 1e-60 to 1e60", lambda x: x == 0 or 1e-60 <= x <= 1e60)
@@ -25,9 +29,10 @@ class Target:
     """A quantity, and how intervals for it are scored."""
 
     name: str
-    side: Literal["both", "lower", "upper"] = "both"
+    side: Literal["both", "lower", "upper", "content"] = "both"  # "content": it must hold a share of the population
     space: tuple[float, float] = (-math.inf, math.inf)  # what `truncate` clips to
     null: float | None = None  # the default value against which power is measured
+    family: Literal["average", "simultaneous"] | None = None  # how a target with many members is covered
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,16 @@ class ParameterError(InputError):
     def __init__(self, name: str, message: str) -> None:
         super().__init__(message)
         self.name = name
+
+
+def require(given: Mapping[str, Any], *names: str) -> None:
+    if missing := [name for name in names if name not in given]:
+        raise ParameterError("", f"a scenario needs {' and '.join(missing)}")
+
+
+def check_location(name: str, value: float, noise_variance: float) -> None:
+    if abs(value) > 1e9 * math.sqrt(noise_variance):
+        raise ParameterError(name, f"{value:g} would drown the noise in rounding; the limit is 1e9 standard deviations")
 
 
 class Combination(NamedTuple):
@@ -94,6 +109,10 @@ class Data:
         self._new_rng = new_rng
         self._rng = None
 
+    def members(self, target: str) -> Sequence[str]:
+        """The names of a family's members; none for a single quantity."""
+        return ()
+
     def shared(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Compute once what a method needs for each of its targets and levels, such as a fit or a sample."""
         if key not in self._shared:
@@ -118,6 +137,14 @@ class Model(ABC):
         """The parameters from which a scenario's id, and so its random numbers, are made."""
         return values
 
+    def columns(self, parameter: str) -> tuple[str, ...]:
+        """The summary's columns that a given parameter sets."""
+        return (parameter,)
+
+    def code(self, values: Mapping[str, Any]) -> tuple[Any, ...]:
+        """The registered functions that draw this scenario's data."""
+        return ()
+
     def design(self, values: Mapping[str, Any]) -> Hashable:
         """Equal for scenarios whose methods can use the same tables."""
         return None
@@ -138,5 +165,5 @@ class Model(ABC):
     def truth(self, target: str, values: Mapping[str, Any], content: float) -> float:
         """The true value; NaN if it is drawn with each replicate."""
 
-    def drawn_truth(self, target: str, values: Mapping[str, Any], streams: Streams, start: int, stop: int) -> Floats:
+    def drawn_truth(self, target: str, values: Mapping[str, Any], streams: Streams, start: int, stop: int) -> Truth:
         raise NotImplementedError(target)

@@ -1,20 +1,32 @@
 """The one-way random-effects model: y_ij = μ + a_i + e_ij."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from coverlab import checks
-from coverlab.models.base import Model, ParameterError, Target, error_variance, variance
+from coverlab.errors import InputError, shown
+from coverlab.models.base import (
+    MOST_VALUES,
+    POSITIVE,
+    Model,
+    ParameterError,
+    Target,
+    Truth,
+    check_location,
+    error_variance,
+    require,
+    variance,
+)
+from coverlab.models.distributions import shape
 from coverlab.models.one_way_data import Layout, OneWayData
-from coverlab.models.streams import BLOCK, Columns, Streams, dividing
-from coverlab.numerics.arrays import Floats
-from coverlab.numerics.quantiles import z_quantile
+from coverlab.models.one_way_sampling import NormalSampler, RawSampler
+from coverlab.models.population import Population
+from coverlab.models.streams import BLOCK, Columns, Streams
 
-POSITIVE = (0, math.inf)
 TARGETS = (
     Target("mu", null=0),
     Target("sigma2_b", space=POSITIVE, null=0),
@@ -26,49 +38,73 @@ TARGETS = (
     Target("new_observation"),
     Target("lower_tolerance", side="lower"),
     Target("upper_tolerance", side="upper"),
+    Target("tolerance", side="content"),
+    Target("group_mean", family="average"),
 )
-MOST_VALUES = 10**7  # in one simulated data set
+SHAPES = ("distribution_b", "distribution_w")
 
 
 class OneWay(Model):
     name = family = "one-way"
+    list_parameters = frozenset({"sizes"})
 
-    def __init__(self) -> None:
+    def __init__(self, distributions: Mapping[str, Callable[..., Any]]) -> None:
+        self.distributions = distributions
         self.targets = {target.name: target for target in TARGETS}
         self.defaults = {"sigma2_w": 1.0, "mu": 0.0}
         self.parameters = {
             "I": checks.integer(2, MOST_VALUES),
             "J": checks.integer(2, MOST_VALUES),
+            "sizes": _sizes,
             "sigma2_b": variance,
             "icc": checks.number("at least 0 and below 1", lambda x: 0 <= x < 1),
             "sigma2_w": error_variance,
             "mu": checks.number(),
+            **dict.fromkeys(["distribution", *SHAPES], self._distribution),
         }
 
+    def _distribution(self, text: Any) -> Any:
+        shape(text, self.distributions)
+        return text
+
     def resolve(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        if "icc" in given and "sigma2_b" in given:
-            raise ParameterError("icc", "give either icc or sigma2_b, not both: each fixes the other")
-        missing = [name for name in ("I", "J") if name not in given]
-        missing += [] if "icc" in given or "sigma2_b" in given else ["sigma2_b (or icc)"]
-        if missing:
-            raise ParameterError("", f"a scenario needs {' and '.join(missing)}")
+        for name, others in {"icc": ["sigma2_b"], "sizes": ["I", "J"], "distribution": list(SHAPES)}.items():
+            if name in given and given.keys() & others:
+                raise ParameterError(name, f"give either {name} or {' and '.join(others)}, not both")
         given = {**self.defaults, **given}
-        I, J, sigma2_w, mu = given["I"], given["J"], given["sigma2_w"], given["mu"]
-        if I * J > MOST_VALUES:
-            raise ParameterError("J", f"I × J = {I * J:,} values in a data set; the limit is {MOST_VALUES:,}")
+        require(given, *([] if "sizes" in given else ["I", "J"]), *([] if "icc" in given else ["sigma2_b"]))
+        if "sizes" in given:
+            layout = _layout(given["sizes"])
+            design = {"I": layout.I, "J": layout.J, "sizes": given["sizes"]}
+        else:
+            design = {"I": given["I"], "J": given["J"]}
+        if (count := sum(given["sizes"]) if "sizes" in given else given["I"] * given["J"]) > MOST_VALUES:
+            raise ParameterError("J", f"these are {count:,} values in a data set; the limit is {MOST_VALUES:,}")
+        sigma2_w = given["sigma2_w"]
         if "icc" in given:
             icc, sigma2_b = given["icc"], checks.tidy(sigma2_w * given["icc"] / (1 - given["icc"]))
         else:
             sigma2_b, icc = given["sigma2_b"], checks.tidy(given["sigma2_b"] / (given["sigma2_b"] + sigma2_w))
-        if abs(mu) > 1e9 * math.sqrt(sigma2_w):
-            raise ParameterError("mu", f"mu = {mu:g} would drown the noise in rounding; the limit is 1e9 × σw")
-        return {"I": I, "J": J, "sigma2_b": sigma2_b, "sigma2_w": sigma2_w, "icc": icc, "mu": mu}
+        check_location("mu", given["mu"], sigma2_w)
+        shapes = {name: given.get(name, given.get("distribution", "normal")) for name in SHAPES}
+        return {**design, "sigma2_b": sigma2_b, "sigma2_w": sigma2_w, "icc": icc, "mu": given["mu"], **shapes}
+
+    def columns(self, parameter: str) -> tuple[str, ...]:
+        return SHAPES if parameter == "distribution" else (parameter,)
 
     def identity(self, values: Mapping[str, Any]) -> Mapping[str, Any]:
-        return {name: value for name, value in values.items() if name != "icc"}
+        """Without what only restates a default or another parameter."""
+        own = {name: values[name] for name in ("I", "J", "sigma2_b", "sigma2_w", "mu")}
+        if len(set(values.get("sizes", ()))) > 1:
+            own |= {"J": None, "sizes": values["sizes"]}
+        shapes = {name: _shape(self, values[name]).text for name in SHAPES if values[name] != "normal"}
+        return own | {name: text for name, text in shapes.items() if text != "normal"}
+
+    def code(self, values: Mapping[str, Any]) -> tuple[Any, ...]:
+        return tuple(_shape(self, values[name]).function for name in SHAPES if values[name] != "normal")
 
     def design(self, values: Mapping[str, Any]) -> Hashable:
-        return values["I"], values["J"]
+        return values["I"], values["J"], values.get("sizes")
 
     def undefined(self, target: str, values: Mapping[str, Any]) -> str | None:
         if target == "cv" and values["mu"] == 0:
@@ -76,78 +112,62 @@ class OneWay(Model):
         return None
 
     def size(self, values: Mapping[str, Any], raw: bool) -> int:
+        if len(set(values.get("sizes", ()))) > 1:  # the statistics then include the group means
+            return int(sum(values["sizes"]) if raw or not self.population(values).normal else values["I"])
         return int(values["I"] * values["J"]) if raw else 3
 
+    def population(self, values: Mapping[str, Any]) -> Population:
+        between, within = (_shape(self, values[name]) for name in SHAPES)
+        return Population(values["mu"], math.sqrt(values["sigma2_b"]), math.sqrt(values["sigma2_w"]), between, within)
+
     def simulate(self, values: Mapping[str, Any], streams: Streams, start: int, stop: int) -> OneWayData:
-        return _Normal(values, streams).data(start, stop)
+        return self._sampler(values, streams).data(start, stop)
 
     def truth(self, target: str, values: Mapping[str, Any], content: float) -> float:
-        mu, total = values["mu"], values["sigma2_b"] + values["sigma2_w"]
-        margin = z_quantile(content) * math.sqrt(total)
+        total = values["sigma2_b"] + values["sigma2_w"]
+        if target.endswith("_tolerance"):
+            return self.population(values).quantile(content if target == "upper_tolerance" else 1 - content)
         derived = {
             "sigma2_total": total,
             "ratio": values["sigma2_b"] / values["sigma2_w"],
-            "cv": math.sqrt(total) / mu if mu else math.nan,
-            "new_observation": math.nan,
-            "lower_tolerance": mu - margin,
-            "upper_tolerance": mu + margin,
+            "cv": math.sqrt(total) / values["mu"] if values["mu"] else math.nan,
         }
-        return float(derived[target] if target in derived else values[target])
+        return float(derived.get(target, values.get(target, math.nan)))
 
-    def drawn_truth(self, target: str, values: Mapping[str, Any], streams: Streams, start: int, stop: int) -> Floats:
-        sd = math.sqrt(values["sigma2_b"] + values["sigma2_w"])
-        return streams.rows(target, BLOCK, lambda rng, _, n: (rng.normal(values["mu"], sd, n),), start, stop)[0]
+    def drawn_truth(self, target: str, values: Mapping[str, Any], streams: Streams, start: int, stop: int) -> Truth:
+        p = self.population(values)
+        if target == "tolerance":
+            return p.cdf
+        if target == "group_mean":
+            return self._sampler(values, streams).true_means(start, stop)
+
+        def draw(rng: np.random.Generator, _: int, n: int) -> Columns:
+            if p.normal:
+                return (rng.normal(p.mu, math.hypot(p.sigma_b, p.sigma_w), n),)
+            return (p.mu + p.sigma_b * p.between.draw(rng, (n,)) + p.sigma_w * p.within.draw(rng, (n,)),)
+
+        return streams.rows(target, BLOCK, draw, start, stop)[0]
+
+    def _sampler(self, values: Mapping[str, Any], streams: Streams) -> NormalSampler:
+        layout = _layout(values["sizes"]) if "sizes" in values else _layout((values["J"],), values["I"])
+        population = self.population(values)
+        return (NormalSampler if population.normal else RawSampler)(layout, population, streams)
+
+
+@lru_cache(maxsize=64)
+def _shape(model: OneWay, text: str) -> Any:
+    return shape(text, model.distributions)
 
 
 @lru_cache(maxsize=8)
-def _layout(I: int, J: int) -> Layout:
-    return Layout(np.full(I, J))
+def _layout(sizes: tuple[int, ...], times: int = 1) -> Layout:
+    return Layout(np.tile(sizes, times))
 
 
-class _Normal:
-    """Normal data, drawn from the top down: statistics, group means given them, values given those.
-
-    A method that asks for raw values therefore changes no other method's numbers.
-    """
-
-    def __init__(self, values: Mapping[str, Any], streams: Streams) -> None:
-        self.mu, self.sigma2_b, self.sigma2_w = values["mu"], values["sigma2_b"], values["sigma2_w"]
-        self.layout, self.streams = _layout(values["I"], values["J"]), streams
-
-    def data(self, start: int, stop: int) -> OneWayData:
-        return OneWayData(
-            self.layout,
-            self.statistics(start, stop),
-            lambda: self.group_means(start, stop),
-            lambda: self.values(start, stop),
-        )
-
-    def statistics(self, start: int, stop: int) -> Columns:
-        I, N, eta_b = self.layout.I, self.layout.count, self.sigma2_w + self.layout.J * self.sigma2_b
-
-        def draw(rng: np.random.Generator, _: int, n: int) -> Columns:
-            mean = rng.normal(self.mu, math.sqrt(eta_b / N), n)
-            return mean, eta_b * rng.chisquare(I - 1, n), self.sigma2_w * rng.chisquare(N - I, n)
-
-        return self.streams.rows("statistics", BLOCK, draw, start, stop)
-
-    def group_means(self, start: int, stop: int) -> Floats:
-        def draw(rng: np.random.Generator, first: int, n: int) -> Columns:
-            mean, ssb, _ = self.statistics(first, first + n)
-            noise = rng.standard_normal((n, self.layout.I))
-            return (mean[:, None] + _rescaled(noise - noise.mean(axis=1, keepdims=True), ssb / self.layout.J),)
-
-        return self.streams.rows("group means", dividing(1000, 2**18 / self.layout.I), draw, start, stop)[0]
-
-    def values(self, start: int, stop: int) -> Floats:
-        def draw(rng: np.random.Generator, first: int, n: int) -> Columns:
-            noise = self.layout.split(rng.standard_normal((n, self.layout.count)))[1]
-            ssw = self.statistics(first, first + n)[2]
-            return (self.group_means(first, first + n)[:, self.layout.group] + _rescaled(noise, ssw),)
-
-        return self.streams.rows("values", dividing(1000, 2**18 / self.layout.count), draw, start, stop)[0]
-
-
-def _rescaled(noise: Floats, sum_of_squares: Floats) -> Floats:
-    """Centred normal noise is uniform in direction, whatever its length."""
-    return np.asarray(noise * np.sqrt(sum_of_squares / np.sum(noise**2, axis=1))[:, None])
+def _sizes(value: Any) -> tuple[int, ...]:
+    if not isinstance(value, list) or len(value) < 2:
+        raise InputError(f"{shown(value)} is not allowed; it must list the sizes of two or more groups")
+    sizes = tuple(map(checks.integer(1, MOST_VALUES), value))
+    if max(sizes) == 1:
+        raise InputError(f"{shown(value)} leaves no within degrees of freedom; some group needs two or more values")
+    return sizes

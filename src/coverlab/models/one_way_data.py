@@ -1,6 +1,6 @@
 """One-way data sets, as methods see them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -34,39 +34,48 @@ class Layout:
         means = self.sums(shifted) / self.sizes
         return first + means, shifted - means[..., self.group]
 
-    def between(self, means: Floats) -> tuple[Floats, Floats]:
-        """The mean of the group means, and SSb = J Σ(ȳ_i − ȳ)²."""
+    def between(self, means: Floats) -> tuple[Floats, Floats, Floats]:
+        """The mean of the group means, SSb = J Σ(ȳ_i − ȳ)², and the deviations ȳ_i − ȳ."""
         shifted = means - means[:, :1]
         centre = shifted.mean(axis=1)
-        return means[:, 0] + centre, self.J * np.sum((shifted - centre[:, None]) ** 2, axis=1)
+        deviations = shifted - centre[:, None]
+        return means[:, 0] + centre, self.J * np.sum(deviations**2, axis=1), deviations
 
 
 class OneWayData(Data):
-    """The sufficient statistics, with the group means and the raw values made only if a method asks for them."""
+    """The statistics, with the group means and the raw values made only if a method asks for them."""
 
-    per_replicate = frozenset({"mean", "ssb", "ssw", "msb", "msw", "group_means", "values", "y"})
+    per_replicate = frozenset(
+        {"mean", "ssb", "ssw", "msb", "msw", "deviations", "group_means", "group_ssw", "residuals", "values", "y"}
+    )
 
     def __init__(
         self,
         layout: Layout,
         statistics: tuple[Floats, ...],
-        group_means: Callable[[], Floats],
-        values: Callable[[], Floats],
+        deviations: Callable[[], Floats],
+        residuals: Callable[[], Floats],
+        labels: Sequence[str] = (),
     ) -> None:
         self.mean, self.ssb, self.ssw = statistics
         super().__init__(len(self.mean))
         self.layout, self.sizes, self.I, self.J = layout, layout.sizes, layout.I, layout.J
         self.dfb, self.dfw = layout.I - 1, layout.count - layout.I
-        self._group_means, self._values = group_means, values
+        self._deviations, self._residuals, self._labels = deviations, residuals, labels
 
     @classmethod
-    def observed(cls, values: Floats, sizes: Ints) -> "OneWayData":
+    def observed(cls, values: Floats, sizes: Ints, labels: Sequence[str] = ()) -> "OneWayData":
         """From values (replicates, Σ sizes) in the order of their groups."""
         layout, origin = Layout(sizes), values[:, :1]
-        means, deviations = layout.split(values - origin)
-        mean, ssb = layout.between(means)
-        statistics = tuple(map(frozen, (origin[:, 0] + mean, ssb, np.sum(deviations**2, axis=1))))
-        return cls(layout, statistics, lambda: frozen(origin + means), lambda: frozen(values))
+        means, residuals = layout.split(values - origin)
+        mean, ssb, deviations = layout.between(means)
+        statistics = tuple(map(frozen, (origin[:, 0] + mean, ssb, np.sum(residuals**2, axis=1))))
+        data = cls(layout, statistics, lambda: deviations, lambda: residuals, labels)
+        data.values = frozen(values)
+        return data
+
+    def members(self, target: str) -> Sequence[str]:
+        return (self._labels or [str(k + 1) for k in range(self.I)]) if target == "group_mean" else ()
 
     @cached_property
     def msb(self) -> Floats:
@@ -77,14 +86,34 @@ class OneWayData(Data):
         return frozen(self.ssw / self.dfw)
 
     @cached_property
+    def weighted(self) -> tuple[Floats, Floats]:
+        """The mean of all values and the ordinary SSb, which differ from `mean` and `ssb` when sizes do."""
+        if self.layout.balanced:
+            return self.mean, self.ssb
+        centre = np.sum(self.sizes * self.deviations, axis=1) / self.layout.count
+        return self.mean + centre, np.sum(self.sizes * (self.deviations - centre[:, None]) ** 2, axis=1)
+
+    @cached_property
+    def deviations(self) -> Floats:
+        """ȳ_i − ȳ: (replicates, I)."""
+        return frozen(self._deviations())
+
+    @cached_property
+    def residuals(self) -> Floats:
+        """y_ij − ȳ_i: (replicates, Σ sizes), group after group."""
+        return frozen(self._residuals())
+
+    @cached_property
     def group_means(self) -> Floats:
-        """(replicates, I)"""
-        return self._group_means()
+        return frozen(self.mean[:, None] + self.deviations)
+
+    @cached_property
+    def group_ssw(self) -> Floats:
+        return frozen(self.layout.sums(self.residuals**2))
 
     @cached_property
     def values(self) -> Floats:
-        """(replicates, Σ sizes), group after group."""
-        return self._values()
+        return frozen(self.group_means[:, self.layout.group] + self.residuals)
 
     @cached_property
     def y(self) -> Floats:

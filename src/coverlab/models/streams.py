@@ -3,6 +3,7 @@
 import hashlib
 import struct
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
@@ -52,3 +53,14 @@ def frozen(array: Floats) -> Floats:
     """Methods share their data, so none may write to it."""
     array.flags.writeable = False
     return array
+
+
+@lru_cache(maxsize=256)
+def chunk_of(size: int) -> int:
+    """The replicates to draw at once when each has this many numbers."""
+    return dividing(1000, 2**17 / size)
+
+
+def rescaled(noise: Floats, sum_of_squares: Floats) -> Floats:
+    """Normal deviations given their sum of squares: their direction is uniform, whatever their length."""
+    return np.asarray(noise * np.sqrt(sum_of_squares / np.sum(noise**2, axis=1))[:, None])

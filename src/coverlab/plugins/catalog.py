@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 from coverlab.errors import InputError
 
-BUILT_IN = ("coverlab.methods.built_in",)
+BUILT_IN = ("coverlab.methods.built_in", "coverlab.models.distributions")
 
 
 class Entry(NamedTuple):
-    kind: str  # "method", ...
+    kind: str  # "method" or "distribution"
     name: str
     model: str = ""  # one name may stand for a different method in each model
 

@@ -26,7 +26,7 @@ def fingerprint(function: Any) -> str:
 
     Comments, layout and other functions in the same file do not count.
     """
-    if isinstance(function, FunctionType) and is_built_in(function):
+    if isinstance(function, FunctionType | type) and is_built_in(function):
         return digest(function.__qualname__, _own_source())
     home = str(getattr(function, "__module__", "")).partition(".")[0]
     return digest(*_describe(function, home, {}))

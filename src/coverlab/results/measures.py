@@ -29,32 +29,33 @@ def _measures(tallies: Sequence[t.Tally]) -> Iterator[Measure]:
     width, error = moments.pooled(rows[:, t.WIDTH], starts), moments.pooled(rows[:, t.ERROR], starts)
 
     yield _share("failure_rate", n - np.maximum(returned, tested), n)
-    yield _share("coverage", covered, returned)
-    yield _share("above_truth", total[t.ABOVE], returned)
-    yield _share("below_truth", total[t.BELOW], returned)
-    yield _share("coverage_unconditional", covered, n)
+    yield _share("coverage", covered, returned, total[t.SPLIT_COVERED])
+    yield _share("above_truth", total[t.ABOVE], returned, total[t.SPLIT_ABOVE])
+    yield _share("below_truth", total[t.BELOW], returned, total[t.SPLIT_BELOW])
+    yield _share("coverage_unconditional", covered, n, total[t.SPLIT_COVERED])
     yield "mean_width", width.mean_x, width.sd_x / np.sqrt(width.n - 1)
     middle, middle_mcse = np.array([median.median(tally.widths) for tally in tallies]).T
     yield "median_width", middle, middle_mcse
     yield _share("unbounded_rate", returned - width.n, returned)
-    yield _share("power", total[t.REJECTED], tested)
+    yield _share("power", total[t.REJECTED], tested, total[t.SPLIT_REJECTED])
     yield "interval_score", np.where(width.n < returned, np.inf, width.mean_y), width.sd_y / np.sqrt(width.n - 1)
-    yield from _errors(error)
-    yield _share("negative_rate", total[t.NEGATIVE], error.n)
+    yield from _errors(error, total[t.SCATTER])
+    yield _share("negative_rate", total[t.NEGATIVE], error.n, total[t.SPLIT_NEGATIVE])
 
 
-def _share(name: str, count: Floats, n: Floats) -> Measure:
+def _share(name: str, count: Floats, n: Floats, split: Floats | float = 0) -> Measure:
     p = count / n
-    return name, p, np.sqrt(p * (1 - p) / n)
+    return name, p, np.sqrt(np.maximum(p * (1 - p) - split / n, 0) / n)
 
 
-def _errors(error: moments.Pair) -> Iterator[Measure]:
+def _errors(error: moments.Pair, scatter: Floats) -> Iterator[Measure]:
     """From the moments of the error e and of e², by the delta method."""
     n, bias, sd, sd_square = error.n, error.mean_x, error.sd_x, error.sd_y
     yield "bias", bias, sd / np.sqrt(n - 1)
     # Var (e − bias)² is taken from the data: variance estimates are too skewed for the normal-theory SE/√(2(n − 1)).
     slope = 2 * bias * sd
     spread = np.sqrt(np.maximum(sd_square**2 - 2 * slope * sd_square * error.correlation + slope**2, 0))
-    yield "empirical_se", sd * np.sqrt(n / (n - 1)), np.where(sd > 0, spread / (2 * sd), 0) / np.sqrt(n - 1)
+    se = np.hypot(sd * np.sqrt(n / (n - 1)), np.sqrt(np.maximum(scatter, 0) / n))
+    yield "empirical_se", se, np.where(se > 0, spread / (2 * se), 0) / np.sqrt(n - 1)
     rmse = np.sqrt(error.mean_y)
     yield "rmse", rmse, np.where(rmse > 0, sd_square / (2 * rmse), 0) / np.sqrt(n - 1)

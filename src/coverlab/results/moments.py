@@ -52,7 +52,7 @@ def _centred(x: Floats) -> tuple[float, Floats, float, float]:
     mean = float(x.sum()) / len(x)
     deviations = x - mean
     squares = _dot(deviations, deviations)
-    if 1e-200 < squares < 1e200:
+    if 1e-200 < squares < 1e200 or np.isnan(x[0]):
         return mean, deviations, squares, 1.0
     # Satterthwaite's widths reach 1e308, and their squares do not fit a double.
     unit = math.ldexp(0.5, math.frexp(float(np.abs(x).max()))[1])

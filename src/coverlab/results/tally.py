@@ -1,20 +1,23 @@
 """From a block's intervals to the few numbers from which every measure follows."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from coverlab.models.base import Target
+from coverlab.models.base import Target, Truth
 from coverlab.numerics.arrays import Floats
-from coverlab.results import median, moments
+from coverlab.results import families, median, moments
 
 # The columns of a block's row.
 REPLICATES, RETURNED, ABOVE, BELOW, TESTED, REJECTED, NEGATIVE = range(7)
 WIDTH = slice(7, 13)  # moments of (width, interval score), where the width is finite
 ERROR = slice(13, 19)  # moments of (error, squared error)
-COLUMNS = 19
+# Σ x(1 − x) over replicates, for the shares x of a family's members; 0 when each x is 0 or 1.
+SPLIT_COVERED, SPLIT_ABOVE, SPLIT_BELOW, SPLIT_REJECTED, SPLIT_NEGATIVE = range(19, 24)
+SCATTER = 24  # Σ of the variance of the errors within a family
+COLUMNS = 25
 
 
 class Tally(NamedTuple):
@@ -34,10 +37,11 @@ class Scoring:
     level: float
     null: float | None
     test: bool = False
+    content: float = 0.9
 
 
-def tally(limits: Floats, truth: Floats | float, scoring: Scoring) -> Tally:
-    """Of rows lower, upper and estimate."""
+def tally(limits: Floats, truth: Truth, scoring: Scoring) -> Tally:
+    """Of rows lower, upper and estimate; or for a family, of its condensed scores."""
     row = np.zeros(COLUMNS)
     row[REPLICATES] = limits.shape[1]
     with np.errstate(all="ignore"):
@@ -46,6 +50,10 @@ def tally(limits: Floats, truth: Floats | float, scoring: Scoring) -> Tally:
             # 1 − 0.9 is below 0.1 in binary, and a permutation test's p-value can be 0.1 exactly.
             row[REJECTED] = np.count_nonzero(limits[0] <= (1 - scoring.level) + 1e-15)
             widths = np.empty(0)
+        elif scoring.target.family:
+            widths = _family(row, limits, scoring)
+        elif callable(truth):
+            widths = _tolerance(row, limits[0], limits[1], truth, scoring)
         else:
             widths = _intervals(row, limits[0], limits[1], truth, scoring)
             _estimates(row, limits[2], truth)
@@ -70,12 +78,38 @@ def _intervals(row: Floats, lower: Floats, upper: Floats, truth: Floats | float,
     np.maximum(score, 0, out=score)
     score *= 2 / (1 - scoring.level)
     score += width
+    return _widths(row, width, score)
+
+
+def _widths(row: Floats, width: Floats, score: Floats) -> Floats:
     finite = np.isfinite(width)
     if finite.all():
         row[WIDTH] = moments.pair(width, score)
         return width
     row[WIDTH] = moments.pair(width[finite], score[finite])
     return np.where(np.isnan(width), np.inf, width)  # two infinite limits are an unbounded interval
+
+
+def _tolerance(row: Floats, lower: Floats, upper: Floats, cdf: Callable[[Floats], Floats], scoring: Scoring) -> Floats:
+    """An interval that holds too little lies above the population if it leaves out more below than above."""
+    lower, upper = lower[lower <= upper], upper[lower <= upper]
+    left, right = cdf(lower), 1 - cdf(upper)
+    missed = 1 - left - right < scoring.content
+    row[[RETURNED, ABOVE, BELOW]] = len(lower), np.sum(missed & (left > right)), np.sum(missed & (left <= right))
+    return _widths(row, upper - lower, np.full(len(lower), np.nan))
+
+
+def _family(row: Floats, scores: Floats, scoring: Scoring) -> Floats:
+    returned = scores[: families.ROWS, ~np.isnan(scores[families.ABOVE])]
+    estimated = scores[: families.ROWS, ~np.isnan(scores[families.ERROR])]
+    above, below, rejected = returned[[families.ABOVE, families.BELOW, families.REJECTED]]
+    shares = above + below, above, below, rejected, estimated[families.NEGATIVE]
+    row[[RETURNED, TESTED]] = len(above), 0 if scoring.null is None else len(above)
+    row[[ABOVE, BELOW, REJECTED, NEGATIVE]] = [x.sum() for x in shares[1:]]
+    row[SPLIT_COVERED : SPLIT_NEGATIVE + 1] = [np.sum(x * (1 - x)) for x in shares]
+    row[ERROR] = moments.pair(estimated[families.ERROR], estimated[families.SQUARE])
+    row[SCATTER] = np.sum(estimated[families.SQUARE] - estimated[families.ERROR] ** 2)
+    return _widths(row, np.ascontiguousarray(returned[families.WIDTH]), returned[families.SCORE])
 
 
 def _estimates(row: Floats, estimate: Floats, truth: Floats | float) -> None:

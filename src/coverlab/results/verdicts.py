@@ -13,6 +13,10 @@ def off_level(summary: pd.DataFrame) -> pd.Series:
     n = (summary["replicates"] * (1 - summary["failure_rate"])).round().to_numpy(float)
     covered, level = (n * summary["coverage"]).round().to_numpy(float), summary["level"].to_numpy(float)
     with np.errstate(all="ignore"):
+        # A family's average is more precise than one interval a replicate: count the intervals that it is worth.
+        p = summary["coverage"].to_numpy(float)
+        worth = p * (1 - p) / summary["coverage_mcse"].to_numpy(float) ** 2
+        n, covered = np.where(np.isfinite(worth), (worth, worth * p), (n, covered))
         low = special.betainc(n - covered, covered + 1, 1 - level) < FALSE_ALARM
         high = special.betainc(covered, n - covered + 1, level) < FALSE_ALARM
     gap = summary["coverage"].to_numpy(float) - level

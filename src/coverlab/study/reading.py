@@ -11,6 +11,7 @@ from coverlab.errors import InputError, shown
 from coverlab.methods.applying import Use
 from coverlab.models.base import Model
 from coverlab.models.one_way import OneWay
+from coverlab.models.two_sample import TwoSample
 from coverlab.plugins import files
 from coverlab.plugins.catalog import Catalog, catalog, named
 from coverlab.study.document import Mistakes, Node, from_file, from_python
@@ -97,7 +98,9 @@ def read_study(source: Source, replicates: int | None = None) -> Study:
         null_values=null_values,
         keep_replicates=settings["keep_replicates"],
         plugins=plugins,
-        axes=tuple(dict.fromkeys(name for grid in given["scenarios"].items for name in grid.value)),
+        axes=tuple(
+            dict.fromkeys(c for grid in given["scenarios"].items for name in grid.value for c in model.columns(name))
+        ),
         left_out=tuple(reader.left_out),
         document=document,
     )
@@ -112,8 +115,8 @@ def _plugins(node: Node | None, folder: Path, mistakes: Mistakes) -> tuple[tuple
 
 
 def _model(name: Any, entries: Catalog) -> Model:
-    checks.choice("model", "one-way")(name)
-    return OneWay()
+    checks.choice("model", "one-way", "two-sample")(name)
+    return TwoSample() if name == "two-sample" else OneWay(named(entries, "distribution"))
 
 
 def _null_values(node: Node | None, model: Model, uses: tuple[Use, ...], mistakes: Mistakes) -> dict[str, Any]:

@@ -25,3 +25,9 @@ class Study:
     axes: tuple[str, ...]  # the parameters that the user gave
     left_out: tuple[tuple[str, str, str], ...]  # label, target, why
     document: Mapping[str, Any]  # the study file, with its defaults filled in
+
+    @property
+    def functions(self) -> set[Any]:
+        """The registered code that the study runs."""
+        drawing = {function for scenario in self.scenarios for function in self.model.code(scenario.values)}
+        return drawing | {use.method.function for use in self.uses}

@@ -3,6 +3,7 @@
 With ψ = σb²/σw² and λ = 1 + Jψ: σw² given ψ is w/χ²(ν); μ given both is N(ȳ, σw² λ/N); and x, which is log λ for the
 pivot and log ψ for the posteriors, has density ∝ prior · λ^(−dfb/2) w^(−ν/2). Every target's law is thus a mixture
 over x. Units are such that SSb + SSw = 1, so a data set is a point whose first coordinate is log(SSb/SSw).
+A gamma prior adds 2b to SSw; on the between precision too, it adds 2b/ψ to w, and the coordinate log(2b/SSw).
 """
 
 from collections.abc import Iterator
@@ -27,15 +28,17 @@ class Mixture(NamedTuple):
 
 @dataclass(frozen=True)
 class Law:
-    prior: str  # "pivot" or "jeffreys"
+    prior: str  # "pivot", "jeffreys", "gamma" or "uniform_icc"
     dfb: float
     dfw: float
     J: float
     N: float
+    a: float = 0  # the shape and the rate of a gamma prior on a precision
+    b: float = 0
 
     @property
     def nu(self) -> float:
-        return self.dfb + self.dfw
+        return self.dfb + self.dfw + self.a * (4 if self.prior == "gamma" else 2)
 
     def at(self, x: Floats, points: Floats) -> Mixture:
         """The nodes x (n, nodes) for points (axes, n), with the log density in place of the weight."""
@@ -47,8 +50,14 @@ class Law:
             psi = np.exp(x)
             lam = 1 + self.J * psi
             log_lam = np.log(lam)
-            log_prior = x - log_lam
+            log_prior = (
+                -self.a * x
+                if self.prior == "gamma"
+                else x - (log_lam if self.prior == "jeffreys" else 2 * np.log1p(psi))
+            )
         w = ssw + ssb / lam
+        if self.prior == "gamma":
+            w += ssw * np.exp(points[1, :, None] - x)
         return Mixture(x, log_prior - self.dfb / 2 * log_lam - self.nu / 2 * np.log(w), psi, lam, w)
 
     def mixtures(self, points: Floats, tail: Floats, step: float) -> Iterator[tuple[Ints, Mixture]]:

@@ -45,7 +45,11 @@ def probabilities(level: float) -> Floats:
 
 def standardised(law: Law, data: OneWayData) -> tuple[Floats, Floats, Floats]:
     """Each data set as a point of the law's tables, then SSw, and the unit SSb + SSw."""
-    return np.clip(np.log([data.ssb / data.ssw]), -LIMIT, LIMIT), data.ssw, data.ssb + data.ssw
+    ssw = data.ssw + 2 * law.b
+    points = [np.clip(np.log(data.ssb / ssw), -LIMIT, LIMIT)] + (
+        [np.log(2 * law.b / ssw)] if law.prior == "gamma" else []
+    )
+    return np.array(points), ssw, data.ssb + ssw
 
 
 def _pivot_in_closed_form(data: OneWayData, target: str, level: float) -> Floats:
@@ -87,7 +91,7 @@ def _cv(law: Law, level: float, mean: Floats, points: Floats) -> Floats:
 
 @lru_cache(maxsize=512)
 def _table(law: Law, what: str, level: float, content: float = 0) -> Table:
-    p, widths = probabilities(level), [WIDTH]
+    p, widths = probabilities(level), [WIDTH] * (2 if law.prior == "gamma" else 1)
 
     def ratio(points: Floats) -> integrals.Tabulated:
         y, tolerance = integrals.log_ratio(law, p, points)

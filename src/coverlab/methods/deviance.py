@@ -1,0 +1,100 @@
+"""The one-way likelihood, and its maxima."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from coverlab.models.one_way_data import OneWayData
+from coverlab.numerics.arrays import Floats
+from coverlab.numerics.minimum import minimum
+
+
+class Fit(NamedTuple):
+    mu: Floats  # from the mean of the group means
+    sigma2_b: Floats
+    sigma2_w: Floats
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """Groups of one size enter only through their number, their mean and their sum of squares about it.
+
+    Arrays have a row for each distinct size and a column for each data set.
+    """
+
+    n: Floats
+    groups: Floats
+    centre: Floats
+    squares: Floats
+    ssw: Floats
+    reml: bool
+
+    @classmethod
+    def of(cls, data: OneWayData, reml: bool) -> "Likelihood":
+        n, groups = np.unique(data.sizes, return_counts=True)
+        if data.layout.balanced:
+            centre, squares = np.zeros((1, data.replicates)), data.ssb[None] / data.J
+        else:
+            parts = [np.ascontiguousarray(data.deviations[:, data.sizes == size]) for size in n]
+            centre = np.array([part.mean(axis=1) for part in parts])
+            squares = np.array([part.var(axis=1) for part in parts]) * groups[:, None]
+        return cls(n[:, None].astype(float), groups[:, None].astype(float), centre, squares, data.ssw, reml)
+
+    def __getitem__(self, which: Any) -> "Likelihood":
+        return replace(self, centre=self.centre[:, which], squares=self.squares[:, which], ssw=self.ssw[which])
+
+    @property
+    def I(self) -> float:  # noqa: E743
+        return float(self.groups.sum())
+
+    @property
+    def N(self) -> float:
+        return float(np.sum(self.groups * self.n))
+
+    def terms(self, psi: Floats, mu: Floats | None = None) -> tuple[Floats, Floats, Floats, Floats]:
+        """At ψ = σb²/σw²: the log determinant, the quadratic form, μ (by default its best value) and Σ w_i."""
+        lam = 1 + self.n * psi
+        w = self.n / lam
+        weight = _total(self.groups * w)
+        if mu is None:
+            mu = _total(self.groups * w * self.centre) / weight
+        form = self.ssw + _total(w * (self.squares + self.groups * (self.centre - mu) ** 2))
+        return _total(self.groups * np.log(lam)) + (np.log(weight) if self.reml else 0), form, mu, weight
+
+    def deviance(self, psi: Floats, sigma2_w: Floats | None = None, mu: Floats | None = None) -> Floats:
+        """−2 log likelihood up to a constant, at the best value of what is not given."""
+        determinant, form, _, _ = self.terms(psi, mu)
+        count = self.N - self.reml
+        sigma2_w = form / count if sigma2_w is None else sigma2_w
+        return np.asarray(determinant + count * np.log(sigma2_w) + form / sigma2_w)
+
+    def best_ratio(self, steps: int, sigma2_w: Floats | None = None, mu: Floats | None = None) -> tuple[Floats, Floats]:
+        """The ψ ≥ 0 with the least deviance, and that deviance."""
+        largest = self.n.max()
+        spread = _total(self.squares + self.groups * (self.centre - (0 if mu is None else mu)) ** 2)
+        high = np.log1p(largest * (1 + 2 * spread / (self.ssw / self.N if sigma2_w is None else sigma2_w)))
+        x, least = minimum(lambda x: self.deviance(np.expm1(x) / largest, sigma2_w, mu), 0 * high, high, steps)
+        return np.expm1(x) / largest, least
+
+    def fit(self) -> Fit:
+        if len(self.n) == 1:
+            J, ssb = self.n[0, 0], self.n[0, 0] * self.squares[0]
+            eta_b, msw = ssb / (self.I - self.reml), self.ssw / (self.N - self.I)
+            within = np.minimum(msw, (ssb + self.ssw) / (self.N - self.reml))
+            return Fit(self.centre[0], np.maximum(eta_b - msw, 0) / J, within)
+        psi = self.best_ratio(steps=40)[0]
+        _, form, mu, _ = self.terms(psi)
+        return Fit(mu, psi * form / (self.N - self.reml), form / (self.N - self.reml))
+
+
+def fitted(data: OneWayData, reml: bool) -> tuple[Likelihood, Fit]:
+    def compute() -> tuple[Likelihood, Fit]:
+        likelihood = Likelihood.of(data, reml)
+        return likelihood, likelihood.fit()
+
+    return data.shared(("fit", reml), compute)
+
+
+def _total(rows: Floats) -> Floats:
+    return sum(rows[1:], rows[0])  # type: ignore[no-any-return]  # in one order, however many data sets there are

@@ -1,0 +1,67 @@
+"""Intervals for each group's own mean, μ + a_i. Every estimate is w ȳ_i + (1 − w) ȳ."""
+
+from typing import Any
+
+import numpy as np
+
+from coverlab.methods.deviance import fitted
+from coverlab.methods.exact import f_test
+from coverlab.methods.registry import Interval, method
+from coverlab.models.one_way_data import OneWayData
+from coverlab.numerics.quantiles import t_quantile, z_quantile
+
+GROUPS: dict[str, Any] = {"targets": ["group_mean"], "batch": 1000}
+
+
+@method("unpooled", reference="Scheffé (1959)", assumes="Normal errors.", fails="Wide for small groups.", **GROUPS)
+def unpooled(data: OneWayData, target: str, level: float) -> Interval:
+    """Each group's own mean, with the pooled within variance."""
+    half = t_quantile((1 + level) / 2, data.dfw) * np.sqrt(data.msw[:, None] / data.sizes)
+    return data.group_means - half, data.group_means + half, data.group_means
+
+
+@method(
+    "pooled",
+    reference="Student (1908)",
+    assumes="No differences between groups.",
+    fails="Covers too seldom as soon as groups differ.",
+    **GROUPS,
+)
+def pooled(data: OneWayData, target: str, level: float) -> Interval:
+    """The t interval for a mean that all values share."""
+    (mean, ssb), N = data.weighted, data.layout.count
+    half = t_quantile((1 + level) / 2, N - 1) * np.sqrt((ssb + data.ssw) / (N - 1) / N)
+    lower, upper, estimate = np.repeat(np.array([mean - half, mean + half, mean])[..., None], data.I, axis=-1)
+    return lower, upper, estimate
+
+
+@method(
+    "pretest",
+    reference="Bancroft (1944)",
+    assumes="Normal errors.",
+    fails="Covers too seldom where the F test has middling power.",
+    **GROUPS,
+)
+def pretest(data: OneWayData, target: str, level: float) -> Interval:
+    """`unpooled` if the F test rejects at 1 − level, else `pooled`."""
+    rejects = (f_test(data, "sigma2_b", level) <= 1 - level)[:, None]
+    lower, upper, estimate = np.where(rejects, unpooled(data, target, level), pooled(data, target, level))
+    return lower, upper, estimate
+
+
+@method(
+    "shrinkage",
+    reference="Henderson (1975)",
+    assumes="Normal effects, and that the REML variances are the true ones.",
+    fails="Covers too seldom with few groups or a small between variance.",
+    **GROUPS,
+)
+def shrinkage(data: OneWayData, target: str, level: float) -> Interval:
+    """The best linear unbiased predictor at the REML fit, plus or minus z times its prediction error."""
+    mu, sigma2_b, sigma2_w = (v[:, None] for v in fitted(data, reml=True)[1])
+    variance = sigma2_b + sigma2_w / data.sizes  # of a group's mean
+    w = sigma2_b / variance
+    estimate = data.mean[:, None] + w * data.deviations + (1 - w) * mu
+    error = sigma2_b * (1 - w) + (1 - w) ** 2 / np.sum(1 / variance, axis=1, keepdims=True)
+    half = z_quantile((1 + level) / 2) * np.sqrt(error)
+    return estimate - half, estimate + half, estimate

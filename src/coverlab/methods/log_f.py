@@ -1,0 +1,47 @@
+"""Normal approximations to log F, for the ratio and the ICC."""
+
+import numpy as np
+
+from coverlab.methods.exact import from_lambda
+from coverlab.methods.registry import CLOSED_FORM, Interval, method
+from coverlab.models.one_way_data import OneWayData
+from coverlab.numerics.arrays import Floats
+from coverlab.numerics.quantiles import z_quantile
+
+
+@method(
+    "fisher_z",
+    targets=["ratio", "icc"],
+    reference="Fisher (1925)",
+    assumes="Normal effects, and many groups.",
+    fails="Covers too seldom with few groups or heavy tails.",
+    **CLOSED_FORM,
+)
+def fisher_z(data: OneWayData, target: str, level: float) -> Interval:
+    """log F, plus or minus z normal-theory standard errors."""
+    return _around(data.msb / data.msw, 2 / data.dfb + 2 / data.dfw, data, target, level)
+
+
+@method(
+    "burch",
+    targets=["ratio", "icc"],
+    batch=1000,
+    reference="Burch (2011)",
+    assumes="Effects with a finite kurtosis, and enough groups to estimate it.",
+    fails="Covers too seldom for skewed effects with a high ICC, and too often for a low one.",
+)
+def burch(data: OneWayData, target: str, level: float) -> Interval:
+    """log F at the REML fit, with a standard error that allows for the data's kurtosis."""
+    N, dfb, dfw = data.layout.count, data.dfb, data.dfw
+    between = (data.deviations / np.sqrt(data.msb)[:, None])[:, data.layout.group]
+    squares = (data.residuals / np.sqrt(data.msw)[:, None] + between) ** 2
+    P = dfw**3 / (dfw + 2) + 2 * dfw * dfb + dfb**3 / (data.I + 1)
+    K = np.mean(squares**2, axis=1) - 3 * P / N**2
+    V = 2 * ((2 * K + K**2 / 2) / N + (N - 1) / (dfw * dfb))
+    return _around(np.maximum(data.msb / data.msw, 1), V, data, target, level)
+
+
+def _around(F: Floats, variance: Floats | float, data: OneWayData, target: str, level: float) -> Interval:
+    factor = np.exp(z_quantile((1 + level) / 2) * np.sqrt(variance))
+    lower, upper, estimate = (from_lambda(lam, data.J, target) for lam in (F / factor, F * factor, F))
+    return lower, upper, estimate

@@ -1,0 +1,45 @@
+"""Closed-form tolerance limits for the one-way model."""
+
+import numpy as np
+from scipy import special
+
+from coverlab.methods.registry import CLOSED_FORM, Interval, method
+from coverlab.models.one_way_data import OneWayData
+from coverlab.numerics.arrays import Floats
+from coverlab.numerics.quantiles import chi2_quantile, z_quantile
+
+
+@method(
+    "vangel",
+    targets=["lower_tolerance", "upper_tolerance"],
+    reference="Vangel (1992); the ANOVA method of CMH-17-1G",
+    assumes="Normal effects.",
+    fails="Very wide with fewer than five groups.",
+    **CLOSED_FORM,
+)
+def vangel(data: OneWayData, target: str, level: float, content: float) -> Interval:
+    """A one-sided limit, whose factor moves from that for N values to that for I as the groups come to differ."""
+    N, z = data.layout.count, z_quantile(content)
+    (mean, ssb), n0 = data.weighted, (N - np.sum(data.sizes**2) / N) / data.dfb
+    msb, msw = ssb / data.dfb, data.msw
+    k_N, k_I = (special.nctdtrit(n - 1, z * np.sqrt(n), level) / np.sqrt(n) for n in (N, data.I))
+    s, w = np.sqrt(msb / n0 + (1 - 1 / n0) * msw), np.sqrt(msb / (msb + (n0 - 1) * msw))
+    T = np.where(msb <= msw, k_N, (k_N - k_I / np.sqrt(n0) + (k_I - k_N) * w) / (1 - 1 / np.sqrt(n0)))
+    return mean - T * s, mean + T * s, mean + (z if target == "upper_tolerance" else -z) * s
+
+
+@method(
+    "hoffman_kringle",
+    targets=["tolerance"],
+    reference="Hoffman and Kringle (2005)",
+    assumes="Normal effects.",
+    fails="Conservative with few groups.",
+    **CLOSED_FORM,
+)
+def hoffman_kringle(data: OneWayData, target: str, level: float, content: float) -> tuple[Floats, Floats]:
+    """A two-sided tolerance interval from the modified large-sample bound on the total variance."""
+    S, W = data.msb / data.J, (1 - 1 / data.J) * data.msw
+    H1, H2 = (df / chi2_quantile(1 - level, df) - 1 for df in (data.dfb, data.dfw))
+    V = S + W
+    half = z_quantile((1 + content) / 2) * np.sqrt((1 + S / (data.I * V)) * (V + np.hypot(H1 * S, H2 * W)))
+    return data.mean - half, data.mean + half

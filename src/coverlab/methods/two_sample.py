@@ -1,0 +1,45 @@
+"""Intervals for the difference of two means."""
+
+import numpy as np
+
+from coverlab.methods.registry import CLOSED_FORM, Interval, method
+from coverlab.models.base import Combination
+from coverlab.models.two_sample import TwoSampleData
+from coverlab.numerics.quantiles import t_quantile, t_quantiles
+
+
+@method(
+    "welch",
+    targets=["difference"],
+    model="two-sample",
+    reference="Welch (1947)",
+    assumes="Independent normal samples.",
+    fails="Somewhat liberal when one sample is very small.",
+    **CLOSED_FORM,
+)
+def welch(data: TwoSampleData, target: str, level: float) -> Interval:
+    """The t interval with separate variances and Satterthwaite's degrees of freedom."""
+    variance = Combination.of((1 / data.n1, 1 / data.n2), (data.var1, data.var2), (data.n1 - 1, data.n2 - 1))
+    estimate = data.mean2 - data.mean1
+    half = t_quantiles((1 + level) / 2, variance.effective_df) * np.sqrt(variance.estimate)
+    return estimate - half, estimate + half, estimate
+
+
+@method(
+    "pooled_t",
+    targets=["difference"],
+    model="two-sample",
+    reference="Fisher (1925)",
+    assumes="Independent normal samples with equal variances.",
+    fails="Covers too seldom when the smaller sample has the larger variance.",
+    **CLOSED_FORM,
+)
+def pooled_t(data: TwoSampleData, target: str, level: float) -> Interval:
+    """Student's t interval with a pooled variance."""
+    df = data.n1 + data.n2 - 2
+    pooled = ((data.n1 - 1) * data.var1 + (data.n2 - 1) * data.var2) / df
+    estimate, half = (
+        data.mean2 - data.mean1,
+        t_quantile((1 + level) / 2, df) * np.sqrt(pooled * (1 / data.n1 + 1 / data.n2)),
+    )
+    return estimate - half, estimate + half, estimate
