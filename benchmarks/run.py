@@ -13,6 +13,7 @@ import time
 from pathlib import Path
 
 import pandas as pd
+from ruamel.yaml import YAML
 
 HERE = Path(__file__).resolve().parent
 
@@ -86,7 +87,24 @@ def methods(_: Path) -> None:
     report("cluster_bootstrap", each(20_000, methods="cluster_bootstrap"), "boot", boot)
 
 
-BENCHMARKS = {"loop": loop, "memory": memory, "methods": methods}
+def designs(_folder: Path) -> None:
+    """A million replicates of the three-way random design, against a million of one scenario of closed.yaml."""
+    closed = YAML(typ="safe").load(HERE / "closed.yaml")
+    baseline = each(1_000_000, jobs=2, targets=closed["targets"], methods=closed["methods"])
+    seconds, _, count = study(HERE.parent / "configs/three-way-random.yaml", "--no-report", "--replicates", 1_000_000)
+    print(f"three-way: {seconds:.1f} s; one closed scenario {1e6 * baseline:.1f} s; {seconds / count / baseline:.2f}×")
+
+
+def scaling(_: Path) -> None:
+    """A slow plug-in on two workers against one; and 10,000 small scenarios against 1,000."""
+    one, two = (each(200, jobs, methods="slow", plugins=str(HERE / "slow.py")) for jobs in (1, 2))
+    report("slow plug-in, two workers", two, "one worker", one)
+    grids = [{"I": 5, "J": 3, "icc": {"from": 0, "to": 0.9, "steps": steps}} for steps in (1000, 10_000)]
+    small, large = (each(100, 2, scenarios=g, methods="mls") * 100 * g["icc"]["steps"] for g in grids)
+    print(f"10,000 scenarios: {large:.1f} s; 1,000: {small:.1f} s; {large / small:.1f}×")
+
+
+BENCHMARKS = {function.__name__: function for function in (loop, memory, methods, designs, scaling)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -1,13 +1,18 @@
 """Ways to reach a method with given data, and to compare results."""
 
+import os
+import shutil
+
 import numpy as np
 import pandas as pd
+import pytest
 
 from coverlab.methods.applying import Use, apply
 from coverlab.models.one_way import OneWay
 from coverlab.models.one_way_data import Layout, OneWayData
 from coverlab.plugins.catalog import catalog, named
 
+needs_r = pytest.mark.skipif(not shutil.which("Rscript") and not os.environ.get("CI"), reason="needs R with lme4")
 MODEL = OneWay(named(catalog(), "distribution"))
 METHODS = {name: m for name, m in named(catalog(), "method", "one-way").items() if m.built_in}
 

@@ -4,7 +4,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from coverlab.analysis.components import ANOVA_COLUMNS, components
 from coverlab.errors import InputError
+from coverlab.methods.deviance import fitted
+from coverlab.models.design import RESIDUAL
 from coverlab.models.formula import Formula
 from coverlab.models.one_way_data import OneWayData
 from coverlab.models.two_sample import TwoSampleData
@@ -40,10 +43,16 @@ def degeneracy(data: OneWayData) -> str | None:
     return None if data.ssb[0] else "The group means are all equal."
 
 
-def anova(data: OneWayData, term: str) -> pd.DataFrame:
-    with np.errstate(all="ignore"):
-        ssb = data.weighted[1][0]
-        f = ssb / data.dfb / data.msw[0]
-    between = (term, data.dfb, ssb, ssb / data.dfb, f, special.fdtrc(data.dfb, data.dfw, f))
-    within = ("Residual", data.dfw, data.ssw[0], data.msw[0], np.nan, np.nan)
-    return pd.DataFrame([between, within], columns=["term", "df", "ss", "ms", "f", "p"])
+def anova(data: OneWayData, term: str, random: bool) -> pd.DataFrame:
+    ssb = data.weighted[1][0]
+    f = ssb / data.dfb / data.msw[0]
+    ems = "Var(Residual) + " + (f"{data.n0:.6g} Var({term})" if random else f"Q({term})")
+    between = term, data.dfb, ssb, ssb / data.dfb, f, special.fdtrc(data.dfb, data.dfw, f), ems, RESIDUAL, data.dfw
+    within = RESIDUAL, data.dfw, data.ssw[0], data.msw[0], np.nan, np.nan, "Var(Residual)", None, np.nan
+    return pd.DataFrame([between, within], columns=ANOVA_COLUMNS)
+
+
+def variance_components(data: OneWayData, term: str) -> pd.DataFrame:
+    fit = fitted(data, reml=True)[1]
+    estimates = {term: data.combination("sigma2_b"), RESIDUAL: data.combination("sigma2_w")}
+    return components(estimates, [fit.sigma2_b[0], fit.sigma2_w[0]])

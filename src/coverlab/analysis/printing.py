@@ -10,19 +10,30 @@ from coverlab.text import aligned, figure, printable
 if TYPE_CHECKING:
     from coverlab.analysis.analyze import Analysis
 
+HEADINGS = {name: name.upper() for name in ("ss", "ms", "f", "se", "sd", "reml")}
+HEADINGS |= {"percent_contribution": "% contribution", "study_variation": "6 SD", "percent_study": "% study variation"}
+
 
 def printed(analysis: "Analysis") -> str:
-    anova = aligned(
-        ["term", "df", "SS", "MS", "F", "p"],
-        (
-            [r.term, str(r.df), figure(r.ss, 6), figure(r.ms, 6), figure(r.f), figure(r.p, 3)]
-            for r in analysis.anova.itertuples()
-        ),
-    )
     title = f"{100 * analysis.level:g}% intervals"
     if analysis.intervals["target"].str.endswith("tolerance").any():
         title += f"; tolerance limits hold {100 * analysis.content:g}% of the population"
-    parts = [f"ANOVA for {printable(analysis.formula)}\n{anova}", f"{title}\n{intervals_table(analysis.intervals)}"]
+    anova = analysis.anova
+    error = [f"{r.error_term} ({r.error_df:.4g} df)" if pd.notna(r.error_term) else "" for r in anova.itertuples()]
+    parts = [
+        f"ANOVA for {printable(analysis.formula)}\n" + _table(anova, df=15, ss=6, ms=6, f=5, p=3),
+        aligned(
+            ["term", "tested against", "expected mean square"], zip(anova["term"], error, anova["ems"], strict=True), 3
+        ),
+    ]
+    if len(analysis.components):
+        parts.append("Variance components\n" + _table(analysis.components, estimate=5, se=4, df=4, share=3, reml=5))
+    if len(analysis.gauge):
+        table = _table(analysis.gauge, variance=5, percent_contribution=4, sd=5, study_variation=5, percent_study=4)
+        gauge, part = analysis.gauge["sd"].iloc[[0, -2]]
+        categories = f"\nDistinct categories: {max(1, int(2**0.5 * part / gauge))}" if gauge else ""
+        parts.append(f"Gauge study, with negative components as 0\n{table}{categories}")
+    parts.append(f"{title}\n{intervals_table(analysis.intervals)}")
     if len(analysis.diagnostics):
         rows = [[r.method, r.parameter, f"{r.r_hat:.3f}", f"{r.ess:,.0f}"] for r in analysis.diagnostics.itertuples()]
         warning = "\nR-hat above 1.01: the chains have not mixed; ask for more draws." * bool(
@@ -33,7 +44,15 @@ def printed(analysis: "Analysis") -> str:
         parts.append(
             f"bayes_jeffreys excludes a mass of {analysis.excluded_mass:.3g}, where sigma2_b would be negative."
         )
-    return "\n\n".join([*parts, *map(printable, analysis.notes)])
+    return "\n\n".join([*parts, "\n".join(map(printable, analysis.notes))]).rstrip()
+
+
+def _table(frame: pd.DataFrame, **digits: int) -> str:
+    """The first column, then the named ones to so many digits."""
+    header = [frame.columns[0], *(HEADINGS.get(name, name) for name in digits)]
+    return aligned(
+        header, ([row.iloc[0], *(figure(row[n], d) for n, d in digits.items())] for _, row in frame.iterrows())
+    )
 
 
 def intervals_table(intervals: pd.DataFrame) -> str:

@@ -87,7 +87,9 @@ class _Single:
 
     def __getattr__(self, name: str) -> Any:
         value = getattr(self._data, name)
-        return value[0] if name in self._data.per_replicate else value
+        if name not in self._data.per_replicate:
+            return value
+        return {key: rows[0] for key, rows in value.items()} if isinstance(value, dict) else value[0]
 
 
 def interval_records(use: Use, data: Data, target: str, limits: Floats) -> list[dict[str, Any]]:

@@ -2,7 +2,19 @@
 
 from importlib import import_module
 
-FAMILIES = ("exact", "linear", "pivotal", "likelihood", "resampling", "log_f", "tolerance", "group_means", "two_sample")
+FAMILIES = (
+    "exact",
+    "linear",
+    "pivotal",
+    "likelihood",
+    "resampling",
+    "log_f",
+    "tolerance",
+    "group_means",
+    "two_sample",
+    "designs",
+    "comparisons",
+)
 
 for family in FAMILIES:
     import_module(f"coverlab.methods.{family}")

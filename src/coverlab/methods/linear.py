@@ -4,11 +4,13 @@ import numpy as np
 
 from coverlab.methods.registry import CLOSED_FORM, Interval, method
 from coverlab.models.base import Combination
+from coverlab.models.design_data import DesignData
 from coverlab.models.one_way_data import OneWayData
 from coverlab.numerics.arrays import Floats
 from coverlab.numerics.quantiles import chi2_quantile, df_over_chi2, f_quantile, t_quantiles, z_quantile
 
 VARIANCES = ("sigma2_b", "sigma2_w", "sigma2_total")
+DESIGN_VARIANCES = ("sigma2_*", "ems_*", "repeatability", "reproducibility", "gauge")
 NOT_POSITIVE = "No interval when the estimate is not positive."
 
 
@@ -41,13 +43,14 @@ def satterthwaite(data: OneWayData, target: str, level: float) -> Interval:
 
 @method(
     "wald",
-    targets=VARIANCES,
+    targets=DESIGN_VARIANCES,
+    model=["one-way", "formula"],
     reference="Searle, Casella and McCulloch (1992)",
     assumes="Normal effects, and many degrees of freedom.",
     fails="Covers too seldom with few groups; the lower limit can be negative.",
     **CLOSED_FORM,
 )
-def wald(data: OneWayData, target: str, level: float) -> Interval:
+def wald(data: OneWayData | DesignData, target: str, level: float) -> Interval:
     """The ANOVA estimate, plus or minus z standard errors."""
     theta = data.combination(target)
     estimate, half = theta.estimate, z_quantile((1 + level) / 2) * np.sqrt(theta.variance)
@@ -56,13 +59,14 @@ def wald(data: OneWayData, target: str, level: float) -> Interval:
 
 @method(
     "wald_sqrt",
-    targets=VARIANCES,
+    targets=DESIGN_VARIANCES,
+    model=["one-way", "formula"],
     reference="The delta method",
     assumes="Normal effects, and many degrees of freedom.",
     fails=NOT_POSITIVE,
     **CLOSED_FORM,
 )
-def wald_sqrt(data: OneWayData, target: str, level: float) -> Interval:
+def wald_sqrt(data: OneWayData | DesignData, target: str, level: float) -> Interval:
     """The Wald interval for the standard deviation, squared."""
     theta = data.combination(target)
     estimate, h = theta.estimate, z_quantile((1 + level) / 2) / np.sqrt(2 * theta.effective_df)

@@ -4,6 +4,7 @@ import inspect
 from typing import Any
 
 from coverlab.methods.registry import Method
+from coverlab.models.one_way import OneWay
 from coverlab.plugins.catalog import catalog
 
 
@@ -30,14 +31,22 @@ def page() -> str:
 
 def _described(name: str, methods: list[Method]) -> dict[str, Any]:
     def joined(attribute: str, separator: str = " ") -> str:
-        return separator.join(filter(None, dict.fromkeys(getattr(method, attribute) for method in methods)))
+        texts = [getattr(method, attribute) for method in methods]
+        return separator.join(text for k, text in enumerate(texts) if text and text not in "".join(texts[:k]))
 
-    defaults = {option: default for method in methods for option, default in method.defaults.items()}
+    def targets(method: Method) -> list[str]:
+        return (
+            method.supported(OneWay({}))
+            if method.model == "one-way"
+            else [t.replace("*", "<term>") for t in method.targets]
+        )
+
+    defaults = {option: default for method in methods[::-1] for option, default in method.defaults.items()}
     return {
         "name": name,
         "description": joined("description"),
         "models": [method.model for method in methods],
-        "targets": list(dict.fromkeys(target.replace("*", "<term>") for m in methods for target in m.targets)),
+        "targets": list(dict.fromkeys(target for method in methods for target in targets(method))),
         "options": {k: "required" if v is inspect.Parameter.empty else v for k, v in defaults.items()},
         "assumes": joined("assumes"),
         "fails": joined("fails"),

@@ -35,6 +35,7 @@ class Method:
     reference: str
     assumes: str
     fails: str
+    applies: Callable[[Any, str], bool] | None
 
     @property
     def built_in(self) -> bool:
@@ -56,7 +57,8 @@ class Method:
         return {name: p.default for name, p in self.keywords.items() if p.kind in plain and name != "content"}
 
     def supported(self, model: Model) -> list[str]:
-        return [name for name in model.targets if any(name == t or fnmatchcase(name, t) for t in self.targets)]
+        named = [name for name in model.targets if any(name == t or fnmatchcase(name, t) for t in self.targets)]
+        return [name for name in named if self.applies is None or self.applies(model, name)]
 
     def check_option(self, name: str, value: Any) -> Any:
         if name in COMMON_OPTIONS:
@@ -80,6 +82,7 @@ def method(
     reference: str = "",
     assumes: str = "",
     fails: str = "",
+    applies: Callable[[Any, str], bool] | None = None,
 ) -> Callable[[F], F]:
     """Register `function(data, target, level, **options)`, which returns (lower, upper) or (lower, upper, estimate).
 
@@ -88,6 +91,7 @@ def method(
     test: the function returns p-values.
     options: for an option, a function that returns the checked value or raises ValueError.
     reference, assumes, fails: shown by `coverlab methods`.
+    applies: `applies(model, target)` narrows `targets`, in which `*` stands for any term, to the designs that suit.
     """
     if not isinstance(name, str) or not name.strip():
         raise InputError(f'a method needs a name, not {shown(name)}: write @coverlab.method("name", targets=[...])')
@@ -100,7 +104,7 @@ def method(
         except TypeError:
             raise InputError(f"the method {name!r} must take the arguments (data, target, level)") from None
         for family in _names(model):
-            about = (options or {}, reference, assumes, fails)
+            about = (options or {}, reference, assumes, fails, applies)
             entry = Method(name, function, family, _names(targets), batch, raw, test, *about)
             register(Entry("method", name, family), entry, entry.built_in)
         return function

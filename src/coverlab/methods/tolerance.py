@@ -20,7 +20,7 @@ from coverlab.numerics.quantiles import chi2_quantile, z_quantile
 def vangel(data: OneWayData, target: str, level: float, content: float) -> Interval:
     """A one-sided limit, whose factor moves from that for N values to that for I as the groups come to differ."""
     N, z = data.layout.count, z_quantile(content)
-    (mean, ssb), n0 = data.weighted, (N - np.sum(data.sizes**2) / N) / data.dfb
+    (mean, ssb), n0 = data.weighted, data.n0
     msb, msw = ssb / data.dfb, data.msw
     k_N, k_I = (special.nctdtrit(n - 1, z * np.sqrt(n), level) / np.sqrt(n) for n in (N, data.I))
     s, w = np.sqrt(msb / n0 + (1 - 1 / n0) * msw), np.sqrt(msb / (msb + (n0 - 1) * msw))

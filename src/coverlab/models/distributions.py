@@ -3,7 +3,7 @@
 import inspect
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from importlib import import_module
@@ -58,7 +58,31 @@ class Shape:
         return np.asarray((law.ppf(p) - mean) / sd)
 
 
-def shape(text: Any, known: Mapping[str, Callable[..., Any]]) -> Shape:
+class Shapes:
+    """The distributions that a model's scenarios may name."""
+
+    def __init__(self, known: Mapping[str, Callable[..., Any]]) -> None:
+        self._known = known
+        self._parsed: dict[str, Shape] = {}
+
+    def __getitem__(self, text: Any) -> Shape:
+        if not isinstance(text, str) or text not in self._parsed:
+            self._parsed[text] = _parsed(text, self._known)
+        return self._parsed[text]
+
+    def check(self, text: Any) -> Any:
+        """The text as it was typed, if it is valid."""
+        return self[text] and text
+
+    def unusual(self, values: Mapping[str, Any], names: Iterable[str]) -> dict[str, str]:
+        """Those of a scenario's distributions that are not normal."""
+        return {name: self[values[name]].text for name in names if self[values[name]].name != "normal"}
+
+    def functions(self, values: Mapping[str, Any], names: Iterable[str]) -> tuple[Any, ...]:
+        return tuple(self[values[name]].function for name in self.unusual(values, names))
+
+
+def _parsed(text: Any, known: Mapping[str, Callable[..., Any]]) -> Shape:
     """From text such as "t(5)"."""
     found = re.fullmatch(r"\s*(\w+)\s*(?:\((.*)\))?\s*", text) if isinstance(text, str) else None
     if not found:

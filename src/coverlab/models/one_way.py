@@ -21,7 +21,7 @@ from coverlab.models.base import (
     require,
     variance,
 )
-from coverlab.models.distributions import shape
+from coverlab.models.distributions import Shapes
 from coverlab.models.one_way_data import Layout, OneWayData
 from coverlab.models.one_way_sampling import NormalSampler, RawSampler
 from coverlab.models.population import Population
@@ -49,7 +49,7 @@ class OneWay(Model):
     list_parameters = frozenset({"sizes"})
 
     def __init__(self, distributions: Mapping[str, Callable[..., Any]]) -> None:
-        self.distributions = distributions
+        self.shapes = Shapes(distributions)
         self.targets = {target.name: target for target in TARGETS}
         self.defaults = {"sigma2_w": 1.0, "mu": 0.0}
         self.parameters = {
@@ -60,12 +60,8 @@ class OneWay(Model):
             "icc": checks.number("at least 0 and below 1", lambda x: 0 <= x < 1),
             "sigma2_w": error_variance,
             "mu": checks.number(),
-            **dict.fromkeys(["distribution", *SHAPES], self._distribution),
+            **dict.fromkeys(["distribution", *SHAPES], self.shapes.check),
         }
-
-    def _distribution(self, text: Any) -> Any:
-        shape(text, self.distributions)
-        return text
 
     def resolve(self, given: Mapping[str, Any]) -> dict[str, Any]:
         for name, others in {"icc": ["sigma2_b"], "sizes": ["I", "J"], "distribution": list(SHAPES)}.items():
@@ -97,11 +93,10 @@ class OneWay(Model):
         own = {name: values[name] for name in ("I", "J", "sigma2_b", "sigma2_w", "mu")}
         if len(set(values.get("sizes", ()))) > 1:
             own |= {"J": None, "sizes": values["sizes"]}
-        shapes = {name: _shape(self, values[name]).text for name in SHAPES if values[name] != "normal"}
-        return own | {name: text for name, text in shapes.items() if text != "normal"}
+        return own | self.shapes.unusual(values, SHAPES)
 
     def code(self, values: Mapping[str, Any]) -> tuple[Any, ...]:
-        return tuple(_shape(self, values[name]).function for name in SHAPES if values[name] != "normal")
+        return self.shapes.functions(values, SHAPES)
 
     def design(self, values: Mapping[str, Any]) -> Hashable:
         return values["I"], values["J"], values.get("sizes")
@@ -117,7 +112,7 @@ class OneWay(Model):
         return int(values["I"] * values["J"]) if raw else 3
 
     def population(self, values: Mapping[str, Any]) -> Population:
-        between, within = (_shape(self, values[name]) for name in SHAPES)
+        between, within = (self.shapes[values[name]] for name in SHAPES)
         return Population(values["mu"], math.sqrt(values["sigma2_b"]), math.sqrt(values["sigma2_w"]), between, within)
 
     def simulate(self, values: Mapping[str, Any], streams: Streams, start: int, stop: int) -> OneWayData:
@@ -152,11 +147,6 @@ class OneWay(Model):
         layout = _layout(values["sizes"]) if "sizes" in values else _layout((values["J"],), values["I"])
         population = self.population(values)
         return (NormalSampler if population.normal else RawSampler)(layout, population, streams)
-
-
-@lru_cache(maxsize=64)
-def _shape(model: OneWay, text: str) -> Any:
-    return shape(text, model.distributions)
 
 
 @lru_cache(maxsize=8)

@@ -85,6 +85,11 @@ class OneWayData(Data):
     def msw(self) -> Floats:
         return frozen(self.ssw / self.dfw)
 
+    @property
+    def n0(self) -> float:
+        """The coefficient of σb² in the ordinary E[MSb]."""
+        return float(self.layout.count - np.sum(self.sizes**2) / self.layout.count) / self.dfb
+
     @cached_property
     def weighted(self) -> tuple[Floats, Floats]:
         """The mean of all values and the ordinary SSb, which differ from `mean` and `ssb` when sizes do."""

@@ -9,7 +9,9 @@ from typing import Any
 from coverlab import checks
 from coverlab.errors import InputError, shown
 from coverlab.methods.applying import Use
+from coverlab.models.balanced import Balanced
 from coverlab.models.base import Model
+from coverlab.models.formula import parse
 from coverlab.models.one_way import OneWay
 from coverlab.models.two_sample import TwoSample
 from coverlab.plugins import files
@@ -115,8 +117,12 @@ def _plugins(node: Node | None, folder: Path, mistakes: Mistakes) -> tuple[tuple
 
 
 def _model(name: Any, entries: Catalog) -> Model:
-    checks.choice("model", "one-way", "two-sample")(name)
-    return TwoSample() if name == "two-sample" else OneWay(named(entries, "distribution"))
+    distributions = named(entries, "distribution")
+    if isinstance(name, str) and "~" in name:
+        formula = parse(name)
+        return OneWay(distributions) if formula.one_way else Balanced(name, formula, distributions)
+    checks.choice("model", "one-way", "two-sample", "y ~ (a formula)")(name)
+    return TwoSample() if name == "two-sample" else OneWay(distributions)
 
 
 def _null_values(node: Node | None, model: Model, uses: tuple[Use, ...], mistakes: Mistakes) -> dict[str, Any]:

@@ -1,0 +1,105 @@
+"""The tables of a balanced design: ANOVA, components, and the gauge study's."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from coverlab.methods.designs import f_statistic
+from coverlab.models.base import Combination
+from coverlab.models.design import RESIDUAL
+from coverlab.models.design_data import DesignData
+from coverlab.numerics.arrays import Floats
+
+ANOVA_COLUMNS = ["term", "df", "ss", "ms", "f", "p", "ems", "error_term", "error_df"]
+
+
+def anova(data: DesignData) -> pd.DataFrame:
+    design, rows = data.design, []
+    variances = [f"Var({name})" for name in design.strata]
+    for term in design.terms:
+        F, df, p = (float(v[0]) for v in f_statistic(data, term))
+        ems = _sum(design.ems(term.factors)[::-1], variances[::-1]) + ("" if term.random else f" + Q({term.name})")
+        error = _sum(design.in_mean_squares(design.null_ems(term)), design.strata)
+        rows.append((term.name, data.df[term.name], data.ss[term.name][0], data.ms[term.name][0], F, p, ems, error, df))
+    residual = (
+        RESIDUAL,
+        data.df[RESIDUAL],
+        data.ss[RESIDUAL][0],
+        data.residual[0],
+        np.nan,
+        np.nan,
+        variances[-1],
+        None,
+        np.nan,
+    )
+    return pd.DataFrame([*rows, residual], columns=ANOVA_COLUMNS)
+
+
+def _sum(coefficients: Floats, names: Iterable[str]) -> str:
+    parts = [
+        f"{'+' if c > 0 else '-'} {'' if abs(abs(c) - 1) < 1e-9 else f'{abs(c):.10g} '}{name}"
+        for c, name in zip(coefficients, names, strict=True)
+        if c
+    ]
+    return " ".join(parts).removeprefix("+ ")
+
+
+def components(estimates: Mapping[str, Combination], reml: Iterable[float]) -> pd.DataFrame:
+    """ANOVA estimates as they come, so a share can be negative."""
+    rows = [(name, c.estimate[0], np.sqrt(c.variance[0]), c.effective_df[0]) for name, c in estimates.items()]
+    table = pd.DataFrame(rows, columns=["term", "estimate", "se", "df"])
+    return table.assign(share=table["estimate"] / table["estimate"].sum(), reml=list(reml))
+
+
+def design_components(data: DesignData) -> pd.DataFrame:
+    units = zip(data.design.strata, np.eye(len(data.design.strata)), strict=True)
+    return components({name: data.of_components(unit) for name, unit in units}, reml(data))
+
+
+def reml(data: DesignData) -> Floats:
+    """Minimise Σ df (log E[MS] + MS/E[MS]) over components ≥ 0: Fisher scoring, each step a non-negative fit."""
+    from scipy.optimize import nnls  # slow to import
+
+    table, strata = data.design.ems_table, data.design.strata
+    ms, df = np.array([data.ms[s][0] for s in strata]), np.array([data.df[s] for s in strata])
+    if not ms[-1] > 0:
+        return np.full(len(strata), np.nan)  # the likelihood has no maximum
+
+    def deviance(variances: Floats) -> float:
+        return float(np.sum(df * (np.log(table @ variances) + ms / (table @ variances))))
+
+    variances = np.maximum(np.linalg.solve(table, ms), 0)
+    for _ in range(500):
+        weight = np.sqrt(df) / (table @ variances)
+        scaled = table * weight[:, None]
+        norms = np.linalg.norm(scaled, axis=0)
+        step = nnls(scaled / norms, ms * weight)[0] / norms - variances
+        while not deviance(variances + step) <= deviance(variances) + 1e-9:
+            step /= 2
+        variances = variances + step
+        if np.abs(step * norms).max() < 1e-10:
+            break
+    return np.asarray(variances)
+
+
+def gauge_table(data: DesignData, estimates: pd.DataFrame) -> pd.DataFrame:
+    """For parts crossed with operators. As is customary, negative components count as 0, and a spread is 6 SD."""
+    design = data.design
+    if design.fixed or sum(len(term.factors) == 1 for term in design.random) < 2:
+        return pd.DataFrame()
+    variances = np.maximum(estimates["estimate"].to_numpy(), 0)
+    rows = {"Gauge R&R": variances[1:].sum(), "Repeatability": variances[-1], "Reproducibility": variances[1:-1].sum()}
+    table = pd.DataFrame(
+        [
+            *rows.items(),
+            *zip(design.strata[1:-1], variances[1:-1], strict=True),
+            (f"Part to part ({design.strata[0]})", variances[0]),
+            ("Total", variances.sum()),
+        ],
+        columns=["source", "variance"],
+    )
+    share, sd = table["variance"] / variances.sum(), np.sqrt(table["variance"])
+    return table.assign(
+        percent_contribution=100 * share, sd=sd, study_variation=6 * sd, percent_study=100 * np.sqrt(share)
+    )

@@ -1,0 +1,80 @@
+"""Which model a formula and its data make, and the tables that need no interval method."""
+
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from coverlab.analysis import components, one_way
+from coverlab.analysis.balance import design_data
+from coverlab.models.balanced import Balanced
+from coverlab.models.base import Data, Model
+from coverlab.models.formula import Formula
+from coverlab.models.one_way import OneWay
+from coverlab.models.two_sample import TwoSample
+from coverlab.plugins.catalog import catalog, named
+
+
+class Fitted(NamedTuple):
+    model: Model
+    data: Data
+    tables: dict[str, pd.DataFrame]
+    notes: list[str]
+    degeneracy: str | None  # why some limits may be undefined
+    sizes: dict[str, Any]  # the design, as a scenario's parameters
+
+
+def fit(frame: pd.DataFrame, text: str, formula: Formula, methods: Collection[str]) -> Fitted:
+    with np.errstate(all="ignore"):
+        if formula.one_way or _is_two_sample(frame, formula, methods):
+            return _one_factor(frame, formula)
+        nested, data = design_data(frame, formula)
+        estimates = components.design_components(data)
+        tables = {
+            "anova": components.anova(data),
+            "components": estimates,
+            "gauge": components.gauge_table(data, estimates),
+        }
+    notes = [
+        f"{factor} holds numbers, and is treated as a factor with {len(levels)} levels, not as a covariate."
+        for factor in formula.factors
+        if pd.to_numeric(levels := frame[factor].cat.categories, errors="coerce").notna().all()
+    ]
+    notes += [
+        f"The data nests {old.name} in another factor, so its term is {new.name}."
+        for old, new in zip(formula.terms, nested.terms, strict=True)
+        if old != new
+    ]
+    flat = data.residual[0] <= 1e-28 * max(ms[0] for ms in data.ms.values())
+    sizes = {f"n_{factor}": n for factor, n in data.design.levels.items()} | {"J": data.design.J}
+    return Fitted(
+        Balanced(text, nested, {}), data, tables, notes, "The residual has no variation." if flat else None, sizes
+    )
+
+
+def _is_two_sample(frame: pd.DataFrame, formula: Formula, methods: Collection[str]) -> bool:
+    if len(formula.factors) > 1:
+        return False
+    sizes = frame[formula.factors[0]].value_counts()
+    return bool(named(catalog(), "method", "two-sample").keys() & set(methods)) or (len(sizes) == sizes.nunique() == 2)
+
+
+def _one_factor(frame: pd.DataFrame, formula: Formula) -> Fitted:
+    (factor,), groups = formula.factors, one_way.one_way_data(frame, formula)
+    tables, degeneracy = {"anova": one_way.anova(groups, factor, formula.one_way)}, one_way.degeneracy(groups)
+    if not formula.one_way:
+        data = one_way.two_sample_data(groups)
+        first, second = frame[factor].cat.categories
+        note = f"{factor} is treated as a factor; the difference is {second} - {first}."
+        return Fitted(TwoSample(), data, tables, [note], degeneracy, {"n1": data.n1, "n2": data.n2})
+    tables["components"], notes = one_way.variance_components(groups, factor), []
+    if pd.to_numeric(frame[factor].cat.categories, errors="coerce").notna().all():
+        notes.append(f"{factor} holds numbers, and is treated as a factor with {groups.I} levels.")
+    if not groups.layout.balanced:
+        notes.append(
+            f"Group sizes differ ({groups.sizes.min()} to {groups.sizes.max()}). Most intervals use unweighted sums of "
+            f"squares with the harmonic mean size {groups.J:.3g}, and are approximate."
+        )
+    sizes = {"I": groups.I, "J": groups.J} if groups.layout.balanced else {"sizes": tuple(groups.sizes.tolist())}
+    return Fitted(OneWay(named(catalog(), "distribution")), groups, tables, notes, degeneracy, sizes)

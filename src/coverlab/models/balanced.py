@@ -1,0 +1,224 @@
+"""Any balanced design as a model, from its formula."""
+
+import math
+from collections.abc import Callable, Hashable, Mapping
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+
+from coverlab import checks
+from coverlab.errors import InputError, shown
+from coverlab.models import base
+from coverlab.models.base import MOST_VALUES, POSITIVE, Model, ParameterError, Target, Truth
+from coverlab.models.design import RESIDUAL, Design, check_terms, key_of
+from coverlab.models.design_data import DesignData, differences, statistics_of
+from coverlab.models.distributions import Shapes
+from coverlab.models.formula import Formula
+from coverlab.models.streams import BLOCK, Columns, Streams, chunk_of, rescaled
+from coverlab.numerics.arrays import Floats
+
+MOST_COMPARED = 200  # cells of a fixed term whose pairs are compared
+
+
+class Balanced(Model):
+    family = "formula"
+
+    def __init__(self, text: str, formula: Formula, distributions: Mapping[str, Callable[..., Any]]) -> None:
+        check_terms(formula)
+        self.name, self.formula, self.shapes = text, formula, Shapes(distributions)
+        # With unrelated sizes, a coefficient is 0 here only if it is 0 for all sizes.
+        self.structure = Design(formula, dict(zip(formula.factors, (3, 5, 7, 11, 13, 17, 19, 23), strict=False)), 2)
+        random, fixed = ([key_of(term) for term in terms] for terms in (self.structure.random, self.structure.fixed))
+        self.components = [*random, "w"]
+        self.defaults = {"J": 1, "sigma2_w": 1.0, "mu": 0.0}
+        self.list_parameters = frozenset(f"effects_{key}" for key in fixed)
+        self.parameters = {
+            **{f"n_{factor}": checks.integer(2, MOST_VALUES) for factor in formula.factors},
+            "J": checks.integer(1, MOST_VALUES),
+            **{f"sigma2_{key}": base.variance for key in random},
+            "sigma2_w": base.error_variance,
+            "mu": checks.number(),
+            **{f"effects_{key}": _effects for key in fixed},
+            **dict.fromkeys(["distribution", *self.columns("distribution")], self.shapes.check),
+        }
+        gauge = ["repeatability", "reproducibility", "gauge"] if len(random) > 1 else []
+        targets = [
+            Target("mu", null=0),
+            *(Target(f"sigma2_{key}", space=POSITIVE, null=0) for key in random),
+            *(Target(name, space=POSITIVE) for name in ["sigma2_w", *["sigma2_total"] * bool(random)]),
+            *(Target(f"ratio_{key}", space=POSITIVE, null=0) for key in random),
+            *(Target(f"icc_{key}", space=(0, 1), null=0) for key in random),
+            *(Target(f"ems_{key}", space=POSITIVE) for key in random),
+            *(Target(name, space=POSITIVE, null=0 if name == "reproducibility" else None) for name in gauge),
+            *[Target("percent_rr", space=(0, 100))] * bool(gauge),
+            *(Target(f"effect_{key}", null=0) for key in fixed),
+            *(Target(f"mean_{key}", family="average") for key in fixed),
+            *(Target(f"difference_{key}", null=0, family="simultaneous") for key in fixed),
+        ]
+        self.targets = {target.name: target for target in targets}
+
+    def columns(self, parameter: str) -> tuple[str, ...]:
+        return tuple(f"distribution_{key}" for key in self.components) if parameter == "distribution" else (parameter,)
+
+    def resolve(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        given = {**self.defaults, **given}
+        base.require(given, *(name for name in self.parameters if name.startswith(("n_", "sigma2_"))))
+        base.check_location("mu", given["mu"], given["sigma2_w"])
+        design = self.layout(given)
+        if design.N > MOST_VALUES:
+            raise ParameterError("J", f"these are {design.N:,} values in a data set; the limit is {MOST_VALUES:,}")
+        try:
+            design.check_degrees_of_freedom()
+        except InputError as error:
+            raise ParameterError("J", f"{error} (J: 2)") from None
+        for term in design.fixed:
+            name, cells = f"effects_{key_of(term)}", design.cells(term.factors)
+            if len(given.setdefault(name, (0.0,) * cells)) != cells:
+                raise ParameterError(name, f"{term.name} has {cells} cells, but {len(given[name])} effects are given")
+            base.check_location(name, max(map(abs, given[name])), given["sigma2_w"])
+        for name in self.columns("distribution"):
+            given.setdefault(name, given.get("distribution", "normal"))
+        return {name: given[name] for name in self.parameters if name != "distribution"}
+
+    def identity(self, values: Mapping[str, Any]) -> Mapping[str, Any]:
+        shapes = self.columns("distribution")
+        own = {name: value for name, value in values.items() if name not in shapes}
+        return own | self.shapes.unusual(values, shapes)
+
+    def code(self, values: Mapping[str, Any]) -> tuple[Any, ...]:
+        return self.shapes.functions(values, self.columns("distribution"))
+
+    def layout(self, values: Mapping[str, Any]) -> Design:
+        return _design(self.formula, self.design(values))
+
+    def design(self, values: Mapping[str, Any]) -> Hashable:
+        return *(values[f"n_{factor}"] for factor in self.formula.factors), values["J"]
+
+    def variances(self, values: Mapping[str, Any]) -> Floats:
+        return np.array([values[f"sigma2_{key}"] for key in self.components])
+
+    def undefined(self, target: str, values: Mapping[str, Any]) -> str | None:
+        kind, _, key = target.partition("_")
+        if kind == "difference" and self.layout(values).cells(self.structure.by_key[key].factors) > MOST_COMPARED:
+            return f"{target} has too many pairs; the limit is {MOST_COMPARED} cells"
+        return None
+
+    def size(self, values: Mapping[str, Any], raw: bool) -> int:
+        design = self.layout(values)
+        cells = [design.cells(term.factors) for term in design.fixed]
+        return len(design.df) + sum(n + min(n, MOST_COMPARED) ** 2 * 2 for n in cells) + (design.N if raw else 0)
+
+    def fixed_means(self, values: Mapping[str, Any]) -> Floats:
+        design = self.layout(values)
+        effects = (design.unflat(values[f"effects_{key_of(term)}"], term) for term in design.fixed)
+        return sum(effects, np.full([1] * (len(design.shape) + 1), values["mu"]))
+
+    def noncentrality(self, key: str, values: Mapping[str, Any]) -> float:
+        """A fixed term's sum of squares without noise."""
+        design, term = self.layout(values), self.structure.by_key[key]
+        effects = design.own_part(design.margin(self.fixed_means(values), term), term)
+        return float(design.sum_of_squares(effects)[0])
+
+    def truth(self, target: str, values: Mapping[str, Any], content: float) -> float:
+        design, variances, (kind, _, key) = self.layout(values), self.variances(values), target.partition("_")
+        if kind in ("mean", "difference"):
+            return math.nan
+        if kind == "mu":
+            return float(self.fixed_means(values).mean())
+        if kind == "effect":  # Σ effects²/df
+            term = design.by_key[key]
+            return self.noncentrality(key, values) * design.cells(term.factors) / design.N / design.df[term.name]
+        if kind in ("ratio", "icc", "percent"):
+            top, bottom = (float(v @ variances) for v in design.quotient(target))
+            return 100 * math.sqrt(top / bottom) if kind == "percent" else top / bottom
+        return float(design.variance(target) @ variances)
+
+    def drawn_truth(self, target: str, values: Mapping[str, Any], streams: Streams, start: int, stop: int) -> Truth:
+        design, (kind, _, key) = self.layout(values), target.partition("_")
+        cells = design.flat(design.margin(self.fixed_means(values), design.by_key[key]), design.by_key[key])
+        return cells if kind == "mean" else differences(cells)
+
+    def simulate(self, values: Mapping[str, Any], streams: Streams, start: int, stop: int) -> DesignData:
+        sampler = (_RawSampler if self.code(values) else _NormalSampler)(self, values, streams)
+        return DesignData(sampler.design, sampler.statistics(start, stop), partial(sampler.y, start, stop))
+
+
+@lru_cache(maxsize=64)
+def _design(formula: Formula, sizes: tuple[int, ...]) -> Design:
+    return Design(formula, dict(zip(formula.factors, sizes, strict=False)), sizes[-1])
+
+
+def _effects(value: Any) -> tuple[float, ...]:
+    if not isinstance(value, list):
+        raise InputError(f"{shown(value)} is not allowed; it must be a list with an effect for each cell")
+    return tuple(x for item in value for x in (_effects(item) if isinstance(item, list) else [checks.number()(item)]))
+
+
+class _NormalSampler:
+    """Mean squares and fixed effects are drawn directly, and raw values only on request, given those."""
+
+    def __init__(self, model: Balanced, values: Mapping[str, Any], streams: Streams) -> None:
+        self.design, self.variances, self.means = (
+            model.layout(values),
+            model.variances(values),
+            model.fixed_means(values),
+        )
+        self.shapes = [model.shapes[values[name]] for name in model.columns("distribution")]
+        self.streams = streams
+
+    def statistics(self, start: int, stop: int) -> Columns:
+        d = self.design
+
+        def draw(rng: np.random.Generator, _: int, n: int) -> Columns:
+            mean = rng.normal(self.means.mean(), math.sqrt(d.ems(()) @ self.variances / d.N), n)
+            ss = {
+                name: (ems @ self.variances) * rng.chisquare(d.df[name], n)
+                for name, ems in zip(d.strata, d.ems_table, strict=True)
+            }
+            effects = []
+            for term in d.fixed:
+                sd = math.sqrt(d.ems(term.factors) @ self.variances * d.cells(term.factors) / d.N)
+                effects.append(
+                    d.own_part(d.margin(self.means, term) + sd * rng.standard_normal((n, *d.shape_of(term))), term)
+                )
+                ss[term.name] = d.sum_of_squares(effects[-1])
+            return mean, *(ss[name] for name in d.df), *effects
+
+        cells = sum(d.cells(term.factors) for term in d.fixed)
+        return self.streams.rows("statistics", BLOCK if cells < 20 else chunk_of(cells), draw, start, stop)
+
+    def y(self, start: int, stop: int) -> Floats:
+        d = self.design
+
+        def draw(rng: np.random.Generator, first: int, n: int) -> Columns:
+            data = DesignData(d, self.statistics(first, first + n), partial(self.y, first, first + n))
+            y = sum(data.effects.values(), data.mean.reshape(n, *[1] * len(d.shape)))
+            for name, noise in d.sweep(rng.standard_normal((n, *d.shape))):
+                if name in d.strata:
+                    y = y + rescaled(noise.reshape(n, -1), data.ss[name] * noise[0].size / d.N).reshape(noise.shape)
+            return (y,)
+
+        return self.streams.rows("values", chunk_of(d.N), draw, start, stop)[0]
+
+
+class _RawSampler(_NormalSampler):
+    """For effects that are not normal."""
+
+    def statistics(self, start: int, stop: int) -> Columns:
+        def summarise(_: np.random.Generator, first: int, n: int) -> Columns:
+            return statistics_of(self.design, self.y(first, first + n))
+
+        return self.streams.rows("statistics", chunk_of(self.design.N), summarise, start, stop)
+
+    def y(self, start: int, stop: int) -> Floats:
+        d = self.design
+        sizes = {term.name: d.shape_of(term) for term in d.random} | {RESIDUAL: d.shape}
+
+        def draw(rng: np.random.Generator, _: int, n: int) -> Columns:
+            parts = zip(self.variances, self.shapes, sizes.values(), strict=True)
+            return (
+                sum((math.sqrt(variance) * shape.draw(rng, (n, *size)) for variance, shape, size in parts), self.means),
+            )
+
+        return self.streams.rows("values", chunk_of(d.N), draw, start, stop)[0]
