@@ -7,12 +7,24 @@ if TYPE_CHECKING:
     from coverlab.analysis.analyze import Analysis, analyze
     from coverlab.errors import CoverlabError, InputError
     from coverlab.methods.registry import method
+    from coverlab.models.custom import model
     from coverlab.models.distributions import distribution
     from coverlab.running import run
     from coverlab.stored import Results, load
 
 __version__ = "0.1.0"
-__all__ = ["Analysis", "CoverlabError", "InputError", "Results", "analyze", "distribution", "load", "method", "run"]
+__all__ = [
+    "Analysis",
+    "CoverlabError",
+    "InputError",
+    "Results",
+    "analyze",
+    "distribution",
+    "load",
+    "method",
+    "model",
+    "run",
+]
 
 # Names load on first use, so that `--help` and the workers import only what they need.
 _HOMES = {
@@ -24,6 +36,7 @@ _HOMES = {
     "distribution": "models.distributions",
     "load": "stored",
     "method": "methods.registry",
+    "model": "models.custom",
     "run": "running",
 }
 

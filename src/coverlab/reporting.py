@@ -12,7 +12,8 @@ from coverlab.stored import Results
 
 
 def write_report(results: Results, pool: Pool) -> None:
-    figures = standard_figures(results.summary, results.parameters)
+    figures = list(standard_figures(results.summary, results.parameters))
+    layout.note_derived(results.folder, (f"{layout.FIGURES}/{stem}.png" for stem, _ in figures))
     paths = (
         (results, results.folder.absolute() / layout.FIGURES / f"{stem}.png", options) for stem, options in figures
     )

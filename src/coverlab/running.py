@@ -2,14 +2,19 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from coverlab import checks
+from coverlab.engines.cluster import Cluster
+from coverlab.engines.history import check_and_record
 from coverlab.engines.ledger import Ledger
 from coverlab.engines.monte_carlo import simulate
 from coverlab.engines.pool import Pool
 from coverlab.errors import tell
+from coverlab.plugins.catalog import is_built_in
+from coverlab.plugins.fingerprint import fingerprint
 from coverlab.results import folder as layout
 from coverlab.results.checkpoint import Checkpoint
 from coverlab.study.document import to_yaml
@@ -25,6 +30,8 @@ def run(
     jobs: int | None = None,
     *,
     replicates: int | None = None,
+    scheduler: str | None = None,
+    fresh: bool = False,
     report: bool = True,
     progress: bool = True,
 ) -> "Results":
@@ -33,20 +40,30 @@ def run(
     out: the results folder; by default `results/<name>`. Work already there is not repeated.
     jobs: the number of workers; by default one a core. It never changes a number.
     replicates: instead of the study's own.
+    scheduler: the address of a Dask scheduler, whose workers then do the simulation.
+    fresh: first remove the results that the folder holds.
     report: whether to draw the figures.
     """
     checked = read_study(study, replicates)
-    pool = Pool(None if jobs in (None, -1) else checks.named("jobs", checks.integer(1, 4096), jobs))
+    jobs = None if jobs in (None, -1) else checks.named("jobs", checks.integer(1, 4096), jobs)
     folder = Path("results", checked.name) if out is None else Path(out)
-    with layout.claimed(folder), (folder / layout.CHECKPOINT).open("a+b", buffering=0) as file:
-        ledger = Ledger(checked, Checkpoint(file))
-        totals = simulate(ledger, pool, progress)
-        results = _store(ledger, totals, folder)
+    outside = sorted(fingerprint(function) for function in checked.functions if not is_built_in(function))
+    guarded = bool(checked.plugins) or any("timeout" in use.options for use in checked.uses)
+    pool = Pool(jobs, apart=guarded, code="".join(outside))
+    with closing(Cluster(scheduler) if scheduler else pool) as workers, layout.claimed(folder):
+        if fresh:
+            layout.remove_results(folder)
+        with (folder / layout.CHECKPOINT).open("a+b", buffering=0) as file:
+            ledger = Ledger(checked, Checkpoint(file))
+            check_and_record(ledger, folder)
+            results = _store(ledger, simulate(ledger, workers, progress), folder)
         _tell_failures(results)
+        if checked.mcse and (short := results.summary["coverage_mcse"] > checked.mcse).any():
+            tell(f"{short.sum():,} rows reached {checked.replicates:,} replicates before an error of {checked.mcse:g}.")
         if report:
             from coverlab.reporting import write_report
 
-            write_report(results, pool)
+            write_report(results, Pool(jobs, code=pool.code))
     return results
 
 
@@ -58,11 +75,12 @@ def _store(ledger: Ledger, totals: Mapping[int, int], folder: Path) -> "Results"
 
     study = ledger.study
     summary, failures = summary_and_failures(ledger, totals)
-    about = provenance(study=study.document, parameters=study.axes)
-    for plugin in study.plugins:
-        layout.write(folder / layout.PLUGINS / plugin.name, plugin.source.encode())
+    about = provenance(study=study.document, parameters=study.axes, code=ledger.codes)
+    layout.remove_derived(folder)  # they would show the results before these
+    for name, source in study.files.items():
+        layout.write(folder / layout.PLUGINS / name, source.encode())
     _store_replicates(ledger, totals, folder, about)
-    layout.write(folder / layout.STUDY, to_yaml(study.document).encode())
+    layout.write(folder / layout.STUDY, layout.HEADER + to_yaml(study.document).encode())
     layout.write(folder / layout.FAILURES, to_bytes(failures, about))
     layout.write(folder / layout.SUMMARY, to_bytes(summary, about))
     return load(folder)
@@ -74,7 +92,7 @@ def _store_replicates(ledger: Ledger, totals: Mapping[int, int], folder: Path, a
     from coverlab.engines.tables import REPLICATE_SCHEMA, replicate_tables
     from coverlab.results.parquet import labelled
 
-    path = folder / layout.REPLICATES / "part-0.parquet"
+    path = folder / layout.REPLICATES
     if not ledger.study.keep_replicates:
         path.unlink(missing_ok=True)  # an earlier run's would not match this summary; the checkpoint still has them
         return

@@ -9,10 +9,13 @@ import pandas as pd
 
 from coverlab.errors import InputError
 from coverlab.results import folder as layout
+from coverlab.results.comparing import Comparison, compared
 from coverlab.results.parquet import read_about, read_frame
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from coverlab.replaying import Replay
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,10 +36,34 @@ class Results:
 
         return plot(self.summary, self.parameters, kind, **options)
 
+    def replay(self, scenario: str, replicate: int) -> "Replay":
+        """One replicate's `.data` and `.intervals`. Unlike the rest, this runs the study's plug-ins."""
+        from coverlab.replaying import replay
+
+        return replay(self, scenario, replicate)
+
+    def compare(self, new: "Results") -> Comparison:
+        """With a rerun: `.agree`, `.differences`, `.only_old`, `.only_new` and `.changes`."""
+        before, after = (_settings(results.metadata) for results in (self, new))
+        changes = [
+            f"{name}: {value} -> {after[name]}" for name, value in before.items() if after.get(name, value) != value
+        ]
+        return compared(self.summary, new.summary, list(dict.fromkeys(self.parameters + new.parameters)), changes)
+
     def __repr__(self) -> str:
         from coverlab.report.overview import overview
 
         return overview(self.summary, self.parameters)
+
+
+def _settings(metadata: dict[str, Any]) -> dict[str, Any]:
+    study = metadata.get("study") or {}
+    code = {f"code of {label}": code for label, code in metadata.get("code", {}).items()}
+    return {
+        **metadata["versions"],
+        **{key: study.get(key) for key in ("model", "seed", "content", "null_values")},
+        **code,
+    }
 
 
 def load(folder: str | os.PathLike[str]) -> Results:

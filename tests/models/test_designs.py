@@ -1,4 +1,5 @@
 import itertools
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -127,6 +128,8 @@ def test_the_studentized_range_is_scipys(k, df):
     "path", sorted((Path(__file__).parents[2] / "configs").glob("*.yaml")), ids=lambda path: path.stem
 )
 def test_the_example_studies_are_valid(path):
+    if path.stem == "lme4" and not shutil.which("Rscript"):
+        pytest.skip("needs R")
     assert read_study(path).uses
 
 

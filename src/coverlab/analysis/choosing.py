@@ -57,4 +57,6 @@ def _uses(entries: list[Mapping[str, Any]], fitted: Fitted, common: Mapping[str,
         options = {
             k: checks.named(f"{method.name}, {k}", partial(method.check_option, k), v) for k, v in options.items()
         }
+        if "timeout" in options:
+            raise InputError("timeout is an option for studies; an analysis runs in the foreground")
         yield Use(entry.get("label", method.name), method, targets, options)

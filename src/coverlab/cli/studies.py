@@ -3,6 +3,7 @@
 import textwrap
 from importlib import resources
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -17,11 +18,13 @@ from coverlab.text import aligned, figure
 @click.option("--jobs", type=int, help="Workers.  [default: one a core]")
 @click.option("--replicates", type=Number(), help="Instead of the study's own.")
 @click.option("--no-report", is_flag=True, help="Write the tables only.")
-def run(study: str, out: str | None, jobs: int | None, replicates: int | None, no_report: bool) -> None:
-    """Run a study, or go on with one."""
+@click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
+@click.option("--fresh", is_flag=True, help="First remove the results that the folder holds.")
+def run(study: str, no_report: bool, **arguments: Any) -> None:
+    """Run, resume or extend a study."""
     from coverlab import running
 
-    results = running.run(study, out, jobs, replicates=replicates, report=not no_report)
+    results = running.run(study, report=not no_report, **arguments)
     click.echo(f"{results!r}\nResults are in {results.folder}")
 
 
@@ -37,7 +40,10 @@ def check(study: str) -> None:
     checked, workers = read_study(study), Pool(None).workers
     table = scenario_table(checked)
     rows = [[figure(v, 6) if isinstance(v, float) else str(v) for v in row] for row in table.head(100).to_numpy(object)]
-    click.echo(f"{checked.name} is valid: {len(table):,} scenarios of {checked.replicates:,} replicates.\n")
+    click.echo(
+        f"{checked.name} is valid: {len(table):,} scenarios "
+        f"of {'up to ' * bool(checked.mcse)}{checked.replicates:,} replicates.\n"
+    )
     click.echo(
         aligned(list(table.columns), rows) + (f"\n... and {len(table) - 100:,} more" if len(table) > 100 else "")
     )

@@ -1,27 +1,37 @@
 """One call of a method on a batch of replicates. What it raises or warns of becomes data."""
 
 import random
+import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from coverlab.engines.cells import Cell
+from coverlab.errors import CoverlabError
 from coverlab.methods.applying import apply, shape_of
 from coverlab.models.base import Data, Model, Scenario, Truth
 from coverlab.models.streams import Streams
 from coverlab.numerics.arrays import Floats
 from coverlab.results import families
-from coverlab.results.incidents import Incident, combined
+from coverlab.results.incidents import Incident, combined, pattern
+from coverlab.study.study import Study
 
 
 class Outcome(NamedTuple):
     limits: Floats  # rows lower, upper, estimate
     incidents: list[Incident]
+
+
+class Answer(NamedTuple):
+    limits: Floats | None  # None after an error
+    error: str
+    warnings: list[str]
+    traceback: str
 
 
 def joined(outcomes: list[Outcome]) -> Outcome:
@@ -39,7 +49,13 @@ class Simulation:
     seed: int
     content: float
     keep: bool = False  # the limits of a family's members, below its scores
+    trace: bool = True  # whether an answer carries its traceback
     _truths: dict[str, float] = field(default_factory=dict)
+    _warned: dict[tuple[Cell, str], int] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, study: Study, scenario: Scenario, **more: Any) -> Self:
+        return cls(study.model, scenario, study.seed, study.content, study.keep_replicates, **more)
 
     @cached_property
     def streams(self) -> Streams:
@@ -73,7 +89,7 @@ class Simulation:
         scores = families.condensed(limits, truth, scoring.level, scoring.null, scoring.target.family == "simultaneous")
         return np.vstack([scores, np.moveaxis(limits, 2, 1).reshape(-1, stop - start)]) if self.keep else scores
 
-    def attempt(self, cell: Cell, data: Data, start: int) -> Floats:
+    def _attempt(self, cell: Cell, data: Data, start: int) -> Floats:
         """The method's limits, or its exception."""
         method, scoring = cell.use.method, cell.scoring
         # Each target and level starts the stream afresh, and so does each variant of the method.
@@ -84,28 +100,43 @@ class Simulation:
             random.seed(seed)
         return apply(cell.use, data, scoring.target, scoring.level, self.content)
 
-    def _watched(self, cell: Cell, data: Data, start: int) -> tuple[Floats | BaseException, list[str]]:
-        answer: Floats | BaseException
+    def watched(self, cell: Cell, data: Data, start: int) -> Answer:
+        limits, error, trace = None, "", ""
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             try:
-                answer = self.attempt(cell, data, start)
-            except (Exception, SystemExit) as error:
-                answer = error.with_traceback(None)
-        return answer, list(dict.fromkeys(describe(warning.message) for warning in caught))
+                limits = self._attempt(cell, data, start)
+            except CoverlabError:
+                raise
+            except (Exception, SystemExit) as raised:
+                error, trace = describe(raised), traceback.format_exc() if self.trace else ""
+        return Answer(limits, error, list(dict.fromkeys(describe(warning.message) for warning in caught)), trace)
 
     def _guarded(self, cell: Cell, data: Data, start: int) -> Outcome:
-        answer, warned = self._watched(cell, data, start)
-        stop = start + data.replicates
-        if isinstance(answer, BaseException) and data.replicates > 1:
+        answer, stop = self.watched(cell, data, start), start + data.replicates
+        if answer.limits is None and data.replicates > 1:
             # Halve the batch until only the replicates at fault fail.
             middle = (start + stop) // 2
             return joined([self._guarded(cell, self.data(a, b), a) for a, b in ((start, middle), (middle, stop))])
-        incidents = [Incident(start, "warning", message, 1) for message in warned]
-        if isinstance(answer, BaseException):
+        incidents = [
+            Incident(self._first_to_warn(cell, text, start, stop), "warning", text, 1) for text in answer.warnings
+        ]
+        if answer.limits is None:
             nothing = np.full((3, *shape_of(data, cell.scoring.target)), np.nan)
-            return Outcome(nothing, [*incidents, Incident(start, "error", describe(answer), 1)])
-        return Outcome(answer, incidents)
+            return Outcome(nothing, [*incidents, Incident(start, "error", answer.error, 1)])
+        return Outcome(answer.limits, incidents)
+
+    def _first_to_warn(self, cell: Cell, message: str, start: int, stop: int) -> int:
+        """By halving, and only for the earliest call that gave this warning: later ones cannot hold the first."""
+        key = cell, pattern(message)
+        if self._warned.get(key, stop) < start:
+            return start
+        while stop - start > 1:
+            middle = (start + stop) // 2
+            warned = map(pattern, self.watched(cell, self.data(start, middle), start).warnings)
+            start, stop = (start, middle) if key[1] in warned else (middle, stop)
+        self._warned[key] = start
+        return start
 
 
 def describe(problem: BaseException | str) -> str:

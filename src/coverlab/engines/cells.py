@@ -36,6 +36,13 @@ def cells(study: Study) -> list[Cell]:
     ]
 
 
+def partners(study: Study, all_cells: list[Cell]) -> dict[int, int]:
+    """For each cell that has one, the baseline's cell at the same target and level."""
+    intervals = {k: cell for k, cell in enumerate(all_cells) if not cell.scoring.test}
+    baseline = {cell.scoring: k for k, cell in intervals.items() if cell.use.label == study.baseline}
+    return {k: baseline[cell.scoring] for k, cell in intervals.items() if cell.scoring in baseline}
+
+
 @dataclass(frozen=True)
 class Batches:
     """Which replicates a method sees together.

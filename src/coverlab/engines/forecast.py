@@ -2,8 +2,10 @@
 
 import time
 
-from coverlab.engines.calling import Simulation, global_generators_kept
+from coverlab.engines.calling import global_generators_kept
 from coverlab.engines.cells import Batches, cells
+from coverlab.engines.parcel import Parcel
+from coverlab.engines.sandbox import Sandboxed
 from coverlab.results.tally import tally
 from coverlab.study.study import Study
 
@@ -13,11 +15,11 @@ START_UP = 2.0  # seconds
 def expected_seconds(study: Study, workers: int) -> float:
     """Rough: the trial is on the middle scenario, and leaves out the figures."""
     scenario = study.scenarios[len(study.scenarios) // 2]
-    simulation = Simulation(study.model, scenario, study.seed, study.content)
+    simulation = Sandboxed.of(study, scenario, parcel=Parcel.of(study), cells=cells(study), suspicious=True)
     designs = len({study.model.design(s.values) for s in study.scenarios})
-    seconds = 0.0
+    seconds, replicates = 0.0, min(study.replicates, 0.1 / study.mcse**2) if study.mcse else study.replicates
     for use in study.uses:
-        own, batches = [cell for cell in cells(study) if cell.use is use], Batches.of(use, study.model, scenario)
+        own, batches = [cell for cell in simulation.cells if cell.use is use], Batches.of(use, study.model, scenario)
         trials: list[tuple[float, int]] = []
         with global_generators_kept():
             for start, stop in batches.spans(0, study.replicates):
@@ -32,5 +34,5 @@ def expected_seconds(study: Study, workers: int) -> float:
                     break
         recent = trials[len(trials) // 2 :]
         each = sum(spent for spent, _ in recent) / sum(count for _, count in recent)
-        seconds += designs * max(0, trials[0][0] - trials[1][0]) + each * study.replicates * len(study.scenarios)
+        seconds += designs * max(0, trials[0][0] - trials[1][0]) + each * replicates * len(study.scenarios)
     return START_UP + seconds / workers

@@ -3,7 +3,8 @@
 from bisect import bisect_left
 
 from coverlab.engines.calling import Outcome
-from coverlab.engines.cells import Batches, Cell, Span, cells, gaps
+from coverlab.engines.cells import Batches, Cell, Span, cells, gaps, partners
+from coverlab.methods.applying import Use
 from coverlab.models.base import Scenario
 from coverlab.models.streams import BLOCK
 from coverlab.plugins.catalog import is_built_in
@@ -17,25 +18,31 @@ from coverlab.study.study import Study
 DATA_VERSION, TALLY_VERSION = 1, 1
 
 
+def code_of(use: Use) -> str:
+    return digest(fingerprint(use.method.function), fingerprint(sorted(use.options.items())))
+
+
 class Ledger:
     """Scenarios and cells go by their positions in the study."""
 
     def __init__(self, study: Study, checkpoint: Checkpoint) -> None:
         self.study, self.checkpoint, self.cells = study, checkpoint, cells(study)
-        self.codes = {
-            use.label: digest(fingerprint(use.method.function), fingerprint(sorted(use.options.items())))
-            for use in study.uses
-        }
-        data = DATA_VERSION, study.seed, study.model.name
-        drawing = {function: "" if is_built_in(function) else fingerprint(function) for function in study.functions}
+        self.codes = {use.label: code_of(use) for use in study.uses}
+        self.partners = partners(study, self.cells)
+        data = DATA_VERSION, study.seed, study.model.name.replace(" ", "")
+        functions = {function for scenario in study.scenarios for function in study.model.code(scenario.values)}
+        drawing = {function: "" if is_built_in(function) else fingerprint(function) for function in functions}
+        self.model_codes = {getattr(function, "__name__", ""): code for function, code in drawing.items()}
         self._scenarios = [
             digest(data, sorted(s.values.items()), [drawing[f] for f in study.model.code(s.values)])
             for s in study.scenarios
         ]
         self._limits = [self._limits_digest(cell) for cell in self.cells]
         self._tallies = [
-            digest(TALLY_VERSION, limits, cell.scoring.null)
-            for cell, limits in zip(self.cells, self._limits, strict=True)
+            digest(
+                TALLY_VERSION, self._limits[k], cell.scoring.null, k in self.partners and self._limits[self.partners[k]]
+            )
+            for k, cell in enumerate(self.cells)
         ]
 
     def key(self, scenario: int, cell: int, limits: bool) -> str:

@@ -73,22 +73,30 @@ class Planner:
         for cell in range(len(self.labels)):
             for span in self.ledger.untallied(scenario, cell, total):
                 groups[span].append(cell)
+        asked: set[tuple[int, Span]] = set()  # several groups may need the baseline's slices
+        partners = self.ledger.partners
         for (start, stop), cells in groups.items():
-            divisible = [c for c in cells if self.ledger.batches(scenario, c).size(start) < BLOCK]
+            needed = list(dict.fromkeys([*cells, *(partners[c] for c in cells if c in partners)]))
+            divisible = [c for c in needed if self.ledger.batches(scenario, c).size(start) < BLOCK]
             while start < stop:
                 block = next(blocks(start, stop))
                 # The limits of a part block are stored, so that adding replicates does not compute them again.
                 sliced = [c for c in divisible if block[1] % BLOCK or (self._cost(c) or 1) * BLOCK > TASK]
                 waiting = {c: gaps for c in sliced if (gaps := self.ledger.uncomputed(scenario, c, block))}
-                yield from self._slices(scenario, waiting)
-                ready = tuple(c for c in cells if c not in waiting)
+                yield from self._slices(scenario, {c: gaps for c, gaps in waiting.items() if (c, block) not in asked})
+                asked |= {(c, block) for c in waiting}
+                ready = tuple(c for c in cells if c not in waiting and partners.get(c) not in waiting)
                 seconds = sum(OVERHEAD + (block[1] - start) * (self._cost(c) or CLOSED_FORM) for c in ready)
                 end = block[1]
                 if not sliced and end < stop:
                     count = min(max(1, int(TASK / seconds)), 10 if self.ledger.study.keep_replicates else 1000)
                     end = min(start + count * BLOCK, stop - stop % BLOCK)
                 if ready:
-                    known = {c: parts for c in ready if (parts := self.ledger.limits(scenario, c, (start, end)))}
+                    known = {
+                        c: parts
+                        for c in needed
+                        if c not in waiting and (parts := self.ledger.limits(scenario, c, (start, end)))
+                    }
                     job = Job(scenario, self.ledger.scenario(scenario), ready, (start, end), True, known)
                     yield job, seconds * (end - start) / (block[1] - start)
                 start = end

@@ -1,39 +1,52 @@
 """The joblib workers."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures.process import BrokenProcessPool
 from typing import Any, TypeVar
 
 from joblib import Parallel, cpu_count, delayed
 
-from coverlab.engines.worker import leave_with
+from coverlab.engines.sandbox import leave_with
+from coverlab.errors import CoverlabError
 
 T = TypeVar("T")
 
 
-class Pool:
-    def __init__(self, jobs: int | None) -> None:
-        self.workers = int(jobs or cpu_count())
-        # joblib keeps workers while their arguments stay the same. With other code, they could hold stale modules.
-        self.code = ""
+class WorkerLostError(CoverlabError):
+    pass
 
-    @property
-    def in_process(self) -> bool:
-        return self.workers == 1
+
+class Pool:
+    def __init__(self, jobs: int | None, apart: bool = False, code: str = "") -> None:
+        """apart: even one worker is another process, so that its crash is survived.
+
+        code: joblib keeps its workers while this stays the same. With other code they could hold stale modules.
+        """
+        self.workers, self.code = int(jobs or cpu_count()), code
+        self.in_process = self.workers == 1 and not apart
 
     def map(self, function: Callable[..., T], arguments: Iterable[tuple[Any, ...]]) -> Iterator[T]:
         """Results as they arrive. Arguments are taken only as workers come free."""
         if self.in_process:
-            return (function(*args) for args in arguments)
+            yield from (function(*args) for args in arguments)
+            return
+        warnings.filterwarnings("ignore", r"\d+ tasks (which were still|have been successfully)", UserWarning)
         parallel = Parallel(
-            self.workers,
+            max(2, self.workers),  # joblib runs one job in this process
             backend="loky",
             batch_size=1,
-            pre_dispatch=self.workers + 1,
+            pre_dispatch=1 if self.workers == 1 else self.workers + 1,
             return_as="generator_unordered",
             max_nbytes=None,
             initializer=leave_with,
             initargs=(os.getpid(), self.code),
         )
-        results: Iterator[T] = parallel(delayed(function)(*args) for args in arguments)
-        return results
+        try:
+            yield from parallel(delayed(function)(*args) for args in arguments)
+        except BrokenProcessPool as error:
+            raise WorkerLostError(str(error)) from None
+
+    def close(self) -> None:
+        """joblib's workers stay, for the next run."""

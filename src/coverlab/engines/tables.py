@@ -37,18 +37,18 @@ REPLICATE_SCHEMA = pa.schema(
 def summary_and_failures(ledger: Ledger, totals: Mapping[int, int]) -> tuple[pd.DataFrame, pd.DataFrame]:
     study, measured, failures = ledger.study, [], []
     waiting: list[Tally] = []
-    held = 0
+    held, paired = 0, study.baseline is not None
     for index, scenario in enumerate(study.scenarios):
         for k, cell in enumerate(ledger.cells):
             tally, incidents = ledger.tally(index, k, totals[index])
             where = scenario.id, cell.scoring.target.name, cell.use.label, cell.scoring.level
             failures += [(*where, i.kind, i.message, i.times, i.first_replicate) for i in incidents]
             if held > 5000:  # rows of tallies in memory
-                measured.append(pd.DataFrame(measures(waiting)))
+                measured.append(pd.DataFrame(measures(waiting, paired)))
                 waiting, held = [], 0
             waiting.append(tally)
             held += len(tally.rows)
-    measured.append(pd.DataFrame(measures(waiting)))
+    measured.append(pd.DataFrame(measures(waiting, paired)))
     summary = row_labels(study, ledger.cells)
     summary["replicates"] = np.repeat([totals[index] for index in range(len(study.scenarios))], len(ledger.cells))
     summary = pd.concat([summary, pd.concat(measured, ignore_index=True)], axis=1)
@@ -79,7 +79,7 @@ def replicate_tables(ledger: Ledger, totals: Mapping[int, int]) -> Iterator[pa.T
     """One for each cell and block, so that memory stays flat."""
     study = ledger.study
     for index, scenario in enumerate(study.scenarios):
-        simulation = Simulation(study.model, scenario, study.seed, study.content)
+        simulation = Simulation.of(study, scenario)
         for span in blocks(0, totals[index]):
             for k, cell in enumerate(ledger.cells):
                 limits = joined([outcome for _, outcome in ledger.limits(index, k, span)]).limits

@@ -1,29 +1,27 @@
 """What a worker does with a task. It imports neither pandas nor Matplotlib, and writes no file."""
 
-import os
-import sys
 import threading
 import time
 from collections import Counter, defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from functools import lru_cache
-from importlib.machinery import PathFinder
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
-import cloudpickle
-
 from coverlab.engines.calling import Outcome, Simulation, global_generators_kept, joined
-from coverlab.engines.cells import Batches, Span, blocks, cells, gaps
+from coverlab.engines.cells import Batches, Span, blocks, cells, gaps, partners
+from coverlab.engines.parcel import Parcel, opened
+from coverlab.engines.sandbox import Sandboxed
 from coverlab.methods.applying import Use
 from coverlab.models.base import Scenario
-from coverlab.plugins import files
+from coverlab.numerics.arrays import Floats
 from coverlab.results import tally
 from coverlab.results.checkpoint import pack_limits, pack_tally
 from coverlab.results.incidents import Incident, combined
 from coverlab.study.study import Study
 
 DEADLINE = 3.0  # seconds after which a task hands in what it has; the rest is planned again
+
+_ONE_AT_A_TIME = threading.RLock()  # warnings and global generators are shared by a Dask worker's threads
 
 Parts = list[tuple[int, Outcome]]  # runs of replicates, each with its first
 
@@ -52,35 +50,15 @@ class Done:
     """A task's results, and for each method's label the intervals computed and the seconds that they took."""
 
     work: list[Work] = field(default_factory=list)
+    labels: set[str] = field(default_factory=set)
     intervals: Counter[str] = field(default_factory=Counter)
     seconds: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
 
 
-class Parcel(NamedTuple):
-    """A study as it travels. Its plug-in files must be run before it can be opened."""
-
-    plugins: tuple[files.PluginFile, ...]
-    pickled: bytes
-
-    @classmethod
-    def of(cls, study: Study) -> "Parcel":
-        for name in {str(getattr(function, "__module__", "")) for function in study.functions} & sys.modules.keys():
-            # A module that a worker could not import, such as a test runner's, must travel whole.
-            if not (name.startswith("coverlab") or name == "__main__" or PathFinder.find_spec(name.partition(".")[0])):
-                cloudpickle.register_pickle_by_value(sys.modules[name])
-        return cls(study.plugins, cloudpickle.dumps(replace(study, scenarios=(), document={}, plugins=())))
-
-
-@lru_cache(maxsize=1)
-def _opened(parcel: Parcel) -> Study:
-    files.install(parcel.plugins)
-    study: Study = cloudpickle.loads(parcel.pickled)
-    return study
-
-
-def work(study: Study | Parcel, jobs: list[Job]) -> Done:
-    task = _Task(_opened(study) if isinstance(study, Parcel) else study)
-    with global_generators_kept():
+def work(sent: Study | Parcel, jobs: list[Job], suspicious: bool = False) -> Done:
+    with _ONE_AT_A_TIME, global_generators_kept():
+        task = _Task(sent, suspicious)
+        task.done.labels = {task.cells[cell].use.label for job in jobs for cell in job.cells}
         for job in jobs:
             task.run(job)
             if task.late():
@@ -88,44 +66,44 @@ def work(study: Study | Parcel, jobs: list[Job]) -> Done:
     return task.done
 
 
-def leave_with(parent: int, _code: str) -> None:
-    """End this worker when the run that started it is killed."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
-
-
 class _Task:
-    def __init__(self, study: Study) -> None:
-        self.study, self.cells, self.done = study, cells(study), Done()
+    def __init__(self, sent: Study | Parcel, suspicious: bool) -> None:
+        self.study = opened(sent) if isinstance(sent, Parcel) else sent
+        self.cells, self.done = cells(self.study), Done()
+        self.partners = partners(self.study, self.cells)
+        self.guard = {
+            "parcel": sent if isinstance(sent, Parcel) else None,
+            "cells": self.cells,
+            "suspicious": suspicious,
+        }
         self.deadline = time.perf_counter() + DEADLINE
 
     def late(self) -> bool:
         return time.perf_counter() > self.deadline
 
     def run(self, job: Job) -> None:
-        simulation = Simulation(
-            self.study.model, job.scenario, self.study.seed, self.study.content, self.study.keep_replicates
-        )
+        simulation = Sandboxed.of(self.study, job.scenario, trace=False, **self.guard)
         tallies: dict[int, list[tally.Tally]] = defaultdict(list)
         incidents: dict[int, list[Incident]] = defaultdict(list)
+        baseline = [self.partners[cell] for cell in job.cells if job.tally and cell in self.partners]
         by_use: dict[Use, list[int]] = defaultdict(list)
-        for cell in job.cells:
+        for cell in dict.fromkeys([*baseline, *job.cells]):
             by_use[self.cells[cell].use].append(cell)
         ends = {}
         for span in blocks(*job.span):
+            held: dict[int, Floats] = {}  # the baseline's limits, which come first
             for use, group in by_use.items():
                 began = time.perf_counter()
                 for cell, outcome in self._outcomes(job, simulation, group, span).items():
-                    scoring = self.cells[cell].scoring
-                    truth = 0.0 if scoring.target.family else simulation.truth(scoring.target.name, *span)
-                    tallies[cell].append(tally.tally(outcome.limits, truth, scoring))
-                    incidents[cell] += outcome.incidents
-                    ends[cell] = span[1]
+                    held |= {cell: outcome.limits} if cell in baseline else {}
+                    partner, scoring = self.partners.get(cell), self.cells[cell].scoring
+                    if cell in job.cells and (partner is None or partner in held):
+                        truth = 0.0 if scoring.target.family else simulation.truth(scoring.target.name, *span)
+                        tallies[cell].append(
+                            tally.tally(outcome.limits, truth, scoring, None if partner is None else held[partner])
+                        )
+                        incidents[cell] += outcome.incidents
+                        ends[cell] = span[1]
                 self.done.seconds[use.label] += time.perf_counter() - began
             if self.late():
                 break

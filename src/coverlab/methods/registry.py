@@ -19,7 +19,10 @@ Interval = tuple[Floats, Floats, Floats]  # lower, upper, estimate
 
 # For a method that reads only statistics and takes microseconds: whole blocks at a time.
 CLOSED_FORM: dict[str, Any] = {"batch": BLOCK, "raw": False}
-COMMON_OPTIONS: dict[str, checks.Check] = {"truncate": checks.boolean}
+COMMON_OPTIONS: dict[str, checks.Check] = {
+    "truncate": checks.boolean,
+    "timeout": checks.number("seconds, from 0.001 to 1e6", lambda x: 1e-3 <= x <= 1e6),
+}
 
 
 @dataclass(frozen=True, eq=False)

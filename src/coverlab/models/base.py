@@ -109,6 +109,10 @@ class Data:
         self._new_rng = new_rng
         self._rng = None
 
+    def table(self) -> dict[str, Any]:
+        """The first data set in long form: columns as lists, with the factors' levels as text."""
+        raise NotImplementedError
+
     def members(self, target: str) -> Sequence[str]:
         """The names of a family's members; none for a single quantity."""
         return ()

@@ -46,7 +46,7 @@ class Design:
     """
 
     def __init__(self, formula: Formula, levels: Mapping[str, int], J: int) -> None:
-        self.factors, self.levels, self.J = formula.factors, levels, J
+        self.response, self.factors, self.levels, self.J = formula.response, formula.factors, levels, J
         self.terms = sorted(formula.terms, key=lambda term: len(term.factors))
         self.random = [term for term in self.terms if term.random]
         self.fixed = [term for term in self.terms if not term.random]

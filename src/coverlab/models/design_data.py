@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -43,6 +44,10 @@ class DesignData(Data):
     def y(self) -> Floats:
         """(replicates, an axis for each of `factors`, J)"""
         return frozen(self._y())
+
+    def table(self) -> dict[str, Any]:
+        levels = (np.indices(self.design.shape).reshape(len(self.design.shape), -1) + 1).astype(str).tolist()
+        return dict(zip(self.factors, levels, strict=False)) | {self.design.response: self.y[0].ravel().tolist()}
 
     def combination(self, target: str) -> Combination:
         return self.of_components(self.design.variance(target))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -73,6 +74,10 @@ class OneWayData(Data):
         data = cls(layout, statistics, lambda: deviations, lambda: residuals, labels)
         data.values = frozen(values)
         return data
+
+    def table(self) -> dict[str, Any]:
+        labels = self.members("group_mean")
+        return {"group": [labels[k] for k in self.layout.group], "y": self.values[0].tolist()}
 
     def members(self, target: str) -> Sequence[str]:
         return (self._labels or [str(k + 1) for k in range(self.I)]) if target == "group_mean" else ()

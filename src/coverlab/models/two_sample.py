@@ -21,6 +21,9 @@ class TwoSampleData(Data):
         super().__init__(len(self.mean1))
         self.n1, self.n2, self._values = n1, n2, values
 
+    def table(self) -> dict[str, Any]:
+        return {"group": ["1"] * self.n1 + ["2"] * self.n2, "y": [*self.y1[0].tolist(), *self.y2[0].tolist()]}
+
     @cached_property
     def y1(self) -> Floats:
         return self._values(0)

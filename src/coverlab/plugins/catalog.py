@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from importlib import import_module, metadata
+from types import FunctionType
 from typing import Any, NamedTuple
 
 from coverlab.errors import InputError
@@ -14,7 +15,7 @@ BUILT_IN = ("coverlab.methods.built_in", "coverlab.models.distributions")
 
 
 class Entry(NamedTuple):
-    kind: str  # "method" or "distribution"
+    kind: str  # "method", "model" or "distribution"
     name: str
     model: str = ""  # one name may stand for a different method in each model
 
@@ -62,7 +63,7 @@ def named(entries: Catalog, kind: str, model: str = "") -> dict[str, Any]:
 
 
 def is_built_in(function: object) -> bool:
-    return str(getattr(function, "__module__", "")).startswith("coverlab.")
+    return isinstance(function, FunctionType | type) and function.__module__.startswith("coverlab.")
 
 
 def _load_built_ins() -> None:

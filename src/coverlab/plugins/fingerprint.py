@@ -26,14 +26,16 @@ def fingerprint(function: Any) -> str:
 
     Comments, layout and other functions in the same file do not count.
     """
-    if isinstance(function, FunctionType | type) and is_built_in(function):
-        return digest(function.__qualname__, _own_source())
+    if is_built_in(function):
+        return digest(function.__qualname__, own_source())
+    if hasattr(function, "code_text"):  # in another language
+        return digest(function.code_text)
     home = str(getattr(function, "__module__", "")).partition(".")[0]
     return digest(*_describe(function, home, {}))
 
 
 @functools.cache
-def _own_source() -> str:
+def own_source() -> str:
     package = Path(__file__).parents[1]
     files = sorted(file for part in ("methods", "models", "numerics") for file in (package / part).rglob("*.py"))
     return digest(*(file.read_text(encoding="utf-8") for file in files))

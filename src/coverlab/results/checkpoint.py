@@ -114,7 +114,8 @@ class Checkpoint:
 
 def is_checkpoint(path: Path) -> bool:
     with path.open("rb") as file:
-        return MARK.startswith(file.read(len(MARK)))
+        head = file.read(2**20)
+    return MARK.startswith(head) or MARK in head
 
 
 def pack_tally(tally: Tally, incidents: Sequence[Incident]) -> bytes:

@@ -1,7 +1,8 @@
 """A results folder: whose it is, who is using it, and how its files are replaced."""
 
 import os
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -11,8 +12,10 @@ from coverlab.errors import CoverlabError, InputError
 from coverlab.results.checkpoint import is_checkpoint
 
 SUMMARY, FAILURES, STUDY = "summary.parquet", "failures.parquet", "study.yaml"
+HEADER = b"# Written by coverlab: the study behind these results, with its defaults filled in.\n"
 CHECKPOINT, LOCK = "checkpoint.bin", ".lock"
-FIGURES, REPLICATES, PLUGINS = "figures", "replicates", "plugins"
+FIGURES, REPLICATES, PLUGINS = "figures", "replicates/part-0.parquet", "plugins"
+DERIVED = ".derived"  # lists the figures and reports that coverlab wrote, to tell them from a user's
 
 
 def check_is_ours(folder: Path) -> None:
@@ -30,7 +33,8 @@ def check_is_ours(folder: Path) -> None:
             raise
         except InputError:
             pass
-    if names and not ((folder / CHECKPOINT).is_file() and is_checkpoint(folder / CHECKPOINT)):
+    stored = (folder / STUDY).is_file() and (folder / STUDY).read_bytes().startswith(HEADER)
+    if names and not stored and not ((folder / CHECKPOINT).is_file() and is_checkpoint(folder / CHECKPOINT)):
         raise InputError(
             f"{str(folder)!r} holds something else ({', '.join(sorted(names)[:3])}) and will not be overwritten; "
             "choose another folder with --out"
@@ -58,6 +62,29 @@ def claimed(folder: Path) -> Iterator[None]:
         ) from None
     finally:
         lock.release()
+
+
+def note_derived(folder: Path, names: Iterable[str]) -> None:
+    write(folder / DERIVED, "\n".join(names).encode())
+
+
+def remove_derived(folder: Path) -> None:
+    if (folder / DERIVED).is_file():
+        for name in (folder / DERIVED).read_text(encoding="utf-8", errors="replace").splitlines():
+            if (
+                re.fullmatch(r"report\.html|(figures|tables)/[\w=-]+\.\w+", name)
+                and not (folder / name).parent.is_symlink()
+            ):
+                (folder / name).unlink(missing_ok=True)
+        (folder / DERIVED).unlink()
+
+
+def remove_results(folder: Path) -> None:
+    """Only coverlab's own files. The stored study stays until it is replaced, since it may be the one being run."""
+    (folder / CHECKPOINT).write_bytes(b"")  # still marks the folder as ours
+    remove_derived(folder)
+    for name in (SUMMARY, FAILURES, REPLICATES):
+        (folder / name).unlink(missing_ok=True)
 
 
 @contextmanager

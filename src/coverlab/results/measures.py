@@ -11,16 +11,16 @@ from coverlab.results import tally as t
 Measure = tuple[str, Floats, Floats]  # name, value, Monte Carlo error
 
 
-def measures(tallies: Sequence[t.Tally]) -> dict[str, Floats]:
+def measures(tallies: Sequence[t.Tally], paired: bool = False) -> dict[str, Floats]:
     """Columns of the summary, with one entry a tally. A measure that does not apply is NaN."""
     columns = {}
     with np.errstate(all="ignore"):
-        for name, value, mcse in _measures(tallies):
+        for name, value, mcse in _measures(tallies, paired):
             columns[name], columns[f"{name}_mcse"] = value, np.where(np.isfinite(value), mcse, np.nan)
     return columns
 
 
-def _measures(tallies: Sequence[t.Tally]) -> Iterator[Measure]:
+def _measures(tallies: Sequence[t.Tally], paired: bool) -> Iterator[Measure]:
     rows = np.concatenate([tally.rows for tally in tallies])
     starts = np.cumsum([0, *(len(tally.rows) for tally in tallies[:-1])])
     total = np.add.reduceat(rows, starts).T
@@ -41,6 +41,13 @@ def _measures(tallies: Sequence[t.Tally]) -> Iterator[Measure]:
     yield "interval_score", np.where(width.n < returned, np.inf, width.mean_y), width.sd_y / np.sqrt(width.n - 1)
     yield from _errors(error, total[t.SCATTER])
     yield _share("negative_rate", total[t.NEGATIVE], error.n, total[t.SPLIT_NEGATIVE])
+    if paired:
+        both, w = total[t.PAIRED], moments.pooled(rows[:, t.WIDTHS], starts)
+        gain = total[t.GAINED] / both
+        yield "coverage_difference", gain, np.sqrt(np.maximum(total[t.GAINED_SQUARE] / both - gain**2, 0) / both)
+        ratio, own, other = w.mean_x / w.mean_y, w.sd_x / w.mean_x, w.sd_y / w.mean_y
+        variance = np.maximum((own - other) ** 2 + 2 * own * other * (1 - w.correlation) - 1e-14 * own**2, 0)
+        yield "width_ratio", ratio, np.abs(ratio) * np.sqrt(variance / (w.n - 1))
 
 
 def _share(name: str, count: Floats, n: Floats, split: Floats | float = 0) -> Measure:

@@ -17,7 +17,9 @@ ERROR = slice(13, 19)  # moments of (error, squared error)
 # Σ x(1 − x) over replicates, for the shares x of a family's members; 0 when each x is 0 or 1.
 SPLIT_COVERED, SPLIT_ABOVE, SPLIT_BELOW, SPLIT_REJECTED, SPLIT_NEGATIVE = range(19, 24)
 SCATTER = 24  # Σ of the variance of the errors within a family
-COLUMNS = 25
+PAIRED, GAINED, GAINED_SQUARE = range(25, 28)  # against the baseline, where both gave an interval
+WIDTHS = slice(28, 34)  # moments of (width, the baseline's width), where both are finite
+COLUMNS = 34
 
 
 class Tally(NamedTuple):
@@ -40,7 +42,7 @@ class Scoring:
     content: float = 0.9
 
 
-def tally(limits: Floats, truth: Truth, scoring: Scoring) -> Tally:
+def tally(limits: Floats, truth: Truth, scoring: Scoring, baseline: Floats | None = None) -> Tally:
     """Of rows lower, upper and estimate; or for a family, of its condensed scores."""
     row = np.zeros(COLUMNS)
     row[REPLICATES] = limits.shape[1]
@@ -57,7 +59,28 @@ def tally(limits: Floats, truth: Truth, scoring: Scoring) -> Tally:
         else:
             widths = _intervals(row, limits[0], limits[1], truth, scoring)
             _estimates(row, limits[2], truth)
+        if baseline is not None:
+            (covered, width), (their_covered, their_width) = (_outcomes(v, truth, scoring) for v in (limits, baseline))
+            gained, finite = (
+                (covered - their_covered)[~np.isnan(covered + their_covered)],
+                np.isfinite(width - their_width),
+            )
+            row[[PAIRED, GAINED, GAINED_SQUARE]] = len(gained), gained.sum(), np.sum(gained**2)
+            row[WIDTHS] = moments.pair(width[finite], their_width[finite])
     return Tally(row[None], median.sketch(widths))
+
+
+def _outcomes(limits: Floats, truth: Truth, scoring: Scoring) -> tuple[Floats, Floats]:
+    """Each replicate's coverage and width; NaN where it failed."""
+    if scoring.target.family:
+        return 1 - limits[families.ABOVE] - limits[families.BELOW], limits[families.WIDTH]
+    lower, upper, side = limits[0], limits[1], scoring.target.side
+    if callable(truth):
+        covered, width = truth(upper) - truth(lower) >= scoring.content, upper - lower
+    else:
+        covered = (lower <= truth) & (truth <= upper)
+        width = (truth if side == "lower" else upper) - (truth if side == "upper" else lower)
+    return np.where(lower <= upper, covered, np.nan), np.asarray(width)
 
 
 def _intervals(row: Floats, lower: Floats, upper: Floats, truth: Floats | float, scoring: Scoring) -> Floats:

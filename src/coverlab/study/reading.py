@@ -9,8 +9,10 @@ from typing import Any
 from coverlab import checks
 from coverlab.errors import InputError, shown
 from coverlab.methods.applying import Use
+from coverlab.methods.r import RFunction
 from coverlab.models.balanced import Balanced
 from coverlab.models.base import Model
+from coverlab.models.custom import Custom
 from coverlab.models.formula import parse
 from coverlab.models.one_way import OneWay
 from coverlab.models.two_sample import TwoSample
@@ -36,17 +38,33 @@ SETTINGS: dict[str, tuple[checks.Check, Any]] = {  # each with its default
     "name": (study_name, "study"),
     "engine": (checks.choice("engine", "monte-carlo"), "monte-carlo"),
     "seed": (checks.integer(0, 2**128), 1),
-    "replicates": (checks.integer(1, 1e10), 10_000),
     "content": (checks.probability, 0.9),
     "keep_replicates": (checks.boolean, False),
 }
-KEYS = [*SETTINGS, "model", "level", "scenarios", "targets", "methods", "null_values", "plugins"]
+REPLICATES = checks.integer(1, 1e10)
+KEYS = [
+    *SETTINGS,
+    "replicates",
+    "baseline",
+    "model",
+    "level",
+    "scenarios",
+    "targets",
+    "methods",
+    "null_values",
+    "plugins",
+]
 
 
-def read_study(source: Source, replicates: int | None = None) -> Study:
-    """From a file or a dict. Raises InputError with every mistake in it."""
+def read_study(
+    source: Source, replicates: int | None = None, *, folder: Path | None = None, lenient: bool = False
+) -> Study:
+    """From a file or a dict. Raises InputError with every mistake in it.
+
+    folder: where a dict's files are. lenient: leave out methods that are not registered, such as a notebook's.
+    """
     if isinstance(source, Mapping):
-        mistakes, folder, defaults = Mistakes("The study"), Path.cwd(), {}
+        mistakes, folder, defaults = Mistakes("The study"), folder or Path.cwd(), {}
         root = from_python(source)
     else:
         path = Path(source)
@@ -72,9 +90,22 @@ def read_study(source: Source, replicates: int | None = None) -> Study:
     assert model is not None
 
     scenarios = read_scenarios(given["scenarios"], model, mistakes) if "scenarios" in given else ()
-    reader = UseReader(model, named(entries, "method", model.family), scenarios, mistakes)
+    if not model.targets:  # a plug-in model has none until one of its scenarios is valid
+        mistakes.raise_any()
+    reader = UseReader(model, named(entries, "method", model.family), scenarios, mistakes, folder, lenient)
     uses = reader.read(given["methods"], given.get("targets")) if "methods" in given else ()
+    copied = [(file.name, file.source) for file in plugins]
+    copied += [(f.file, f.source) for f in (use.method.function for use in uses) if isinstance(f, RFunction)]
+    if len(set(copied)) > len(dict(copied)):
+        mistakes.add(
+            given.get("plugins", root), "two plug-in files have one name; rename one, as the results keep copies"
+        )
     null_values = _null_values(given.get("null_values"), model, uses, mistakes)
+    most, mcse = _replicates(given.get("replicates") or from_python(10_000), mistakes)
+    labels = [use.label for use in uses if not use.method.test]
+    baseline = None
+    if "baseline" in given and given["baseline"].value is not None and not lenient:
+        baseline = mistakes.checked(given["baseline"], checks.choice("label of an interval method", *labels))
     mistakes.raise_any()
 
     levels_once = tuple(level for level in dict.fromkeys(levels) if level)
@@ -82,17 +113,21 @@ def read_study(source: Source, replicates: int | None = None) -> Study:
         "name": settings["name"],
         "model": model.name,
         **settings,
+        "replicates": {"mcse": mcse, "max": most} if mcse else most,
         "level": list(levels_once),
         "scenarios": _filled(given["scenarios"], model),
         "methods": [_written(use) for use in uses],
         "null_values": null_values,
+        "baseline": baseline,
         "plugins": [f"plugins/{file.name}" for file in plugins],  # the results folder keeps copies
     }
     return Study(
         name=settings["name"],
         model=model,
         seed=settings["seed"],
-        replicates=settings["replicates"],
+        replicates=most,
+        mcse=mcse,
+        baseline=baseline,
         levels=levels_once,
         content=settings["content"],
         scenarios=scenarios,
@@ -103,9 +138,20 @@ def read_study(source: Source, replicates: int | None = None) -> Study:
         axes=tuple(
             dict.fromkeys(c for grid in given["scenarios"].items for name in grid.value for c in model.columns(name))
         ),
+        files=dict(copied),
         left_out=tuple(reader.left_out),
         document=document,
     )
+
+
+def _replicates(node: Node, mistakes: Mistakes) -> tuple[Any, Any]:
+    """The count and None; or the most and the precision."""
+    if not isinstance(node.value, dict):
+        return mistakes.checked(node, REPLICATES), None
+    given = mistakes.mapping(node, "key", ["mcse", "max"])
+    precision = checks.number("a Monte Carlo error from 1e-6 to 0.5", lambda x: 1e-6 <= x <= 0.5)
+    mcse = mistakes.checked(given.get("mcse") or Node(None, "replicates.mcse", node.line), precision)
+    return mistakes.checked(given.get("max") or from_python(10**7), REPLICATES), mcse
 
 
 def _plugins(node: Node | None, folder: Path, mistakes: Mistakes) -> tuple[tuple[files.PluginFile, ...], Catalog]:
@@ -121,7 +167,9 @@ def _model(name: Any, entries: Catalog) -> Model:
     if isinstance(name, str) and "~" in name:
         formula = parse(name)
         return OneWay(distributions) if formula.one_way else Balanced(name, formula, distributions)
-    checks.choice("model", "one-way", "two-sample", "y ~ (a formula)")(name)
+    custom = named(entries, "model")
+    if checks.choice("model", "one-way", "two-sample", *custom, "y ~ (a formula)")(name) in custom:
+        return Custom(custom[name])
     return TwoSample() if name == "two-sample" else OneWay(distributions)
 
 
@@ -144,7 +192,9 @@ def _written(use: Use) -> dict[str, Any]:
     """Only plain values are written, so that a stored study holds no code."""
     defaults = {k: v for k, v in use.method.defaults.items() if v is not inspect.Parameter.empty and _is_plain(v)}
     options = defaults | {k: v if _is_plain(v) else f"<{type(v).__name__}>" for k, v in use.options.items()}
-    return {"name": use.method.name, "label": use.label, "targets": list(use.targets), "options": options}
+    code = use.method.function
+    in_r = {"file": f"plugins/{code.file}", "function": code.name} if isinstance(code, RFunction) else {}
+    return {"name": use.method.name, "label": use.label, **in_r, "targets": list(use.targets), "options": options}
 
 
 def _is_plain(value: Any) -> bool:

@@ -14,7 +14,9 @@ class Study:
     name: str
     model: Model
     seed: int
-    replicates: int
+    replicates: int  # the most, if `mcse` is set
+    mcse: float | None
+    baseline: str | None
     levels: tuple[float, ...]
     content: float
     scenarios: tuple[Scenario, ...]
@@ -22,6 +24,7 @@ class Study:
     null_values: Mapping[str, float]
     keep_replicates: bool
     plugins: tuple[PluginFile, ...]
+    files: Mapping[str, str]  # the text of each Python and R file, by its name
     axes: tuple[str, ...]  # the parameters that the user gave
     left_out: tuple[tuple[str, str, str], ...]  # label, target, why
     document: Mapping[str, Any]  # the study file, with its defaults filled in

@@ -4,10 +4,12 @@ import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 
 from coverlab import checks
-from coverlab.errors import shown
+from coverlab.errors import shown, tell
 from coverlab.methods.applying import Use
+from coverlab.methods.r import r_method
 from coverlab.methods.registry import Method
 from coverlab.models.base import Model, Scenario
 from coverlab.study.document import Mistakes, Node
@@ -19,6 +21,8 @@ class UseReader:
     methods: Mapping[str, Method]
     scenarios: tuple[Scenario, ...]
     mistakes: Mistakes
+    folder: Path
+    lenient: bool
     left_out: list[tuple[str, str, str]] = field(default_factory=list)
 
     def read(self, node: Node, study_targets: Node | None) -> tuple[Use, ...]:
@@ -26,22 +30,37 @@ class UseReader:
         uses = []
         lines: dict[str | None, int] = {}
         for item in self.mistakes.listed(node):
-            keys = ["name", "label", "targets", "options"]
+            keys = ["name", "label", "targets", "options", "file", "function"]
             entry = self.mistakes.mapping(item, "key", keys) if isinstance(item.value, dict) else {"name": item}
             if "name" not in entry:
                 self.mistakes.add(item, "a method needs a name, as in {name: mls, targets: [sigma2_b]}")
                 continue
-            name = self.mistakes.checked(entry["name"], checks.choice("method", *self.methods))
+            in_r = "file" in entry or "function" in entry
+            if self.lenient and not in_r and entry["name"].value not in self.methods:
+                tell(f"The method {entry['name'].value} is left out: it is not defined here.")
+                continue
+            name = self.mistakes.checked(entry["name"], checks.text if in_r else checks.choice("method", *self.methods))
             label = self.mistakes.checked(entry["label"], checks.text) if "label" in entry else name
             if label and label in lines:
                 where = f", as on line {lines[label]}" if lines[label] else ""
                 self.mistakes.add(entry.get("label", item), f"the label {label!r} is repeated{where}; set `label`")
             lines[label] = item.line
             own = self._targets(entry["targets"]) if "targets" in entry else None
-            if name:
-                method, options = self.methods[name], self._options(self.methods[name], entry.get("options"), item)
+            method = name and (self._in_r(name, entry, item, own or listed) if in_r else self.methods[name])
+            if name and method:
+                options = self._options(method, entry.get("options"), item)
                 uses.append(Use(label or name, method, self._chosen(method, label or name, own, listed, item), options))
         return tuple(uses)
+
+    def _in_r(self, name: str, entry: dict[str, Node], item: Node, targets: dict[str, Node] | None) -> Method | None:
+        if "file" not in entry or not targets:
+            self.mistakes.add(item, "a method in R needs `file` and `targets`; `function` is its name unless given")
+            return None
+        function = self.mistakes.checked(entry.get("function", entry["name"]), checks.text) or name
+        return self.mistakes.checked(
+            entry["file"],
+            lambda file: r_method(name, self.folder / checks.text(file), function, self.model.family, targets),
+        )
 
     def _targets(self, node: Node) -> dict[str, Node]:
         found = {}

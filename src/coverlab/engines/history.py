@@ -1,0 +1,48 @@
+"""What a folder was last run with: a study may be extended there, but not replaced by accident."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from coverlab.engines.ledger import Ledger
+from coverlab.errors import InputError, tell
+from coverlab.results import folder as layout
+from coverlab.results.checkpoint import Piece
+
+KEY = "history"
+
+
+def check_and_record(ledger: Ledger, folder: Path) -> None:
+    study = ledger.study
+    now = {"seed": study.seed, "model": study.model.name, "code": ledger.codes, "model_code": ledger.model_codes}
+    before = _last(ledger, folder)
+    for key in ("seed", "model"):
+        if before and str(before[key]).replace(" ", "") != str(now[key]).replace(" ", ""):
+            raise InputError(
+                f"{str(folder)!r} holds results with the {key} {before[key]}, not {now[key]}; "
+                "choose another --out, or replace them with --fresh"
+            )
+    for label, code in ledger.codes.items():
+        if before.get("code", {}).get(label, code) != code:
+            tell(f"The source or the options of {label} changed, so it is recomputed.")
+    if any(before.get("model_code", {}).get(name, code) != code for name, code in ledger.model_codes.items()):
+        tell("The source of the model or of a distribution changed, so its scenarios are recomputed.")
+    if ledger.checkpoint.damaged:
+        tell("Part of the checkpoint is damaged or cut short; that work is recomputed.")
+    if now != before:
+        count = len(ledger.checkpoint.places(KEY))
+        ledger.checkpoint.add([Piece(KEY, count, count, json.dumps(now).encode())])
+
+
+def _last(ledger: Ledger, folder: Path) -> dict[str, Any]:
+    if places := ledger.checkpoint.places(KEY):
+        return dict(json.loads(ledger.checkpoint.read(places[-1])))
+    if not (folder / layout.SUMMARY).is_file():
+        return {}
+    from coverlab.results.parquet import read_about  # slow to import
+
+    try:
+        study = read_about(folder / layout.SUMMARY).get("study") or {}
+    except InputError:
+        return {}
+    return {"seed": study.get("seed"), "model": study.get("model")}

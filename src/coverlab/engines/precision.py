@@ -1,0 +1,32 @@
+"""Running to a precision. Each step is a function of the tallies so far, so it cannot depend on the workers."""
+
+import math
+
+import numpy as np
+
+from coverlab.engines.ledger import Ledger
+from coverlab.results.measures import measures
+from coverlab.study.study import Study
+
+
+def first_total(study: Study) -> int:
+    return study.replicates if study.mcse is None else min(study.replicates, _round_up(3 / study.mcse))
+
+
+def next_total(ledger: Ledger, scenario: int, total: int) -> int:
+    """The same total if every coverage, and every test's power, is precise enough."""
+    study = ledger.study
+    if study.mcse is None:
+        return total
+    m = measures([ledger.tally(scenario, cell, total)[0] for cell in range(len(ledger.cells))])
+    returned = total * (1 - m["failure_rate"])
+    mcse = np.where([cell.scoring.test for cell in ledger.cells], m["power_mcse"], m["coverage_mcse"])[returned > 0]
+    # As if a few more intervals had gone the other way: an observed 0 or 1 has an error of 0, but proves little.
+    excess = np.max(mcse**2 + 4.5 / returned[returned > 0] ** 2, initial=0) / study.mcse**2
+    return total if excess <= 1 else min(study.replicates, _round_up(total * min(max(excess, 1.05), 100)))
+
+
+def _round_up(count: float) -> int:
+    """To where batches end, so that no work is lost."""
+    step = 100 if count <= 2000 else 1000 if count <= 10_000 else 10_000
+    return step * math.ceil(count / step)

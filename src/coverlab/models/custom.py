@@ -1,0 +1,150 @@
+"""A user's own model, from a function that draws data and one that gives the truths."""
+
+import inspect
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from coverlab import checks
+from coverlab.errors import CoverlabError, InputError, shown
+from coverlab.models.base import Data, Model, ParameterError, Target, require
+from coverlab.models.streams import Columns, Streams, chunk_of
+from coverlab.plugins.catalog import Entry, register
+
+F = TypeVar("F", bound=Callable[..., Any])
+RESERVED = (
+    "scenario",
+    "target",
+    "method",
+    "level",
+    "truth",
+    "replicates",
+    "engine",
+    "coverage",
+    "power",
+    "bias",
+    "rmse",
+)
+
+
+@dataclass(frozen=True)
+class Definition:
+    name: str
+    draw: Callable[..., Mapping[str, Any]]
+    truth: Callable[..., Mapping[str, float]]
+
+
+def model(name: str, *, truth: Callable[..., Mapping[str, float]]) -> Callable[[F], F]:
+    """Register `function(rng, replicates, **parameters)`, which returns a dict of arrays with one row a replicate.
+
+    Other entries are constants. `truth(**parameters)` returns each target's true value.
+    """
+    if not isinstance(name, str) or name in ("one-way", "two-sample", "formula") or "~" in name:
+        raise InputError(f"{shown(name)} cannot name a model; choose a name that is not built in")
+
+    def decorate(function: F) -> F:
+        for parameter in set(list(inspect.signature(function).parameters)[2:]) & set(RESERVED):
+            raise InputError(f"the parameter {parameter!r} would clash with a column of the results; rename it")
+        register(Entry("model", name), Definition(name, function, truth), built_in=False)
+        return function
+
+    return decorate
+
+
+class CustomData(Data):
+    def __init__(self, replicates: int, rows: Mapping[str, Any], constants: Mapping[str, Any]) -> None:
+        super().__init__(replicates)
+        vars(self).update(constants, **rows, per_replicate=frozenset(rows))
+        self._entries = [*rows, *constants]
+
+    def table(self) -> dict[str, Any]:
+        """Entries side by side, flattened; single values are repeated, and shorter ones end in NaN."""
+        flat = {k: np.ravel(vars(self)[k][0] if k in self.per_replicate else vars(self)[k]) for k in self._entries}
+        length = max(map(len, flat.values()))
+        return {
+            k: v.tolist() * length if len(v) == 1 else [*v.tolist(), *[math.nan] * (length - len(v))]
+            for k, v in flat.items()
+        }
+
+
+class Custom(Model):
+    def __init__(self, definition: Definition) -> None:
+        self.definition = definition
+        self.name = self.family = definition.name
+        arguments = list(inspect.signature(definition.draw).parameters.values())[2:]
+        self.parameters = {argument.name: _plain for argument in arguments}
+        self.defaults = {a.name: _plain(a.default) for a in arguments if a.default is not a.empty}
+        self.targets: dict[str, Target] = {}  # known once a scenario is
+        self._probed: tuple[Any, dict[str, int], dict[str, Any]] = (None, {}, {})
+
+    def resolve(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        require({**self.defaults, **given}, *self.parameters)
+        values = {name: {**self.defaults, **given}[name] for name in self.parameters}
+        try:
+            truths = {name: checks.named(name, checks.number(), value) for name, value in self._truths(values).items()}
+            self._probe(values)
+        except Exception as error:
+            raise ParameterError("", f"the model {self.name} fails at {values}: {error}") from None
+        if self.targets and self.targets.keys() != truths.keys():
+            raise ParameterError("", f"the model {self.name} must have the same targets in every scenario")
+        self.targets = {name: Target(name) for name in truths}
+        return values
+
+    def code(self, values: Mapping[str, Any]) -> tuple[Any, ...]:
+        return self.definition.draw, self.definition.truth
+
+    def size(self, values: Mapping[str, Any], raw: bool) -> int:
+        return max(1, sum(self._probe(values)[0].values()))
+
+    def truth(self, target: str, values: Mapping[str, Any], content: float) -> float:
+        return float(self._truths(values)[target])
+
+    def simulate(self, values: Mapping[str, Any], streams: Streams, start: int, stop: int) -> CustomData:
+        sizes, constants = self._probe(values)
+
+        def draw(rng: np.random.Generator, _: int, n: int) -> Columns:
+            try:
+                np.random.seed(rng.integers(2**32))  # in case the model uses the global generator
+                drawn = self.definition.draw(rng, n, **values)
+                return tuple(np.array(drawn[name]) for name in sizes)
+            except Exception as error:
+                raise CoverlabError(f"the model {self.name} failed at {values}: {error!r}") from None
+
+        rows = streams.rows("data", chunk_of(self.size(values, raw=True)), draw, start, stop)
+        return CustomData(stop - start, dict(zip(sizes, rows, strict=True)), constants)
+
+    def _truths(self, values: Mapping[str, Any]) -> Mapping[str, float]:
+        wanted = inspect.signature(self.definition.truth).parameters
+        takes_all = any(p.kind is p.VAR_KEYWORD for p in wanted.values())
+        return self.definition.truth(**{name: value for name, value in values.items() if takes_all or name in wanted})
+
+    def _probe(self, values: Mapping[str, Any]) -> tuple[dict[str, int], dict[str, Any]]:
+        """The size of each entry that has a row a replicate, and the constants: told apart by drawing 2, then 3."""
+        if (probed := self._probed)[0] != values:
+            two, three = (dict(self.definition.draw(np.random.default_rng(n), n, **values)) for n in (2, 3))
+            sizes = {
+                k: np.size(two[k]) // 2 for k in two if (np.shape(two[k])[:1], np.shape(three[k])[:1]) == ((2,), (3,))
+            }
+            constants = {k: two[k] for k in two if k not in sizes}
+            for name in two:
+                if name in dir(Data) or name == "replicates":
+                    raise InputError(f"its data cannot have an entry called {name!r}")
+                if name in constants and not np.array_equal(two[name], three[name]):
+                    raise InputError(f"{name!r} is random, so it must be an array with one row a replicate")
+            if not sizes:
+                raise InputError("it must return a dict of arrays with one row a replicate")
+            probed = self._probed = dict(values), sizes, constants
+        return probed[1], probed[2]
+
+
+def _plain(value: Any) -> Any:
+    """A whole number is an int, however it was written, so that it can be a size."""
+    if isinstance(value, list | tuple):
+        return tuple(map(_plain, value))
+    if value is None or isinstance(value, str | bool | int):
+        return value
+    number = checks.number()(value)
+    return int(number) if number.is_integer() and abs(number) < 2**53 else number

@@ -1,0 +1,91 @@
+"""One replicate of a stored study, made again from its seed."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from coverlab import checks
+from coverlab.analysis.printing import intervals_table
+from coverlab.engines.calling import global_generators_kept
+from coverlab.engines.cells import Batches, cells
+from coverlab.engines.ledger import code_of
+from coverlab.engines.parcel import Parcel
+from coverlab.engines.sandbox import Sandboxed
+from coverlab.errors import InputError, tell
+from coverlab.methods.applying import interval_records
+from coverlab.study.reading import read_study
+from coverlab.study.study import Study
+
+if TYPE_CHECKING:
+    from coverlab.stored import Results
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Replay:
+    title: str
+    data: pd.DataFrame
+    intervals: pd.DataFrame
+    tracebacks: list[str]
+
+    def __repr__(self) -> str:
+        parts = [self.title, self.data.to_string(index=False, max_rows=60)]
+        for level, rows in self.intervals.groupby("level", sort=False):
+            parts.append(f"{100 * level:g}% intervals\n{intervals_table(rows)}")
+        return "\n\n".join([*parts, *self.tracebacks])
+
+
+def replay(results: "Results", scenario: str, replicate: int) -> Replay:
+    """This runs the copies of the study's plug-ins that the folder holds."""
+    totals = dict(zip(results.summary["scenario"], results.summary["replicates"], strict=True))
+    total = int(
+        results.summary.loc[
+            results.summary["scenario"] == checks.choice("scenario", *totals)(scenario), "replicates"
+        ].max()
+    )
+    if not (results.metadata.get("study") and total):
+        raise InputError("these results were not simulated by coverlab, so there is no replicate to replay")
+    replicate = checks.named("replicate", checks.integer(0, total - 1), replicate)
+    study = read_study(results.metadata["study"], folder=results.folder, lenient=True)
+    for use in study.uses:
+        if results.metadata["code"].get(use.label) != code_of(use):
+            tell(f"The code of {use.label} is not that of the stored run, so its intervals may differ.")
+
+    (chosen,) = (s for s in study.scenarios if s.id == scenario)
+    plugged = any(not use.method.built_in for use in study.uses)
+    crashed = bool(len(results.failures) and results.failures["message"].str.startswith("Crash").any())
+    simulation = Sandboxed.of(
+        study, chosen, parcel=Parcel.of(study) if plugged else None, cells=cells(study), suspicious=crashed
+    )
+    with global_generators_kept():
+        data = pd.DataFrame(simulation.data(replicate, replicate + 1).table())
+        intervals = pd.DataFrame(list(_records(study, simulation, replicate, total)))
+    setting = ", ".join(f"{name}={value}" for name, value in chosen.values.items())
+    tracebacks = list(dict.fromkeys(intervals["traceback"].dropna()))
+    return Replay(f"Scenario {scenario} ({setting}), replicate {replicate}", data, intervals, tracebacks)
+
+
+def _records(study: Study, simulation: Sandboxed, k: int, total: int) -> Iterator[dict[str, Any]]:
+    """A method is called on the replicate's whole batch, as it was in the run."""
+    alone = simulation.data(k, k + 1)
+    for cell in simulation.cells:
+        batches, target = Batches.of(cell.use, study.model, simulation.scenario), cell.scoring.target.name
+        start, stop = next(batches.spans(batches.floor(k), total))
+        answer = simulation.watched(cell, simulation.data(start, stop), start)
+        while answer.limits is None and stop - start > 1:
+            middle = (start + stop) // 2
+            start, stop = (start, middle) if k < middle else (middle, stop)
+            answer = simulation.watched(cell, simulation.data(start, stop), start)
+        limits = (
+            np.full((3, len(alone.members(target)) or 1), np.nan)
+            if answer.limits is None
+            else answer.limits[:, k - start]
+        )
+        warned = answer.warnings and simulation.watched(cell, alone, k).warnings
+        truth = simulation.truth(target, k, k + 1)
+        truths = [np.nan] if callable(truth) else np.ravel(truth).tolist()
+        about = {"note": answer.error or "; ".join(warned) or None, "traceback": answer.traceback or None}
+        for record, value in zip(interval_records(cell.use, alone, target, limits), truths, strict=True):
+            yield record | {"level": cell.scoring.level, "truth": value} | about
