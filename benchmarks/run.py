@@ -63,15 +63,19 @@ def memory(folder: Path) -> None:
         print(f"{name}: peak {once:.0f} MB, and {tenfold:.0f} MB at ten times the replicates; {tenfold / once:.2f}×")
 
 
-def each(replicates: int, jobs: int = 1, **keys: object) -> float:
-    """Seconds a replicate of a study given by its keys, start-up included."""
+def seconds_of(jobs: int, **keys: object) -> float:
+    """Of a study given by its keys, start-up included."""
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "study.yaml")
-        path.write_text(
-            json.dumps({"replicates": replicates, "scenarios": {"I": 10, "J": 5, "sigma2_b": 1, "mu": 10}} | keys)
-        )
-        seconds, _, count = study(path, "--no-report", jobs=jobs)
-    return seconds / count
+        Path(folder, "study.yaml").write_text(json.dumps(keys))
+        return study(Path(folder, "study.yaml"), "--no-report", jobs=jobs)[0]
+
+
+def each(replicates: int, jobs: int = 1, **keys: object) -> float:
+    """Seconds a replicate of one scenario."""
+    return (
+        seconds_of(jobs, replicates=replicates, scenarios={"I": 10, "J": 5, "sigma2_b": 1, "mu": 10}, **keys)
+        / replicates
+    )
 
 
 def report(what: str, ours: float, baseline: str, theirs: float) -> None:
@@ -100,11 +104,20 @@ def scaling(_: Path) -> None:
     one, two = (each(200, jobs, methods="slow", plugins=str(HERE / "slow.py")) for jobs in (1, 2))
     report("slow plug-in, two workers", two, "one worker", one)
     grids = [{"I": 5, "J": 3, "icc": {"from": 0, "to": 0.9, "steps": steps}} for steps in (1000, 10_000)]
-    small, large = (each(100, 2, scenarios=g, methods="mls") * 100 * g["icc"]["steps"] for g in grids)
+    small, large = (seconds_of(2, replicates=100, scenarios=g, methods="mls") for g in grids)
     print(f"10,000 scenarios: {large:.1f} s; 1,000: {small:.1f} s; {large / small:.1f}×")
 
 
-BENCHMARKS = {function.__name__: function for function in (loop, memory, methods, designs, scaling)}
+def quadrature(_: Path) -> None:
+    """A curve of 1,000 points, against five of them simulated to an error of 1e-4."""
+    keys = {"methods": "mls", "targets": "sigma2_b"}
+    grid = {"I": 10, "J": 5, "icc": {"from": 0, "to": 0.99, "steps": 1000}}
+    curve = seconds_of(2, engine="quadrature", scenarios=grid, **keys)
+    points = seconds_of(2, replicates=5_000_000, scenarios=grid | {"icc": [0, 0.2, 0.4, 0.6, 0.8]}, **keys)
+    print(f"1,000 points by quadrature: {curve:.1f} s; five simulated: {points:.1f} s; {curve / points:.2f}×")
+
+
+BENCHMARKS = {function.__name__: function for function in (loop, memory, methods, designs, scaling, quadrature)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

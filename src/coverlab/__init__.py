@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from coverlab.methods.registry import method
     from coverlab.models.custom import model
     from coverlab.models.distributions import distribution
+    from coverlab.planning import plan, worst
     from coverlab.running import run
     from coverlab.stored import Results, load
 
@@ -23,7 +24,9 @@ __all__ = [
     "load",
     "method",
     "model",
+    "plan",
     "run",
+    "worst",
 ]
 
 # Names load on first use, so that `--help` and the workers import only what they need.
@@ -37,7 +40,9 @@ _HOMES = {
     "load": "stored",
     "method": "methods.registry",
     "model": "models.custom",
+    "plan": "planning",
     "run": "running",
+    "worst": "planning",
 }
 
 

@@ -12,9 +12,8 @@ from coverlab.engines.history import check_and_record
 from coverlab.engines.ledger import Ledger
 from coverlab.engines.monte_carlo import simulate
 from coverlab.engines.pool import Pool
+from coverlab.engines.quadrature import integrated
 from coverlab.errors import tell
-from coverlab.plugins.catalog import is_built_in
-from coverlab.plugins.fingerprint import fingerprint
 from coverlab.results import folder as layout
 from coverlab.results.checkpoint import Checkpoint
 from coverlab.study.document import to_yaml
@@ -47,14 +46,15 @@ def run(
     checked = read_study(study, replicates)
     jobs = None if jobs in (None, -1) else checks.named("jobs", checks.integer(1, 4096), jobs)
     folder = Path("results", checked.name) if out is None else Path(out)
-    outside = sorted(fingerprint(function) for function in checked.functions if not is_built_in(function))
-    guarded = bool(checked.plugins) or any("timeout" in use.options for use in checked.uses)
-    pool = Pool(jobs, apart=guarded, code="".join(outside))
+    layout.check_is_ours(folder)
+    pool, (exact, reasons) = Pool.for_study(checked, jobs), integrated(checked)
+    for reason in reasons if progress else ():
+        tell(f"Simulating {reason}.")
     with closing(Cluster(scheduler) if scheduler else pool) as workers, layout.claimed(folder):
         if fresh:
             layout.remove_results(folder)
         with (folder / layout.CHECKPOINT).open("a+b", buffering=0) as file:
-            ledger = Ledger(checked, Checkpoint(file))
+            ledger = Ledger(checked, Checkpoint(file), exact)
             check_and_record(ledger, folder)
             results = _store(ledger, simulate(ledger, workers, progress), folder)
         _tell_failures(results)

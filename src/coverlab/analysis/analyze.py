@@ -47,6 +47,7 @@ def analyze(
     methods: Methods = None,
     options: Mapping[str, Any] | None = None,
     truncate: bool = False,
+    advise: bool = False,
     seed: int = 1,
 ) -> Analysis:
     """Analyse a DataFrame or a data file by an lme4 formula, such as "y ~ (1|batch)".
@@ -55,6 +56,7 @@ def analyze(
     options: for every method that takes them, such as {"draws": 10_000}.
     content: the share of the population that tolerance limits hold.
     truncate: clip limits and estimates to the parameter space.
+    advise: add each method's true coverage in this design, and which method to report.
     seed: for the methods that draw random numbers.
     """
     level, content = (
@@ -69,6 +71,12 @@ def analyze(
     records = [record for use in uses for record in _records(use, fitted, level, content, seed)]
     order = list(fitted.model.targets)
     intervals = pd.DataFrame(sorted(records, key=lambda record: order.index(record["target"])))
+
+    if advise:
+        from coverlab import advising  # the engines, which an analysis does not otherwise need
+
+        intervals = advising.advised(intervals, fitted, uses, level, content, seed)
+        notes.append(advising.NOTE)
 
     tables: dict[str, Any] = dict(fitted.tables)
     if isinstance(fitted.data, OneWayData):

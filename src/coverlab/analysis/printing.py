@@ -59,14 +59,22 @@ def intervals_table(intervals: pd.DataFrame) -> str:
     """With each distinct note once, as a footnote."""
     notes = {note: f"[{k + 1}]" for k, note in enumerate(intervals["note"].dropna().unique())}
     lines, last = [], None
+    advice = ["coverage", "worst"] if "recommended" in intervals else []
     for row in intervals.itertuples():
         digits = _digits(row)
         numbers = [figure(value, digits) for value in (row.estimate, row.lower, row.upper)]
         remarks = [f"p = {row.p:.3g}" if pd.notna(row.p) else "", notes.get(row.note, "")]
+        if advice:
+            mark = "~" if row.coverage_mcse > 0 else ""
+            numbers += [f"{mark}{value:.3f}" if pd.notna(value) else "" for value in (row.coverage, row.worst_coverage)]
+            remarks.append("<- report" if row.recommended else "")
         label = row.method if pd.isna(row.of) else f"{row.method}: {row.of}"
         lines.append([row.target if row.target != last else "", label, *numbers, " ".join(filter(None, remarks))])
         last = row.target
-    table = aligned(["target", "method", "estimate", "lower", "upper", ""], lines, left=2)
+    table = aligned(["target", "method", "estimate", "lower", "upper", *advice, ""], lines, left=2)
+    if advice:
+        held = intervals.dropna(subset="coverage").groupby("target", sort=False)["recommended"].any()
+        table += "" if held.all() else f"\nNo method holds its level for: {printable(', '.join(held.index[~held]))}"
     return "\n".join([table, *(f"{mark} {printable(note)}" for note, mark in notes.items())])
 
 

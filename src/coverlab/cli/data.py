@@ -15,6 +15,7 @@ from coverlab.errors import InputError, tell
 @click.option("--content", type=Number(), default=0.9, show_default=True, help="Of tolerance limits.")
 @click.option("--methods", metavar="A,B", help="[default: all]")
 @click.option("--truncate", is_flag=True, help="Clip limits and estimates to the parameter space.")
+@click.option("--advise", is_flag=True, help="Add each method's true coverage in this design, and which to report.")
 @click.option("--seed", type=int, default=1, show_default=True, help="For methods that draw.")
 @click.option(
     "--option", "options", multiple=True, metavar="NAME=VALUE", callback=settings, help="Such as draws=10000."

@@ -6,7 +6,7 @@ import sys
 import click
 
 from coverlab import __version__
-from coverlab.cli import data, results, studies
+from coverlab.cli import data, questions, results, studies
 from coverlab.errors import CoverlabError, InputError, tell
 
 
@@ -16,7 +16,7 @@ def coverlab() -> None:
     """Monte Carlo coverage studies for interval methods. Start with `coverlab init`."""
 
 
-for command in (*studies.COMMANDS, *data.COMMANDS, *results.COMMANDS):
+for command in (*studies.COMMANDS, *data.COMMANDS, *results.COMMANDS, *questions.COMMANDS):
     coverlab.add_command(command)
 
 

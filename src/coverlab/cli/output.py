@@ -29,13 +29,16 @@ def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def settings(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> dict[str, Any]:
-    """NAME=VALUE pairs, with numbers and true or false read as such."""
+def settings(_: click.Context | None, __: click.Parameter | None, pairs: tuple[str, ...]) -> dict[str, Any]:
+    """NAME=VALUE pairs, with numbers, [lists] and true or false read as such."""
     found: dict[str, Any] = {}
     for pair in pairs:
         name, equals, value = (part.strip() for part in pair.partition("="))
         if not equals or name in found:
             raise click.BadParameter(f"{pair!r}: write NAME=VALUE, once for each name")
+        if value.startswith("["):
+            found[name] = [Number().convert(item, None, None) for item in value.strip("[]").split(",")]
+            continue
         found[name] = {"true": True, "false": False}.get(value, Number().convert(value, None, None))
     return found
 

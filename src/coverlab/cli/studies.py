@@ -38,7 +38,7 @@ def check(study: str) -> None:
     from coverlab.study.reading import read_study
 
     checked, workers = read_study(study), Pool(None).workers
-    table = scenario_table(checked)
+    table, seconds = scenario_table(checked), expected_seconds(checked, workers)
     rows = [[figure(v, 6) if isinstance(v, float) else str(v) for v in row] for row in table.head(100).to_numpy(object)]
     click.echo(
         f"{checked.name} is valid: {len(table):,} scenarios "
@@ -50,7 +50,6 @@ def check(study: str) -> None:
     click.echo("\n" + aligned(["method", "targets"], ([use.label, ", ".join(use.targets)] for use in checked.uses), 2))
     if checked.left_out:
         click.echo("\nLeft out:\n" + aligned(["method", "target", "why"], checked.left_out, 3))
-    seconds = expected_seconds(checked, workers)
     size, unit = next(pair for pair in ((3600, "hours"), (60, "minutes"), (1, "seconds")) if seconds >= 2 * pair[0])
     click.echo(f"\nExpected time: about {seconds / size:,.0f} {unit} on {workers} workers, and then the figures.")
 

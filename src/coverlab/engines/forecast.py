@@ -5,6 +5,7 @@ import time
 from coverlab.engines.calling import global_generators_kept
 from coverlab.engines.cells import Batches, cells
 from coverlab.engines.parcel import Parcel
+from coverlab.engines.quadrature import integrated
 from coverlab.engines.sandbox import Sandboxed
 from coverlab.results.tally import tally
 from coverlab.study.study import Study
@@ -14,11 +15,17 @@ START_UP = 2.0  # seconds
 
 def expected_seconds(study: Study, workers: int) -> float:
     """Rough: the trial is on the middle scenario, and leaves out the figures."""
+    began, count = time.perf_counter(), len(study.scenarios)
+    exact = integrated(study)[0]
+    integrating = time.perf_counter() - began
+    simulated = {
+        cell.use.label for k, cell in enumerate(cells(study)) if any((s, k) not in exact for s in range(count))
+    }
     scenario = study.scenarios[len(study.scenarios) // 2]
     simulation = Sandboxed.of(study, scenario, parcel=Parcel.of(study), cells=cells(study), suspicious=True)
     designs = len({study.model.design(s.values) for s in study.scenarios})
     seconds, replicates = 0.0, min(study.replicates, 0.1 / study.mcse**2) if study.mcse else study.replicates
-    for use in study.uses:
+    for use in (use for use in study.uses if use.label in simulated):
         own, batches = [cell for cell in simulation.cells if cell.use is use], Batches.of(use, study.model, scenario)
         trials: list[tuple[float, int]] = []
         with global_generators_kept():
@@ -35,4 +42,4 @@ def expected_seconds(study: Study, workers: int) -> float:
         recent = trials[len(trials) // 2 :]
         each = sum(spent for spent, _ in recent) / sum(count for _, count in recent)
         seconds += designs * max(0, trials[0][0] - trials[1][0]) + each * replicates * len(study.scenarios)
-    return START_UP + seconds / workers
+    return START_UP + integrating + seconds / workers

@@ -4,6 +4,7 @@ from bisect import bisect_left
 
 from coverlab.engines.calling import Outcome
 from coverlab.engines.cells import Batches, Cell, Span, cells, gaps, partners
+from coverlab.engines.quadrature import Rows
 from coverlab.methods.applying import Use
 from coverlab.models.base import Scenario
 from coverlab.models.streams import BLOCK
@@ -25,7 +26,8 @@ def code_of(use: Use) -> str:
 class Ledger:
     """Scenarios and cells go by their positions in the study."""
 
-    def __init__(self, study: Study, checkpoint: Checkpoint) -> None:
+    def __init__(self, study: Study, checkpoint: Checkpoint, integrated: Rows) -> None:
+        self.integrated = integrated  # these rows need no tally
         self.study, self.checkpoint, self.cells = study, checkpoint, cells(study)
         self.codes = {use.label: code_of(use) for use in study.uses}
         self.partners = partners(study, self.cells)
@@ -48,6 +50,9 @@ class Ledger:
     def key(self, scenario: int, cell: int, limits: bool) -> str:
         return self._scenarios[scenario] + (self._limits if limits else self._tallies)[cell]
 
+    def simulated(self, scenario: int) -> list[int]:
+        return [cell for cell in range(len(self.cells)) if (scenario, cell) not in self.integrated]
+
     def batches(self, scenario: int, cell: int) -> Batches:
         return Batches.of(self.cells[cell].use, self.study.model, self.scenario(scenario))
 
@@ -56,6 +61,8 @@ class Ledger:
 
     def untallied(self, scenario: int, cell: int, total: int) -> list[Span]:
         """Runs of blocks that a study of `total` replicates still needs."""
+        if (scenario, cell) in self.integrated:
+            return []
         return gaps([(p.start, p.stop) for p in self._tally_places(scenario, cell, total)], 0, total)
 
     def uncomputed(self, scenario: int, cell: int, span: Span) -> list[Span]:

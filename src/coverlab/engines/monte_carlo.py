@@ -29,7 +29,7 @@ def simulate(ledger: Ledger, pool: Pool, show_progress: bool) -> Mapping[int, in
             run.round({s: totals[s] for s in pending})
     finally:
         run.progress.close()
-    if show_progress and not run.progress.computed:
+    if show_progress and not run.progress.computed and not ledger.integrated:
         tell("Nothing new to compute.")
     return totals
 

@@ -10,6 +10,9 @@ from joblib import Parallel, cpu_count, delayed
 
 from coverlab.engines.sandbox import leave_with
 from coverlab.errors import CoverlabError
+from coverlab.plugins.catalog import is_built_in
+from coverlab.plugins.fingerprint import fingerprint
+from coverlab.study.study import Study
 
 T = TypeVar("T")
 
@@ -26,6 +29,11 @@ class Pool:
         """
         self.workers, self.code = int(jobs or cpu_count()), code
         self.in_process = self.workers == 1 and not apart
+
+    @classmethod
+    def for_study(cls, study: Study, jobs: int | None) -> "Pool":
+        outside = sorted(fingerprint(function) for function in study.functions if not is_built_in(function))
+        return cls(jobs, bool(study.plugins) or any("timeout" in use.options for use in study.uses), "".join(outside))
 
     def map(self, function: Callable[..., T], arguments: Iterable[tuple[Any, ...]]) -> Iterator[T]:
         """Results as they arrive. Arguments are taken only as workers come free."""

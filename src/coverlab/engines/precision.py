@@ -16,11 +16,12 @@ def first_total(study: Study) -> int:
 def next_total(ledger: Ledger, scenario: int, total: int) -> int:
     """The same total if every coverage, and every test's power, is precise enough."""
     study = ledger.study
-    if study.mcse is None:
+    cells = ledger.simulated(scenario)
+    if study.mcse is None or not cells:
         return total
-    m = measures([ledger.tally(scenario, cell, total)[0] for cell in range(len(ledger.cells))])
+    m = measures([ledger.tally(scenario, cell, total)[0] for cell in cells])
     returned = total * (1 - m["failure_rate"])
-    mcse = np.where([cell.scoring.test for cell in ledger.cells], m["power_mcse"], m["coverage_mcse"])[returned > 0]
+    mcse = np.where([ledger.cells[k].scoring.test for k in cells], m["power_mcse"], m["coverage_mcse"])[returned > 0]
     # As if a few more intervals had gone the other way: an observed 0 or 1 has an error of 0, but proves little.
     excess = np.max(mcse**2 + 4.5 / returned[returned > 0] ** 2, initial=0) / study.mcse**2
     return total if excess <= 1 else min(study.replicates, _round_up(total * min(max(excess, 1.05), 100)))

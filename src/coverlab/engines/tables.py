@@ -13,7 +13,7 @@ from coverlab.engines.ledger import Ledger
 from coverlab.numerics.arrays import Floats
 from coverlab.results import families
 from coverlab.results.measures import measures
-from coverlab.results.tally import Tally
+from coverlab.results.tally import EMPTY, Tally
 from coverlab.study.study import Study
 
 FAILURE_COLUMNS = {
@@ -35,23 +35,33 @@ REPLICATE_SCHEMA = pa.schema(
 
 
 def summary_and_failures(ledger: Ledger, totals: Mapping[int, int]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    study, measured, failures = ledger.study, [], []
+    study, measured, failures, simulated = ledger.study, [], [], []
     waiting: list[Tally] = []
-    held, paired = 0, study.baseline is not None
+    held, paired, width = 0, study.baseline is not None, len(ledger.cells)
     for index, scenario in enumerate(study.scenarios):
-        for k, cell in enumerate(ledger.cells):
-            tally, incidents = ledger.tally(index, k, totals[index])
+        for k in ledger.simulated(index):
+            cell, (tally, incidents) = ledger.cells[k], ledger.tally(index, k, totals[index])
             where = scenario.id, cell.scoring.target.name, cell.use.label, cell.scoring.level
             failures += [(*where, i.kind, i.message, i.times, i.first_replicate) for i in incidents]
             if held > 5000:  # rows of tallies in memory
                 measured.append(pd.DataFrame(measures(waiting, paired)))
                 waiting, held = [], 0
             waiting.append(tally)
+            simulated.append(index * width + k)
             held += len(tally.rows)
-    measured.append(pd.DataFrame(measures(waiting, paired)))
+    measured.append(pd.DataFrame(measures(waiting or [EMPTY], paired))[: len(waiting)])
     summary = row_labels(study, ledger.cells)
-    summary["replicates"] = np.repeat([totals[index] for index in range(len(study.scenarios))], len(ledger.cells))
-    summary = pd.concat([summary, pd.concat(measured, ignore_index=True)], axis=1)
+    numbers = pd.concat(measured).set_axis(simulated).reindex(summary.index).assign(quadrature_error=np.nan)
+    exact = pd.DataFrame(list(ledger.integrated.values()), [index * width + k for index, k in ledger.integrated])
+    for name in exact:
+        numbers.loc[exact.index, name] = exact[name]
+        if name != "quadrature_error":
+            numbers.loc[exact.index, f"{name}_mcse"] = np.where(exact[name].isna(), np.nan, 0)
+    is_exact = summary.index.isin(exact.index)
+    summary["replicates"] = np.where(
+        is_exact, 0, np.repeat([totals[index] for index in range(len(study.scenarios))], width)
+    )
+    summary = pd.concat([summary.assign(engine=np.where(is_exact, "quadrature", "monte-carlo")), numbers], axis=1)
     return summary, pd.DataFrame(failures, columns=list(FAILURE_COLUMNS)).astype(FAILURE_COLUMNS)
 
 
@@ -81,9 +91,9 @@ def replicate_tables(ledger: Ledger, totals: Mapping[int, int]) -> Iterator[pa.T
     for index, scenario in enumerate(study.scenarios):
         simulation = Simulation.of(study, scenario)
         for span in blocks(0, totals[index]):
-            for k, cell in enumerate(ledger.cells):
+            for k in ledger.simulated(index):
                 limits = joined([outcome for _, outcome in ledger.limits(index, k, span)]).limits
-                yield _replicate_table(simulation, cell, span, limits)
+                yield _replicate_table(simulation, ledger.cells[k], span, limits)
 
 
 def _replicate_table(simulation: Simulation, cell: Cell, span: Span, limits: Floats) -> pa.Table:

@@ -48,7 +48,8 @@ def _wald(data: OneWayData, target: str, level: float, reml: bool) -> Interval:
     h, unit = 5e-4, b + w / data.sizes.max()
 
     def at(i: int, j: int) -> Floats:
-        return likelihood.deviance((b + i * h * unit) / (w + j * h * w), w + j * h * w) / (2 * h * h)
+        determinant, form, _, _ = likelihood.terms((b + i * h * unit) / (w + j * h * w))
+        return np.asarray(determinant + (likelihood.N - reml) * np.log1p(j * h) + form / (w + j * h * w)) / (2 * h * h)
 
     bb, ww = at(1, 0) - 2 * at(0, 0) + at(-1, 0), at(0, 1) - 2 * at(0, 0) + at(0, -1)
     bw = (at(1, 1) - at(1, -1) - at(-1, 1) + at(-1, -1)) / 4

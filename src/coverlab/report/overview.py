@@ -48,10 +48,16 @@ def overview(summary: pd.DataFrame, parameters: Sequence[str]) -> str:
     levels = ", ".join(f"{level:g}" for level in summary["level"].unique())
     count = summary["scenario"].nunique()
     return (
-        f"{count:,} scenario{'s' * (count > 1)}, {_span(summary['replicates'], '{:,}')} replicates, level {levels}\n\n"
+        f"{count:,} scenario{'s' * (count > 1)}, {effort(summary)}, level {levels}\n\n"
         f"{table}\n\n* significantly below the level (binomial p < {FALSE_ALARM})"
         + ("; 'low' counts such scenarios" if varying else "")
     )
+
+
+def effort(summary: pd.DataFrame) -> str:
+    counts = summary["replicates"]
+    simulated = [f"{_span(counts[counts > 0], '{:,}')} replicates"] if counts.any() else []
+    return " and ".join(simulated + ([] if counts.all() else ["numerical integration"]))
 
 
 def _span(values: pd.Series, form: str) -> str:

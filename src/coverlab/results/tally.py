@@ -29,6 +29,9 @@ class Tally(NamedTuple):
     widths: median.Sketch
 
 
+EMPTY = Tally(np.zeros((1, COLUMNS)), median.sketch(np.empty(0)))
+
+
 def merged(tallies: Sequence[Tally]) -> Tally:
     return Tally(np.concatenate([t.rows for t in tallies]), median.merged([t.widths for t in tallies]))
 

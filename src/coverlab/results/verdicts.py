@@ -19,5 +19,7 @@ def off_level(summary: pd.DataFrame) -> pd.Series:
         n, covered = np.where(np.isfinite(worth), (worth, worth * p), (n, covered))
         low = special.betainc(n - covered, covered + 1, 1 - level) < FALSE_ALARM
         high = special.betainc(covered, n - covered + 1, level) < FALSE_ALARM
+    exact = summary["replicates"].to_numpy() == 0
+    low, high = low | exact, high | exact
     gap = summary["coverage"].to_numpy(float) - level
     return pd.Series((high & (gap > NUMERICAL)).astype(int) - (low & (gap < -NUMERICAL)), summary.index)

@@ -36,7 +36,7 @@ def study_name(value: Any) -> str:
 
 SETTINGS: dict[str, tuple[checks.Check, Any]] = {  # each with its default
     "name": (study_name, "study"),
-    "engine": (checks.choice("engine", "monte-carlo"), "monte-carlo"),
+    "engine": (checks.choice("engine", "monte-carlo", "quadrature", "auto"), "monte-carlo"),
     "seed": (checks.integer(0, 2**128), 1),
     "content": (checks.probability, 0.9),
     "keep_replicates": (checks.boolean, False),
@@ -124,6 +124,7 @@ def read_study(
     return Study(
         name=settings["name"],
         model=model,
+        engine=settings["engine"],
         seed=settings["seed"],
         replicates=most,
         mcse=mcse,

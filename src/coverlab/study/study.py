@@ -13,6 +13,7 @@ from coverlab.plugins.files import PluginFile
 class Study:
     name: str
     model: Model
+    engine: str
     seed: int
     replicates: int  # the most, if `mcse` is set
     mcse: float | None

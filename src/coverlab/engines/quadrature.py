@@ -1,0 +1,95 @@
+"""The quadrature engine: which of a study's rows can be integrated, and their measures."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from coverlab.engines.calling import global_generators_kept
+from coverlab.engines.cells import Cell, cells, partners
+from coverlab.engines.equivariant import NotIntegrable, Standardised
+from coverlab.engines.integrating import Integral
+from coverlab.errors import InputError
+from coverlab.models.balanced import Balanced
+from coverlab.models.one_way import OneWay
+from coverlab.numerics.quantiles import f_quantile
+from coverlab.study.study import Study
+
+Rows = dict[tuple[int, int], dict[str, float]]  # measures, by scenario and cell
+
+
+def integrated(study: Study) -> tuple[Rows, list[str]]:
+    """The rows that need no simulation, and why each of the others does."""
+    rows: Rows = {}
+    refused: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
+    if study.engine == "monte-carlo":
+        return rows, []
+    by_design, all_cells = defaultdict(list), cells(study)
+    for index, scenario in enumerate(study.scenarios):
+        by_design[study.model.design(scenario.values), bool(study.model.code(scenario.values))].append(index)
+    with np.errstate(all="ignore"), global_generators_kept():
+        for (_, other_shapes), indices in by_design.items():
+            for k, cell in enumerate(all_cells):
+                try:
+                    found = _measures(study, cell, [study.scenarios[i].values for i in indices], other_shapes)
+                    rows |= {(index, k): measures for index, measures in zip(indices, found, strict=True)}
+                except NotIntegrable as reason:
+                    refused[cell.use.label, str(reason)][cell.scoring.target.name] = None
+    reasons = [f"{label} on {', '.join(targets)}: {reason}" for (label, reason), targets in refused.items()]
+    if reasons and study.engine == "quadrature":
+        raise InputError(
+            "\n  ".join(["quadrature does not apply to these; `engine: auto` would simulate them:", *reasons])
+        )
+    _pair(rows, partners(study, all_cells))
+    return rows, reasons
+
+
+def _measures(
+    study: Study, cell: Cell, scenarios: list[Mapping[str, Any]], other_shapes: bool
+) -> list[dict[str, float]]:
+    model, first = study.model, scenarios[0]
+    if not isinstance(model, OneWay | Balanced):
+        raise NotIntegrable(f"the {model.name} model is neither one-way nor a formula")
+    if other_shapes:
+        raise NotIntegrable("some scenarios are not normal")
+    if isinstance(model, Balanced):
+        if not (cell.use.method.built_in and cell.scoring.test):
+            raise NotIntegrable("with several factors, only the F test has a closed form")
+        return [_f_test(model, cell, values) for values in scenarios]
+    if len(set(first.get("sizes", ()))) > 1:
+        raise NotIntegrable("some scenarios are unbalanced")
+    method, found = Standardised(cell, first["I"], first["J"], study.content), []
+    for start in range(0, len(scenarios), 100):
+        part = scenarios[start : start + 100]
+        columns = Integral(
+            method, part, np.array([model.truth(method.target, s, study.content) for s in part])
+        ).measures()
+        found += [dict(zip(columns, row, strict=True)) for row in np.array(list(columns.values())).T.tolist()]
+    return found
+
+
+def _f_test(model: Balanced, cell: Cell, values: Mapping[str, Any]) -> dict[str, float]:
+    """F is a multiple of a central F for a random term, and noncentral for a fixed one."""
+    design, variances, key = model.layout(values), model.variances(values), cell.scoring.target.name.partition("_")[2]
+    term = design.by_key[key]
+    denominator = np.flatnonzero(design.in_mean_squares(design.null_ems(term)))
+    if len(denominator) > 1:
+        raise NotIntegrable("the test is approximate, with several mean squares in its denominator")
+    df, null = (design.df[term.name], design.df[design.strata[denominator[0]]]), design.null_ems(term) @ variances
+    critical, found = f_quantile(cell.scoring.level, *df), {"failure_rate": 0.0, "quadrature_error": 0.0}
+    if term.random:
+        scale = design.ems(term.factors) @ variances / null
+        return found | {"power": special.fdtrc(*df, critical / scale), "negative_rate": special.fdtr(*df, 1 / scale)}
+    missed = special.ncfdtr(*df, model.noncentrality(key, values) / null, critical)
+    return found | {"power": 1 - np.nan_to_num(missed)}  # NaN only where the noncentrality is vast
+
+
+def _pair(rows: Rows, baseline: Mapping[int, int]) -> None:
+    """When neither method ever fails, pairing is subtraction."""
+    for (scenario, cell), own in rows.items():
+        other = rows.get((scenario, baseline.get(cell, -1)))
+        if other and not (own["failure_rate"] or other["failure_rate"]):
+            own["coverage_difference"] = own["coverage"] - other["coverage"]
+            own["width_ratio"] = own["mean_width"] / other["mean_width"] if other["mean_width"] else np.nan

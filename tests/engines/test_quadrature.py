@@ -1,0 +1,144 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+from support import row
+
+import coverlab
+from coverlab.engines.equivariant import DEGREES
+from coverlab.engines.in_memory import summary_of
+
+ELIGIBLE = (
+    "exact mls satterthwaite wald wald_sqrt f_test gpq bayes_jeffreys ml_wald reml_wald profile lrt fisher_z vangel"
+)
+
+
+def naive(data, target, level):
+    if (data.ssb < data.ssw / 300).any():
+        raise ValueError("too alike")
+    half = 2 * np.sqrt((data.ssb + data.ssw) / (data.I * data.J) ** 2)
+    return data.mean - half, data.mean + half, data.mean
+
+
+def test_exact_methods_come_out_at_their_level(run):
+    grid = {"I": [2, 7, 1000], "J": [2, 50], "sigma2_b": [0, 1e-3, 1, 1e6]}
+    rows = run(engine="quadrature", scenarios=grid, methods=["exact"], level=[0.8, 0.999]).summary
+    assert np.abs(rows.coverage - rows.level).max() < 1e-6
+    assert np.abs(rows.above_truth - (1 - rows.level) / 2).max() < 1e-6
+    assert (rows.coverage_mcse == 0).all()
+    assert rows.quadrature_error.max() < 1e-5
+
+
+@settings(max_examples=5)
+@given(
+    st.integers(3, 12), st.integers(2, 6), st.sampled_from([0.3, 0, 0.02, 0.9]), st.floats(0.1, 10), st.floats(-1, 1)
+)
+def test_the_engines_agree(I, J, icc, sigma2_w, mu):
+    coverlab.method("naive", targets="mu")(naive)
+    methods = [*ELIGIBLE.split(), "naive", {"name": "mls", "label": "truncated", "options": {"truncate": True}}]
+    study = {"scenarios": {"I": I, "J": J, "icc": icc, "sigma2_w": sigma2_w, "mu": mu}, "methods": methods}
+    study |= {"targets": list(DEGREES), "replicates": 20_000, "null_values": {"sigma2_total": 1}}
+    exact, simulated = (summary_of(study | {"engine": engine}) for engine in ("quadrature", "monte-carlo"))
+    shares = ["failure_rate", "coverage", "above_truth", "below_truth", "power", "negative_rate", "unbounded_rate"]
+    for measure in [*shares, "median_width", "mean_width", "bias", "rmse"]:
+        slack = 5 * simulated[f"{measure}_mcse"] + (6e-4 if measure in shares else 0.01 * exact[measure].abs())
+        far = ((exact[measure] - simulated[measure]).abs() > slack) & np.isfinite(exact[measure])
+        assert exact[measure].isna().equals(simulated[measure].isna()), measure
+        assert not far.any(), (measure, exact[far][["target", "method", measure]], simulated[far][measure])
+
+
+def test_what_diverges_is_infinite(run):
+    grid = {"I": [2, 3, 5], "J": 2, "icc": 0.5}
+    rows = run(
+        engine="quadrature", scenarios=grid, methods=["satterthwaite", "exact"], targets=["sigma2_b", "ratio"]
+    ).summary
+    assert np.isinf(rows.query("target == 'sigma2_b'").mean_width).all()
+    ratio = rows.query("target == 'ratio'")
+    assert ratio.bias.tolist() == pytest.approx([np.inf, 3, 1], rel=1e-6)  # E[F] = λ dfw/(dfw − 2)
+    assert np.isinf(ratio.rmse).tolist() == [True, True, False]
+
+
+@pytest.mark.parametrize(
+    ("keys", "reason"),
+    [
+        ({"methods": ["fixed"]}, "fixed on mu: it is not equivariant"),
+        ({"methods": ["bayes_gamma"], "targets": "icc"}, "not equivariant"),
+        ({"methods": ["jackknife"]}, "raw data"),
+        ({"methods": ["parametric_bootstrap"], "targets": "mu"}, "random numbers"),
+        ({"scenarios": {"sizes": [2, 3], "icc": 0}}, "unbalanced"),
+        ({"scenarios": {"I": 3, "J": 2, "icc": 0, "distribution": "t(5)"}}, "not normal"),
+    ],
+)
+def test_quadrature_says_where_it_does_not_apply_and_auto_simulates_that(run, keys, reason):
+    coverlab.method("fixed", targets="mu")(lambda data, target, level: (data.mean - 1, data.mean + 1))
+    with pytest.raises(coverlab.InputError, match=reason):
+        run(engine="quadrature", **keys)
+    assert set(run(engine="auto", replicates=20, **keys).summary.engine) == {"monte-carlo"}
+
+
+def test_auto_records_each_rows_engine_and_f_tests_are_exact_in_a_design(run):
+    grid = {"n_a": 3, "n_b": 4, "J": 2, "sigma2_b": 1, "sigma2_a_b": 0.5, "effects_a": [0, 1, 2]}
+    keys = {"model": "y ~ a + (1|b) + (1|a:b)", "scenarios": grid, "methods": ["f_test", "wald"], "replicates": 50_000}
+    auto, simulated = run(engine="auto", **keys), run(**keys)
+    assert (auto.summary.engine == "quadrature").equals(auto.summary.method == "f_test")
+    assert auto.compare(simulated).agree
+    assert row(auto, target="effect_a").power == pytest.approx(stats.ncf.sf(stats.f.ppf(0.95, 2, 6), 2, 6, 8))
+    assert row(auto, target="sigma2_b", method="f_test").negative_rate == pytest.approx(stats.f.cdf(2 / 8, 3, 6))
+
+
+def test_the_worst_case_at_either_end_and_inside(run):
+    assert coverlab.worst({"I": 5, "J": 3}, "sigma2_b", "bayes_jeffreys")["coverage"] == pytest.approx(0, abs=1e-9)
+    limit = stats.chi2.sf(4 / (1 + stats.norm.ppf(0.975) / 2**0.5), 4)  # Wald's, for one mean square on 4 df
+    assert coverlab.worst({"I": 5, "J": 3}, "sigma2_b", "wald") == pytest.approx(
+        {"coverage": limit, "icc": 1, "failure_rate": 0}, abs=1e-6
+    )
+    curve = run(
+        engine="quadrature", scenarios={"I": 3, "J": 2, "icc": np.arange(200) / 200}, targets="sigma2_b"
+    ).summary
+    assert (
+        curve.coverage.min() - 1e-4
+        < coverlab.worst({"I": 3, "J": 2}, "sigma2_b", "mls")["coverage"]
+        <= curve.coverage.min()
+    )
+
+
+def test_planning_for_power(cli):
+    question = "plan --solve J --set I=5 sigma2_w=80 --set sigma2_b=200 --target sigma2_b --method f_test --power 0.9"
+    answer = json.loads(cli(*question.split(), "--json", "--plot", "curve.png")[1])
+    assert (answer["J"], answer["power"]) == (5, pytest.approx(0.92853, abs=1e-5))
+
+
+def test_the_cheapest_design_against_enumeration():
+    I, J = np.mgrid[2:80, 2:40]
+    power = stats.f.sf(stats.f.ppf(0.95, I - 1, I * (J - 1)) / (1 + 0.3 * J), I - 1, I * (J - 1))
+    found = coverlab.plan("I,J", {"sigma2_b": 0.3}, "sigma2_b", "f_test", power=0.8, cost_group=7, cost_observation=1)
+    assert found.cost == (I * (7 + J))[power >= 0.8].min()
+
+
+def test_an_aim_out_of_reach_names_the_best():
+    floor = 2 * stats.t.ppf(0.975, 4) * stats.chi.mean(4) / 2 / 5**0.5
+    with pytest.raises(coverlab.CoverlabError, match=f"the best is {floor:.4g}"):
+        coverlab.plan("J", {"I": 5, "sigma2_b": 1}, "mu", "exact", width=1)
+
+
+def test_advice(run):
+    rng = np.random.default_rng(1)
+    frame = pd.DataFrame({"g": np.repeat(range(5), 3), "y": np.repeat(rng.normal(0, 3, 5), 3) + rng.normal(size=15)})
+    done = coverlab.analyze(frame, "y ~ (1|g)", methods="wald,mls,jackknife", advise=True)
+    rows, (between, within) = done.intervals.query("target == 'sigma2_b'").set_index("method"), done.components.estimate
+    simulated = row(
+        run(
+            scenarios={"I": 5, "J": 3, "sigma2_b": between / within},
+            methods="wald",
+            targets="sigma2_b",
+            replicates=50_000,
+        )
+    )
+    assert rows.coverage["wald"] == pytest.approx(simulated.coverage, abs=4 * simulated.coverage_mcse)
+    assert rows.recommended.tolist() == [False, True, False]
+    assert (rows.worst_coverage <= rows.coverage).all()
+    assert "assumes normality" in repr(done)
