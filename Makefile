@@ -1,7 +1,7 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 
-.PHONY: demo test lint docs benchmark
+.PHONY: demo test lint docs studies benchmark
 
 demo: .venv/installed
 	$(BIN)/coverlab run configs/demo.yaml --out results/demo
@@ -16,6 +16,10 @@ lint: .venv/installed
 
 docs: .venv/installed
 	$(BIN)/python -c "from coverlab.methods.listing import page; print(page())" > docs/methods.md
+	$(BIN)/python -c "import json; from coverlab.study.schema import schema; print(json.dumps(schema(), indent=1))" > docs/study.schema.json
+
+studies: .venv/installed
+	set -e; for script in studies/[0-9]*.py; do $(BIN)/python $$script; done
 
 benchmark: .venv/installed
 	$(BIN)/python benchmarks/run.py

@@ -1,6 +1,6 @@
 # Gauge R&R with few operators. The first random factor is the part.
 model: "y ~ (1|part) + (1|operator) + (1|part:operator)"
-replicates: 10000
+replicates: 4000
 scenarios:
   n_part: 10
   n_operator: [2, 3, 6]
@@ -9,4 +9,5 @@ scenarios:
   sigma2_operator: [0.05, 0.25, 1, 4]
   sigma2_part_operator: 0.25
 targets: [gauge, reproducibility, percent_rr]
-methods: [mls, satterthwaite, wald, {name: gpq, options: {draws: 4000}}]
+methods: [mls, satterthwaite, wald, {name: gpq, options: {draws: 2000}}]
+figures: [{file: coverage.png, row: target}]

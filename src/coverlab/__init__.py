@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from coverlab.planning import plan, worst
     from coverlab.running import run
     from coverlab.stored import Results, load
+    from coverlab.summarizing import summarize
 
 __version__ = "0.1.0"
 __all__ = [
@@ -26,6 +27,7 @@ __all__ = [
     "model",
     "plan",
     "run",
+    "summarize",
     "worst",
 ]
 
@@ -42,6 +44,7 @@ _HOMES = {
     "model": "models.custom",
     "plan": "planning",
     "run": "running",
+    "summarize": "summarizing",
     "worst": "planning",
 }
 

@@ -17,8 +17,8 @@ from coverlab.models.design_data import DesignData
 from coverlab.models.one_way_data import OneWayData
 from coverlab.models.two_sample import TwoSampleData
 from coverlab.numerics.quantiles import f_quantile
+from coverlab.results.verdicts import SLACK
 
-SLACK = 0.2  # of α: a 95% interval holds its level down to 94%
 NOTE = (
     "Advice assumes normality. 'coverage' is each method's true coverage in this design at the estimates, and 'worst' "
     "its lowest over their plausible range; with ~ it is simulated. 'report' marks the method that is usually the "

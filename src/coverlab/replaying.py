@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,13 +10,16 @@ import pandas as pd
 
 from coverlab import checks
 from coverlab.analysis.printing import intervals_table
-from coverlab.engines.calling import global_generators_kept
+from coverlab.engines.calling import Simulation, global_generators_kept
 from coverlab.engines.cells import Batches, cells
 from coverlab.engines.ledger import code_of
 from coverlab.engines.parcel import Parcel
 from coverlab.engines.sandbox import Sandboxed
+from coverlab.engines.tables import replicate_table
 from coverlab.errors import InputError, tell
 from coverlab.methods.applying import interval_records
+from coverlab.plugins.catalog import is_built_in
+from coverlab.results.folder import REPLICATES
 from coverlab.study.reading import read_study
 from coverlab.study.study import Study
 
@@ -89,3 +93,28 @@ def _records(study: Study, simulation: Sandboxed, k: int, total: int) -> Iterato
         about = {"note": answer.error or "; ".join(warned) or None, "traceback": answer.traceback or None}
         for record, value in zip(interval_records(cell.use, alone, target, limits), truths, strict=True):
             yield record | {"level": cell.scoring.level, "truth": value} | about
+
+
+def first_replicates(results: "Results", row: pd.Series, most: int = 2000) -> pd.DataFrame:
+    """Of one row of the summary: those that were kept, or else made again, without running any plug-in."""
+    if (results.folder / REPLICATES).is_file() and row["replicates"]:
+        chosen = [(key, "=", row[key]) for key in ("scenario", "target", "method", "level")]
+        return pd.read_parquet(results.folder / REPLICATES, filters=[*chosen, ("replicate", "<", most)]).head(5 * most)
+    document = results.metadata.get("study") or {}
+    entries = [m for m in document.get("methods", ()) if m["label"] == row["method"] and "file" not in m]
+    try:
+        study = read_study({**document, "methods": entries, "plugins": [], "baseline": None, "keep_replicates": True})
+    except InputError:
+        study = None
+    if not study or not all(map(is_built_in, study.functions)):
+        raise InputError(
+            f"{row['method']} needs a plug-in, which a figure never runs; run the study with keep_replicates: true"
+        )
+    (cell,) = (c for c in cells(study) if (c.scoring.target.name, c.scoring.level) == (row["target"], row["level"]))
+    simulation = Simulation.of(study, next(s for s in study.scenarios if s.id == row["scenario"]))
+    spans = Batches.of(cell.use, study.model, simulation.scenario).spans(0, int(row["replicates"]) or most)
+    tables = [
+        replicate_table(simulation, cell, span, simulation.call([cell], *span)[0].limits).to_pandas()
+        for span in takewhile(lambda span: span[0] < most, spans)
+    ]
+    return pd.concat(tables).query(f"replicate < {most}").head(5 * most)

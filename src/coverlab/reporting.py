@@ -1,4 +1,4 @@
-"""Writing a results folder's figures."""
+"""Writing a results folder's figures, tables and report."""
 
 from pathlib import Path
 from typing import Any
@@ -7,25 +7,55 @@ from coverlab.engines.pool import Pool
 from coverlab.errors import InputError, tell
 from coverlab.report.figures.standard import standard_figures
 from coverlab.report.figures.style import save
+from coverlab.report.pages import study_page
+from coverlab.report.tables import FORMATS
 from coverlab.results import folder as layout
 from coverlab.stored import Results
+from coverlab.study.outputs import file_name
 
 
-def write_report(results: Results, pool: Pool) -> None:
-    figures = list(standard_figures(results.summary, results.parameters))
-    layout.note_derived(results.folder, (f"{layout.FIGURES}/{stem}.png" for stem, _ in figures))
-    paths = (
-        (results, results.folder.absolute() / layout.FIGURES / f"{stem}.png", options) for stem, options in figures
+def write_report(results: Results, pool: Pool) -> Path:
+    """The figures and tables that the study lists; without a list, the standard figures."""
+    study, folder = results.metadata.get("study") or {}, results.folder.absolute()
+    outputs = {
+        f"{part}/{file_name(part)(entry['file'])}": {key: value for key, value in entry.items() if key != "file"}
+        for part in ("figures", "tables")
+        for entry in study.get(part, ())
+    }
+    if not study.get("figures"):
+        outputs |= {
+            f"figures/{stem}.png": options for stem, options in standard_figures(results.summary, results.parameters)
+        }
+    # The report shows a PNG of every figure.
+    outputs |= {
+        name[:-4] + ".png": outputs.get(name[:-4] + ".png", options)
+        for name, options in outputs.items()
+        if name.startswith("figures")
+    }
+    layout.remove_derived(folder)
+    layout.note_derived(folder, [*outputs, layout.REPORT])
+    workers = pool if len(outputs) > 2 else Pool(1)
+    problems = sorted(
+        filter(None, workers.map(_write, ((results, folder / name, options) for name, options in outputs.items())))
     )
-    for problem in filter(None, pool.map(_draw, paths)):
+    for problem in problems:
         tell(problem)
+    images = [folder / name for name in outputs if name.endswith(".png") and (folder / name).is_file()]
+    layout.write(
+        folder / layout.REPORT,
+        study_page(results.summary, results.failures, results.metadata, results.parameters, images, problems),
+    )
+    return results.folder / layout.REPORT
 
 
-def _draw(results: Results, path: Path, options: dict[str, Any]) -> str | None:
-    """A figure that cannot be drawn is explained, and costs nothing else."""
+def _write(results: Results, path: Path, options: dict[str, Any]) -> str | None:
+    """A figure or table that cannot be made is explained, and costs nothing else."""
     try:
         with layout.replacing(path) as partial:
-            save(results.plot(**options), partial)
+            if path.suffix in FORMATS:
+                partial.write_text(results.table(FORMATS[path.suffix], **options), encoding="utf-8")
+            else:
+                save(results.plot(**options), partial)
     except Exception as error:
-        return f"{path.name} was not drawn: {error if isinstance(error, InputError) else repr(error)}"
+        return f"{path.name} was not made: {error if isinstance(error, InputError) else repr(error)}"
     return None

@@ -41,7 +41,7 @@ def run(
     replicates: instead of the study's own.
     scheduler: the address of a Dask scheduler, whose workers then do the simulation.
     fresh: first remove the results that the folder holds.
-    report: whether to draw the figures.
+    report: whether to write report.html, with the figures and tables.
     """
     checked = read_study(study, replicates)
     jobs = None if jobs in (None, -1) else checks.named("jobs", checks.integer(1, 4096), jobs)

@@ -1,7 +1,9 @@
 """`load`: a results folder as an object. Reading one never runs code from it."""
 
+import html
 import os
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -32,9 +34,24 @@ class Results:
 
     def plot(self, kind: str = "coverage", **options: Any) -> "Figure":
         """One figure; docs/figures.md has the kinds and the options."""
+        from coverlab.replaying import first_replicates
         from coverlab.report.figures import plot
 
-        return plot(self.summary, self.parameters, kind, **options)
+        return plot(self.summary, self.parameters, kind, replicates=partial(first_replicates, self), **options)
+
+    def table(self, format: str = "markdown", **options: Any) -> str:
+        """One table, as latex, markdown, html or csv. Options: measure, target, methods, where."""
+        from coverlab.report.tables import table
+
+        return table(self.summary, self.parameters, format, **options)
+
+    def report(self, jobs: int | None = None) -> Path:
+        """Write report.html, with the figures and tables, and return its path."""
+        from coverlab.engines.pool import Pool
+        from coverlab.reporting import write_report
+
+        with layout.claimed(self.folder):
+            return write_report(self, Pool(jobs))
 
     def replay(self, scenario: str, replicate: int) -> "Replay":
         """One replicate's `.data` and `.intervals`. Unlike the rest, this runs the study's plug-ins."""
@@ -49,6 +66,9 @@ class Results:
             f"{name}: {value} -> {after[name]}" for name, value in before.items() if after.get(name, value) != value
         ]
         return compared(self.summary, new.summary, list(dict.fromkeys(self.parameters + new.parameters)), changes)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(repr(self))}</pre>"
 
     def __repr__(self) -> str:
         from coverlab.report.overview import overview

@@ -1,7 +1,10 @@
 """`analyze`: the ANOVA table and the intervals of a real data set, by the very methods that studies judge."""
 
+import html
+import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,7 +19,7 @@ from coverlab.analysis.reading import DataSource, read_columns
 from coverlab.methods.applying import Use, apply, interval_records, shape_of
 from coverlab.methods.comparisons import adjusted_p
 from coverlab.models.design_data import DesignData
-from coverlab.models.formula import parse
+from coverlab.models.formula import Formula, parse
 from coverlab.models.one_way_data import OneWayData
 
 
@@ -28,11 +31,21 @@ class Analysis:
     anova: pd.DataFrame
     intervals: pd.DataFrame
     notes: list[str]
+    _source: tuple[pd.DataFrame, Formula, Fitted, list[Use]]
     components: pd.DataFrame = field(default_factory=pd.DataFrame)
     gauge: pd.DataFrame = field(default_factory=pd.DataFrame)
     draws: pd.DataFrame = field(default_factory=pd.DataFrame)  # of the methods that were given `draws`
     diagnostics: pd.DataFrame = field(default_factory=pd.DataFrame)  # their R-hat and effective sample size
     excluded_mass: float | None = None  # by `bayes_jeffreys`
+
+    def report(self, out: str | os.PathLike[str]) -> Path:
+        """Write report.html, figures and tables to a folder, and return the report's path."""
+        from coverlab.analysis.plots import write_analysis
+
+        return write_analysis(self, out)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(repr(self))}</pre>"
 
     def __repr__(self) -> str:
         return printed(self)
@@ -49,6 +62,7 @@ def analyze(
     truncate: bool = False,
     advise: bool = False,
     seed: int = 1,
+    **reading: Any,
 ) -> Analysis:
     """Analyse a DataFrame or a data file by an lme4 formula, such as "y ~ (1|batch)".
 
@@ -58,6 +72,7 @@ def analyze(
     truncate: clip limits and estimates to the parameter space.
     advise: add each method's true coverage in this design, and which method to report.
     seed: for the methods that draw random numbers.
+    reading: wide, decimal, encoding and sheet, as on the command line.
     """
     level, content = (
         checks.named("level", checks.probability, level),
@@ -65,7 +80,7 @@ def analyze(
     )
     seed = checks.named("seed", checks.integer(0, 2**128), seed)
     parsed, entries = parse(formula), entries_of(methods)
-    frame, notes = read_columns(data, [parsed.response], parsed.factors)
+    frame, notes = read_columns(data, [parsed.response], parsed.factors, **reading)
     fitted = fit(frame, formula, parsed, [str(entry.get("name")) for entry in entries])
     uses = uses_of(entries, fitted, {"truncate": truncate, **(options or {})})
     records = [record for use in uses for record in _records(use, fitted, level, content, seed)]
@@ -86,7 +101,15 @@ def analyze(
         if any(use.method.name == "bayes_jeffreys" for use in uses):
             tables["excluded_mass"] = posterior.excluded_mass(fitted.data)
     notes += [f"{use.label} is from {use.options['draws']:,} random draws." for use in uses if use.options.get("draws")]
-    return Analysis(formula, level, content, intervals=intervals, notes=notes + fitted.notes, **tables)
+    return Analysis(
+        formula,
+        level,
+        content,
+        intervals=intervals,
+        notes=notes + fitted.notes,
+        _source=(frame, parsed, fitted, uses),
+        **tables,
+    )
 
 
 def _records(use: Use, fitted: Fitted, level: float, content: float, seed: int) -> Iterator[dict[str, Any]]:

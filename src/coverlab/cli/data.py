@@ -1,11 +1,25 @@
 """Commands that take a data file."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import click
 
 from coverlab.cli.output import Number, echo_json, json_option, settings, writing
 from coverlab.errors import InputError, tell
+
+WARNINGS = ("Warning", "Dropped", "The file")  # the notes that go to standard error
+
+
+def reading(command: Callable[..., Any]) -> Callable[..., Any]:
+    for decorate in (
+        click.option("--sheet", help="Of a workbook."),
+        click.option("--encoding", help="Such as cp1250, for a file that is not Unicode."),
+        click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, where it is in doubt."),
+    ):
+        command = decorate(command)
+    return command
 
 
 @click.command()
@@ -21,9 +35,12 @@ from coverlab.errors import InputError, tell
     "--option", "options", multiple=True, metavar="NAME=VALUE", callback=settings, help="Such as draws=10000."
 )
 @click.option("--save-draws", metavar="FILE.csv", help="Write the draws of the methods that sample.")
+@click.option("--out", metavar="DIR", help="Also write a report with plots.")
+@click.option("--wide", is_flag=True, help="Each group has its own column.")
+@reading
 @json_option
-def analyze(data: str, save_draws: str | None, as_json: bool, **arguments: Any) -> None:
-    """The ANOVA table and the intervals of a real data set."""
+def analyze(data: str, out: str | None, save_draws: str | None, as_json: bool, **arguments: Any) -> None:
+    """The ANOVA table and the intervals of a real data set; - reads standard input."""
     from coverlab.analysis import analyze as analysis
 
     done = analysis.analyze(data, **arguments)
@@ -32,12 +49,40 @@ def analyze(data: str, save_draws: str | None, as_json: bool, **arguments: Any) 
             raise InputError("there are no draws to save; add --option draws=10000")
         with writing(save_draws) as path:
             done.draws.to_csv(path, index=False)
+    if out:
+        with writing(out):
+            tell(f"Wrote {done.report(out)}")
     if as_json:
         for note in done.notes:
             tell(note)
         echo_json({name: value for name, value in vars(done).items() if name != "draws" and not name.startswith("_")})
     else:
-        click.echo(repr(done))
+        click.echo(repr(replace(done, notes=[note for note in done.notes if not note.startswith(WARNINGS)])))
+        for note in (note for note in done.notes if note.startswith(WARNINGS)):
+            tell(note)
 
 
-COMMANDS = (analyze,)
+@click.command()
+@click.argument("data", metavar="FILE")
+@click.option("--truth", required=True, type=Number(), metavar="T", help="A number, or a column.")
+@click.option("--estimate", required=True, metavar="COL")
+@click.option("--se", metavar="COL")
+@click.option("--lower", metavar="COL")
+@click.option("--upper", metavar="COL")
+@click.option("--method", required=True, metavar="COL")
+@click.option("--replicate", metavar="COL")
+@click.option("--by", default="", metavar="COL,...", help="The columns that tell scenarios apart.")
+@click.option("--level", type=Number(), default=0.95, show_default=True)
+@click.option("--null", type=float, default=0, show_default=True, help="For power.")
+@click.option("--out", required=True, metavar="DIR")
+@click.option("--no-report", is_flag=True, help="Write the tables only.")
+@reading
+def summarize(no_report: bool, **arguments: Any) -> None:
+    """A results folder from another tool's table of replicates."""
+    from coverlab import summarizing
+
+    results = summarizing.summarize(report=not no_report, **arguments)
+    click.echo(f"{results!r}\nResults are in {results.folder}")
+
+
+COMMANDS = (analyze, summarize)

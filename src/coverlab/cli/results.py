@@ -1,8 +1,15 @@
 """Commands that take a results folder."""
 
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
 import click
 
-from coverlab.cli.output import echo_json, json_option, writing
+from coverlab.cli.output import Number, echo_json, json_option, settings, writing
+
+if TYPE_CHECKING:
+    from coverlab.stored import Results
 
 
 @click.command()
@@ -37,4 +44,79 @@ def compare(old: str, new: str) -> int:
     return 0 if comparison.agree else 1
 
 
-COMMANDS = (replay, compare)
+def selection(command: Callable[..., Any]) -> Callable[..., Any]:
+    for decorate in (
+        click.option("--where", multiple=True, metavar="NAME=VALUE[,...]", callback=settings, help="Select scenarios."),
+        click.option("--methods", "--method", metavar="A,B"),
+        click.option("--target", metavar="A,B"),
+        click.option("--measure", help="A column of the summary."),
+        click.argument("results"),
+    ):
+        command = decorate(command)
+    return command
+
+
+def _selected(results: "Results", where: dict[str, Any], **options: Any) -> dict[str, Any]:
+    """Commas separate values, unless the whole is a value."""
+
+    def values(column: str, text: Any) -> Any:
+        if isinstance(text, list) and column.startswith(("sizes", "effects_")):
+            return str([float(v) if column != "sizes" else v for v in text])
+        whole = not isinstance(text, str) or (column in results.summary and text in set(results.summary[column]))
+        return text if whole else [part.strip() for part in text.split(",")]
+
+    options |= {"target": values("target", options["target"]), "methods": values("method", options["methods"])}
+    return {k: v for k, v in options.items() if v is not None} | {"where": {k: values(k, v) for k, v in where.items()}}
+
+
+@click.command()
+@selection
+@click.option(
+    "--kind",
+    default="coverage",
+    help="coverage, width, power, tails, tradeoff, heatmap, nested-loop, lollipop, zip or estimates.",
+)
+@click.option("--out", required=True, metavar="FILE", help="Ends in .png, .pdf or .svg.")
+@click.option("--x")
+@click.option("--y", help="Of a heatmap.")
+@click.option("--row")
+@click.option("--col")
+@click.option("--width", type=Number(), help="single, double, or inches.")
+def plot(results: str, out: str, **options: Any) -> None:
+    """Draw one figure."""
+    from coverlab.report.figures.style import save
+    from coverlab.stored import load
+
+    loaded = load(results)
+    with writing(out) as path:
+        save(loaded.plot(**_selected(loaded, **options)), path)
+
+
+@click.command()
+@selection
+@click.option("--format", help="latex, markdown, html or csv.  [default: by the file's ending, else markdown]")
+@click.option("--out", metavar="FILE")
+def table(results: str, format: str | None, out: str | None, **options: Any) -> None:
+    """Print or write one table."""
+    from coverlab.report.tables import FORMATS
+    from coverlab.stored import load
+
+    loaded = load(results)
+    text = loaded.table(format or FORMATS.get(Path(out or "").suffix, "markdown"), **_selected(loaded, **options))
+    if out:
+        with writing(out) as path:
+            path.write_text(text, encoding="utf-8")
+    else:
+        click.echo(text, nl=False)
+
+
+@click.command()
+@click.argument("results")
+def report(results: str) -> None:
+    """Write report.html and the figures again."""
+    from coverlab.stored import load
+
+    click.echo(f"Wrote {load(results).report()}")
+
+
+COMMANDS = (plot, table, report, replay, compare)

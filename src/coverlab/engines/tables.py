@@ -93,10 +93,10 @@ def replicate_tables(ledger: Ledger, totals: Mapping[int, int]) -> Iterator[pa.T
         for span in blocks(0, totals[index]):
             for k in ledger.simulated(index):
                 limits = joined([outcome for _, outcome in ledger.limits(index, k, span)]).limits
-                yield _replicate_table(simulation, ledger.cells[k], span, limits)
+                yield replicate_table(simulation, ledger.cells[k], span, limits)
 
 
-def _replicate_table(simulation: Simulation, cell: Cell, span: Span, limits: Floats) -> pa.Table:
+def replicate_table(simulation: Simulation, cell: Cell, span: Span, limits: Floats) -> pa.Table:
     target, members = cell.scoring.target, [None]
     truth = simulation.truth(target.name, *span)
     if target.family:

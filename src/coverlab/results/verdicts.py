@@ -5,6 +5,7 @@ import pandas as pd
 from scipy import special
 
 FALSE_ALARM = 0.001  # for one row, and one side
+SLACK = 0.2  # of α: a 95% interval nearly holds its level down to 94%
 NUMERICAL = 2e-4  # the tables' error in tail probability: nothing smaller is a finding
 
 

@@ -1,7 +1,7 @@
 """A study file as plain values that remember their lines."""
 
 import io
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path, PurePath
 from typing import Any, TypeVar
@@ -10,9 +10,12 @@ import numpy as np
 from ruamel.yaml import YAML, nodes
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
-from coverlab.errors import InputError, shown, unknown
+from coverlab.errors import InputError, shown, tell, unknown
+from coverlab.files import decoded, read_bytes
 
 T = TypeVar("T")
+MOST_BYTES, MOST_NODES, MOST_DEPTH = 10**6, 500_000, 30
+TOO_DEEP = f"the study is nested too deeply, or contains itself; the limit is {MOST_DEPTH} levels"
 
 
 @dataclass(frozen=True)
@@ -77,22 +80,58 @@ class Mistakes:
 
 
 def from_file(path: Path, mistakes: Mistakes) -> Node:
-    try:
-        text = path.read_text(encoding="utf-8-sig")
-    except OSError as error:
-        raise InputError(f"cannot read {str(path)!r}: {error.strerror}") from None
-    except UnicodeError:
-        raise InputError(f"{path.name} is not UTF-8 text; save it as UTF-8") from None
+    text, guessed = decoded(read_bytes(path, MOST_BYTES))
+    if guessed:
+        tell(f"{path.name} is not UTF-8, and was read as Windows-1252; if labels look wrong, save it as UTF-8.")
     yaml = YAML(typ="safe", pure=True)
     try:
         root = yaml.compose(text)
+        check_size(root, _yaml_children)
         return Node({}, "", 1) if root is None else _from_yaml(root, "", root.start_mark.line + 1, yaml, mistakes)
     except MarkedYAMLError as error:
         line = (error.problem_mark or error.context_mark).line + 1
         problem = "indent with spaces, not tabs" if "'\\t'" in str(error.problem) else error.problem
         raise InputError(f"{path.name}, line {line}: not valid YAML: {problem}") from None
-    except YAMLError as error:
-        raise InputError(f"{path.name} is not valid YAML: {str(error).splitlines()[0]}") from None
+    except RecursionError:
+        raise InputError(TOO_DEEP) from None
+    except InputError:
+        raise
+    except (YAMLError, ValueError, AssertionError, OverflowError) as error:
+        raise InputError(f"{path.name} is not valid YAML: {str(error).partition(chr(10))[0]}") from None
+
+
+def check_size(root: Any, children: Callable[[Any], Iterable[Any]]) -> None:
+    """Count a study as its aliases would expand it, without expanding them."""
+    sizes: dict[int, tuple[int, int, Any]] = {}
+
+    def measured(node: Any, depth: int) -> tuple[int, int, Any]:
+        if depth + sizes.get(id(node), (0, 0))[1] > MOST_DEPTH:
+            raise InputError(TOO_DEEP)
+        if id(node) not in sizes:
+            count, height = 1, 0
+            for child in children(node):
+                size, below, _ = measured(child, depth + 1)
+                count, height = count + size, max(height, below + 1)
+                if count > MOST_NODES:
+                    raise InputError(
+                        f"the study, with its aliases expanded, is too large; the limit is {MOST_NODES:,} values"
+                    )
+            sizes[id(node)] = count, height, node
+        return sizes[id(node)]
+
+    measured(root, 0)
+
+
+def _yaml_children(node: Any) -> Iterable[Any]:
+    if isinstance(node, nodes.MappingNode):
+        return (value for _, value in node.value)
+    return node.value if isinstance(node, nodes.SequenceNode) else ()
+
+
+def python_children(value: Any) -> Iterable[Any]:
+    if isinstance(value, Mapping):
+        return value.values()
+    return value.flat if isinstance(value, np.ndarray) else value if isinstance(value, list | tuple | range) else ()
 
 
 def _from_yaml(node: Any, path: str, line: int, yaml: YAML, mistakes: Mistakes) -> Node:
@@ -105,7 +144,7 @@ def _from_yaml(node: Any, path: str, line: int, yaml: YAML, mistakes: Mistakes) 
             return Node(node.value, path, line)
         try:
             return Node(yaml.constructor.construct_object(node), path, line)
-        except (ValueError, KeyError, IndexError):
+        except (ValueError, KeyError, IndexError, TypeError, AttributeError):
             return Node(node.value, path, line)
     own: dict[str, Node] = {}
     merged: dict[str, Node] = {}

@@ -18,7 +18,8 @@ from coverlab.models.one_way import OneWay
 from coverlab.models.two_sample import TwoSample
 from coverlab.plugins import files
 from coverlab.plugins.catalog import Catalog, catalog, named
-from coverlab.study.document import Mistakes, Node, from_file, from_python
+from coverlab.study.document import Mistakes, Node, check_size, from_file, from_python, python_children
+from coverlab.study.outputs import read_outputs
 from coverlab.study.scenarios import read_scenarios
 from coverlab.study.study import Study
 from coverlab.study.uses import UseReader
@@ -41,6 +42,7 @@ SETTINGS: dict[str, tuple[checks.Check, Any]] = {  # each with its default
     "content": (checks.probability, 0.9),
     "keep_replicates": (checks.boolean, False),
 }
+MOST_ROWS = 2_000_000
 REPLICATES = checks.integer(1, 1e10)
 KEYS = [
     *SETTINGS,
@@ -53,6 +55,8 @@ KEYS = [
     "methods",
     "null_values",
     "plugins",
+    "figures",
+    "tables",
 ]
 
 
@@ -65,6 +69,7 @@ def read_study(
     """
     if isinstance(source, Mapping):
         mistakes, folder, defaults = Mistakes("The study"), folder or Path.cwd(), {}
+        check_size(source, python_children)
         root = from_python(source)
     else:
         path = Path(source)
@@ -102,6 +107,9 @@ def read_study(
         )
     null_values = _null_values(given.get("null_values"), model, uses, mistakes)
     most, mcse = _replicates(given.get("replicates") or from_python(10_000), mistakes)
+    if (rows := len(scenarios) * len(levels) * sum(len(use.targets) for use in uses)) > MOST_ROWS:
+        mistakes.add(given["scenarios"], f"the summary would have {rows:,} rows; the limit is {MOST_ROWS:,}")
+    outputs = {part: read_outputs(part, given.get(part), mistakes) for part in ("figures", "tables")}
     labels = [use.label for use in uses if not use.method.test]
     baseline = None
     if "baseline" in given and given["baseline"].value is not None and not lenient:
@@ -119,6 +127,7 @@ def read_study(
         "methods": [_written(use) for use in uses],
         "null_values": null_values,
         "baseline": baseline,
+        **outputs,
         "plugins": [f"plugins/{file.name}" for file in plugins],  # the results folder keeps copies
     }
     return Study(

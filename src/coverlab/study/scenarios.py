@@ -18,11 +18,11 @@ MOST_SCENARIOS = 100_000
 
 def read_scenarios(node: Node, model: Model, mistakes: Mistakes) -> tuple[Scenario, ...]:
     """Each once, in the order of the file."""
-    grids = [(grid, _axes(grid, model, mistakes)) for grid in mistakes.listed(node)]
-    count = sum(math.prod(map(len, axes.values())) for _, axes in grids if axes is not None)
+    count = sum(_count(grid, model) for grid in node.items if isinstance(grid.value, dict))
     if count > MOST_SCENARIOS:
-        mistakes.add(node, f"these are {count:,} scenarios; the limit is {MOST_SCENARIOS:,}")
+        mistakes.add(node, f"these are {min(count, 10**18):,} scenarios or more; the limit is {MOST_SCENARIOS:,}")
         return ()
+    grids = [(grid, _axes(grid, model, mistakes)) for grid in mistakes.listed(node)]
     scenarios: dict[str, Scenario] = {}
     for grid, axes in grids:
         for point in itertools.product(*axes.values()) if axes is not None else ():
@@ -38,14 +38,28 @@ def read_scenarios(node: Node, model: Model, mistakes: Mistakes) -> tuple[Scenar
     return tuple(scenarios.values())
 
 
+def _count(grid: Node, model: Model) -> int:
+    """Before any range is laid out."""
+
+    def points(item: Node) -> int:
+        steps = item.value["steps"].value if isinstance(item.value, dict) and "steps" in item.value else 1
+        return int(steps) if isinstance(steps, int | float) and 1 <= steps <= MOST_SCENARIOS else 1
+
+    return math.prod(max(1, sum(map(points, _values(name, node, model)))) for name, node in grid.value.items())
+
+
+def _values(name: str, node: Node, model: Model) -> list[Node]:
+    """For a parameter such as `sizes`, a flat list is one value."""
+    flat = node.items and not any(isinstance(item.value, list) for item in node.items)
+    return [node] if name in model.list_parameters and flat else node.items
+
+
 def _axes(grid: Node, model: Model, mistakes: Mistakes) -> dict[str, list[Any]] | None:
     """Each parameter's allowed values; None if a key is wrong, since what is then missing would only repeat that."""
     given = mistakes.mapping(grid, "parameter", list(model.parameters))
     axes = {}
     for name, node in given.items():
-        items = mistakes.listed(node)
-        if name in model.list_parameters and items and not any(isinstance(item.value, list) for item in items):
-            items = [node]
+        items = _values(name, node, model) if mistakes.listed(node) else []
         points = [p for item in items for p in (_range(item, mistakes) if isinstance(item.value, dict) else [item])]
         checked = (mistakes.checked(point, model.parameters[name]) for point in points)
         axes[name] = [value for value in checked if value is not None]

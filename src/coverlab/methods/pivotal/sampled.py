@@ -70,3 +70,12 @@ def _lambda_above_1(law: Law, data: OneWayData, k: int, u: Floats) -> Floats:
     z = np.linspace(-5.5, 5.5, 401)  # the mass underflows, so invert the integral instead
     log_psi = integrals.log_ratio(law, special.ndtr(z)[:, None], standardised(law, data)[0][:, [k]])[0][:, 0]
     return np.asarray(1 + law.J * np.exp(np.interp(special.ndtri(u), z, log_psi)))
+
+
+def independent_draws(law: Law, data: OneWayData, count: int) -> tuple[Floats, Floats, Floats]:
+    """μ, σb² and σw² from any posterior of one data set, by way of its quadrature nodes: for drawing densities."""
+    rng, (points, _, total) = np.random.default_rng(1), standardised(law, data)
+    ((_, m),) = law.mixtures(points, np.array([1e-3]), step=0.1 * np.sqrt(2 / law.nu))
+    node = rng.choice(m.x.shape[1], count, p=m.weight[0])
+    sigma2_w = total * m.w[0, node] / rng.chisquare(law.nu, count)
+    return rng.normal(data.mean, np.sqrt(sigma2_w * m.lam[0, node] / law.N)), sigma2_w * m.psi[0, node], sigma2_w

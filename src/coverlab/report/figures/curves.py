@@ -45,6 +45,32 @@ def curves(request: Request) -> Figure:
     return panels.labelled(style.label(x), panels.of_target(measure_title(measure)))
 
 
+def tails(request: Request) -> Figure:
+    """Misses above the truth upward, and misses below it downward."""
+    rows, x = request.rows, request.x or request.axis()
+    axis = ParameterAxis(rows[x])
+    panels = Panels(request, request.split_by([x]), method_legend(request), bottom=axis.margin)
+    up, down = (1.1 * max(rows[side].max(), 1 - rows["level"].min()) for side in ("above_truth", "below_truth"))
+    for ax, part in panels:
+        axis.dress(ax)
+        dress_measure(ax, -down, up, log=False)
+        ax.yaxis.set_major_formatter(lambda value, _: f"{abs(value):.3g}")
+        alpha, target = 1 - part["level"].iloc[0], part["target"].iloc[0]
+        for line in {"lower_tolerance": [alpha], "upper_tolerance": [-alpha]}.get(target, [alpha / 2, -alpha / 2]):
+            ax.axhline(line, **NOMINAL)
+        for method, own in part.assign(below_truth=-part["below_truth"]).groupby("method", sort=False):
+            for side in ("above_truth", "below_truth"):
+                _curve(
+                    ax,
+                    axis.positions(own),
+                    own,
+                    side,
+                    {"label": method, **request.styles[method]},
+                    not axis.categories and len(own) > 1,
+                )
+    return panels.labelled(style.label(x), panels.of_target("Misses below ↓ and above ↑"))
+
+
 def nominal(measure: str, level: float) -> float | None:
     at = {"coverage": level, "coverage_unconditional": level, "power": 1 - level, "bias": 0, "coverage_difference": 0}
     return (at | {"width_ratio": 1}).get(measure)

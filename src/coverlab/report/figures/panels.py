@@ -1,8 +1,8 @@
 """Dividing rows among panels, and laying the panels out."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -13,9 +13,13 @@ from matplotlib.lines import Line2D
 
 from coverlab.errors import InputError
 from coverlab.report.figures import style
-from coverlab.report.selection import count, groups, is_numeric, varying
+from coverlab.report.selection import TWINS, count, groups, is_numeric, varying
 
 MOST_PANELS, MOST_COLUMNS = 30, 6
+
+
+class TooManyPanelsError(InputError):
+    pass
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,15 @@ class Request:
     row: str | None
     col: str | None
     width: str | float | None
+    y: str | None = None
+    replicates: Callable[[pd.Series], pd.DataFrame] = pd.DataFrame  # of a row of the summary
+
+    def widened(self) -> "Request":
+        return replace(self, width=self.width or "double")
+
+    def split_by_kind(self) -> list[str]:
+        """What must differ between panels that each hold all scenarios."""
+        return [*self.facets, *varying(self.rows, ["target", "level"], self.facets)]
 
     @property
     def facets(self) -> list[str]:
@@ -43,7 +56,7 @@ class Request:
             values = column.nunique()
             return values > 1, is_numeric(column) and column.notna().all(), values, column.dtype.kind == "f"
 
-        free = [name for name in self.parameters if name not in (*taken, *self.facets)]
+        free = [name for name in self.parameters if name not in (*taken, *self.facets, *map(TWINS.get, taken))]
         return max(free, key=merit) if free else "scenario"
 
     def split_by(self, within: Sequence[str]) -> list[str]:
@@ -71,9 +84,11 @@ class Panels:
         bottom: float = 0.42,
         right: float = 0.1,
         height: float | None = None,
+        across: int = 4,
+        own_x: bool = False,
     ) -> None:
         self.request, rows = request, request.rows
-        places, (self.n_rows, self.n_columns) = _places(request, by)
+        places, (self.n_rows, self.n_columns) = _places(request, by, across)
         width = style.WIDTHS.get(str(request.width or ("single" if self.n_columns == 1 else "double")), request.width)
         assert isinstance(width, float | int)
         self.targets = rows["target"].unique()
@@ -81,11 +96,11 @@ class Panels:
         caption = style.setting({name: rows[name].iloc[0] for name in constant})
         caption += f"; level {rows['level'].iloc[0]:g}" if count(rows, ["level"]) == 1 else ""
 
-        across = max(1, min(len(legend), int((width - 0.2) / (0.55 + 0.062 * max(map(len, legend), default=0)))))
-        legend_rows = math.ceil(len(legend) / across)
+        entries = max(1, min(len(legend), int((width - 0.2) / (0.55 + 0.062 * max(map(len, legend), default=0)))))
+        legend_rows = math.ceil(len(legend) / entries)
         panel_width = (width - left - right) / self.n_columns
         titles = {place: _title(values, panel_width) for place, values, _ in places}
-        title_space = 0.2 + 0.15 * max(title.count("\n") for title in titles.values())
+        title_space = 0.2 + 0.14 * own_x + 0.15 * max(title.count("\n") for title in titles.values())
         panel_height = height or min(2.3, max(1.05, 0.62 * panel_width))
         top, bottom = 0.08 + 0.17 * legend_rows + title_space, bottom + 0.16
         total = top + bottom + self.n_rows * panel_height + (self.n_rows - 1) * (title_space + 0.08)
@@ -105,7 +120,7 @@ class Panels:
         self.parts = [(self.figure.add_subplot(self.grid[place]), part) for place, _, part in places]
         for (ax, _), (i, j) in zip(self.parts, titles, strict=True):
             ax.set_title(titles[i, j], y=1)
-            ax.tick_params(labelbottom=(i + 1, j) not in titles, labelleft=(i, j - 1) not in titles)
+            ax.tick_params(labelbottom=own_x or (i + 1, j) not in titles, labelleft=(i, j - 1) not in titles)
         if legend:
             self.figure.legend(
                 list(legend.values()),
@@ -151,12 +166,12 @@ def method_legend(request: Request, **changes: Any) -> dict[str, Artist]:
 
 
 def _places(
-    request: Request, by: Sequence[str]
+    request: Request, by: Sequence[str], across: int
 ) -> tuple[list[tuple[tuple[int, int], dict[str, Any], pd.DataFrame]], tuple[int, int]]:
     """A grid of two facets where that is fairly full, else panels in reading order."""
     rows, panels = request.rows, count(request.rows, by)
     if panels > MOST_PANELS:
-        raise InputError(
+        raise TooManyPanelsError(
             f"this figure needs {panels} panels, one for each {' and '.join(by)}, and {MOST_PANELS} fit; "
             f"select some, as in --where {by[0]}=VALUE (in Python, where={{{by[0]!r}: ...}})"
         )
@@ -165,13 +180,13 @@ def _places(
     col = request.col or (max(free, key=lambda name: count(rows, [name])) if len(by) > 1 and free else None)
     down = [name for name in by if name != col]
     shape = count(rows, down), count(rows, [col] if col else [])
-    if request.facets or (col and panels > 0.6 * shape[0] * shape[1]):
+    if request.facets or (across > 1 and col and panels > 0.6 * shape[0] * shape[1]):
         index = [
             {label: k for k, (_, part) in enumerate(groups(rows, names)) for label in part.index}
             for names in (down, [col] if col else [])
         ]
         return [((index[0][part.index[0]], index[1][part.index[0]]), values, part) for values, part in parts], shape
-    across = math.ceil(panels / math.ceil(panels / (2 if request.width == "single" else 4)))
+    across = math.ceil(panels / math.ceil(panels / min(across, 2 if request.width == "single" else 4)))
     return [(divmod(k, across), *part) for k, part in enumerate(parts)], (math.ceil(panels / across), across)
 
 

@@ -1,0 +1,78 @@
+"""An analysis as a folder: a report, its figures and its tables."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from coverlab.analysis.posterior import PARAMETERS
+from coverlab.errors import InputError
+from coverlab.methods import pivotal
+from coverlab.methods.group_means import shrinkage
+from coverlab.methods.pivotal.sampled import independent_draws
+from coverlab.models.design import RESIDUAL
+from coverlab.models.design_data import DesignData
+from coverlab.models.one_way_data import OneWayData
+from coverlab.report.figures import data as figures
+from coverlab.report.figures import style
+from coverlab.report.pages import page
+from coverlab.report.tables import inert
+from coverlab.results import folder as layout
+
+if TYPE_CHECKING:
+    from coverlab.analysis.analyze import Analysis
+
+MARK = ".analysis"
+
+
+def write_analysis(analysis: "Analysis", out: str | os.PathLike[str]) -> Path:
+    folder = Path(out)
+    if folder.exists() and not (folder / MARK).is_file() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{str(folder)!r} holds something else and will not be overwritten; choose another --out")
+    layout.write(folder / MARK, b"")
+    layout.remove_derived(folder)
+    names = [layout.REPORT]
+    for name in ("anova", "components", "gauge", "intervals", "diagnostics", "draws"):
+        if len(table := getattr(analysis, name)):
+            names.append(f"tables/{name}.csv")
+            layout.write(folder / names[-1], table.map(inert).to_csv(index=False).encode())
+    with style.styled(), np.errstate(all="ignore"):
+        for name, figure in _figures(analysis):
+            names.append(f"figures/{name}.png")
+            with layout.replacing(folder / names[-1]) as partial:
+                style.save(figure, partial)
+    layout.note_derived(folder, names)
+    images = [folder / name for name in names if name.endswith(".png")]
+    layout.write(folder / layout.REPORT, page("page.html", images, title=analysis.formula, text=repr(analysis)))
+    return folder / layout.REPORT
+
+
+def _figures(analysis: "Analysis") -> Iterator[tuple[str, Figure]]:
+    frame, formula, fitted, uses = analysis._source
+    data, y = fitted.data, frame[formula.response].to_numpy()
+    yield "data", figures.by_group(frame, formula.response, formula.factors)
+    if isinstance(data, DesignData):
+        y, errors = data.y.ravel(), dict(data.design.sweep(data.y))[RESIDUAL].ravel()
+    else:
+        errors = y - frame.groupby(formula.factors[0], observed=True)[formula.response].transform("mean").to_numpy()
+    yield "residuals", figures.residuals(y - errors, errors)
+    yield "intervals", figures.intervals(analysis.intervals)
+    if not isinstance(data, OneWayData) or fitted.degeneracy:
+        return
+    shrunk = shrinkage(data, "group_mean", analysis.level)[2][0]
+    yield "shrinkage", figures.shrinkage(list(data.members("group_mean")), data.group_means[0], shrunk)
+    bayesian = [use for use in uses if use.method.built_in and use.method.name.startswith("bayes_")]
+    laws = {use.label: pivotal.law_of(use.method.name, data, **use.method.defaults | use.arguments) for use in bayesian}
+    if samples := {label: independent_draws(law, data, 400_000) for label, law in laws.items()}:
+        yield (
+            "posteriors",
+            figures.posteriors({label: dict(zip(PARAMETERS, s, strict=True)) for label, s in samples.items()}),
+        )
+    if len(analysis.draws):
+        gibbs = analysis.draws[
+            analysis.draws["method"].isin([use.label for use in uses if "chains" in use.method.defaults])
+        ]
+        yield from ((f"chains-{k + 1}", figure) for k, figure in enumerate(figures.chains(gibbs)))

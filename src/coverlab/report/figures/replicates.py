@@ -1,0 +1,59 @@
+"""Figures of single replicates."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from coverlab.report.figures.curves import NOMINAL
+from coverlab.report.figures.panels import Panels, Request, method_legend
+
+LOOKS = {"covers": "#9ecae1", "misses": "#8c2d04"}  # light and dark, so also in grey
+
+
+def zip_plot(request: Request) -> Figure:
+    """Intervals less the truth, ranked by how nearly they miss it (Morris, White and Crowther 2019)."""
+    legend = {name: Line2D([], [], color=colour, linewidth=3) for name, colour in LOOKS.items()}
+    panels = Panels(request, list(dict.fromkeys([*request.split_by([]), "method"])), legend, height=1.6, own_x=True)
+    for ax, part in panels:
+        kept = request.replicates(part.iloc[0]).dropna(subset=["lower", "upper", "truth"])
+        lower, upper, estimate = ((kept[name] - kept["truth"]).to_numpy() for name in ("lower", "upper", "estimate"))
+        covers = (lower <= 0) & (upper >= 0)
+        with np.errstate(all="ignore"):
+            centre = np.where(np.isnan(estimate), (lower + upper) / 2, estimate)
+            nearness = np.abs(centre) / np.abs(np.where(centre > 0, centre - lower, upper - centre))
+        centile = 100 * (np.lexsort((nearness, ~covers)).argsort() + 0.5) / max(1, len(kept))
+        ends = np.r_[lower, upper, 0][np.isfinite(np.r_[lower, upper, 0])]
+        low, high = np.quantile(ends, [0.15, 0.85])
+        low, high = max(ends.min(), min(low, 0) - (high - low)), min(ends.max(), max(high, 0) + (high - low))
+        pad = 0.08 * (high - low) or 1
+        for (name, colour), chosen in zip(LOOKS.items(), (covers, ~covers), strict=True):
+            spans = np.clip([lower[chosen], upper[chosen]], low - pad, high + pad)
+            ax.hlines(centile[chosen], *spans, color=colour, linewidth=0.35, label=name)
+        ax.axvline(0, **{**NOMINAL, "zorder": 3})
+        ax.axhline(100 * part["level"].iloc[0], **{**NOMINAL, "zorder": 3, "linestyle": "--"})
+        ax.set(xlim=(low - pad, high + pad), ylim=(0, 100))
+    panels.note("the first replicates")
+    return panels.labelled(panels.of_target("Interval less the truth"), "Centile of nearness to a miss")
+
+
+def estimates(request: Request) -> Figure:
+    panels = Panels(request, request.split_by([]), method_legend(request, marker=""), left=0.35, own_x=True)
+    for ax, part in panels:
+        samples = {}
+        for _, row in part.iterrows():
+            kept = request.replicates(row)
+            # A truth that varies is taken off, so that one line still marks it.
+            values = (kept["estimate"] - (kept["truth"] if np.isnan(row["truth"]) else 0)).to_numpy()
+            samples[row["method"]] = values[np.isfinite(values)]
+        truth = np.nan_to_num(part["truth"].iloc[0])
+        low, high = np.quantile(np.concatenate([*samples.values(), [truth]]), [0.002, 0.99])
+        edges = np.histogram_bin_edges([min(low, truth), max(high, truth)], 30)
+        for method, values in samples.items():
+            look = {key: request.styles[method][key] for key in ("color", "linestyle")}
+            ax.stairs(
+                np.histogram(values, edges)[0] / max(1, len(values)) / np.diff(edges), edges, label=method, **look
+            )
+        ax.axvline(truth, **NOMINAL)
+        ax.set_yticks([])
+    panels.note("the line marks the truth")
+    return panels.labelled(panels.of_target("Error" if request.rows["truth"].isna().all() else "Estimate"), "Density")

@@ -1,0 +1,77 @@
+"""HTML reports: one file each, which works offline."""
+
+import base64
+import struct
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from coverlab.report.findings import findings
+from coverlab.report.overview import effort
+from coverlab.report.selection import plain
+from coverlab.report.tables import table
+
+MOST_ROWS = 300  # scenarios and levels in a table
+
+
+def page(template: str, images: Iterable[Path], **values: Any) -> bytes:
+    environment = jinja2.Environment(loader=jinja2.PackageLoader("coverlab.report"), autoescape=True, trim_blocks=True)
+    contents = [(path.stem, path.read_bytes()) for path in images]
+    embedded = [
+        (name, base64.b64encode(png).decode(), struct.unpack(">I", png[16:20])[0] * 5 // 8) for name, png in contents
+    ]
+    return environment.get_template(template).render(images=embedded, **values).encode()
+
+
+def study_page(
+    summary: pd.DataFrame,
+    failures: pd.DataFrame,
+    about: Mapping[str, Any],
+    parameters: Sequence[str],
+    images: Iterable[Path],
+    problems: list[str],
+) -> bytes:
+    study = about.get("study")
+    if len(failures):
+        failures = failures.assign(count=failures.groupby(["method", "kind", "message"])["count"].transform("sum"))
+        failures = failures.drop_duplicates(["method", "kind", "message"]).head(100)
+    return page(
+        "study.html",
+        images,
+        title=study["name"] if study else "Imported results",
+        study=study,
+        findings=list(findings(summary, parameters)),
+        problems=problems,
+        tables=list(_tables(summary, parameters)),
+        failures=failures.to_dict("records"),
+        levels=summary["level"].unique(),
+        scenarios=summary["scenario"].nunique(),
+        parameters=[(name, _listed(summary[name])) for name in parameters],
+        targets=list(summary["target"].unique()),
+        methods=[_method(m) for m in study["methods"]] if study else summary["method"].unique(),
+        effort=effort(summary),
+        versions=about["versions"],
+    )
+
+
+def _tables(summary: pd.DataFrame, parameters: Sequence[str]) -> Iterator[tuple[str, str]]:
+    for target, rows in summary.groupby("target", sort=False):
+        for measure in (
+            ("coverage", "median_width", "power", "bias") if len(rows) <= MOST_ROWS * rows["method"].nunique() else ()
+        ):
+            if rows[measure].notna().any() and (measure != "bias" or rows["coverage"].isna().all()):
+                yield f"{target}: {measure.replace('_', ' ')}", table(rows, parameters, "html", measure=measure)
+
+
+def _listed(column: pd.Series) -> str:
+    values = [plain(value) for value in column.dropna().unique()]
+    return ", ".join(values) if len(values) <= 12 else f"{len(values)} values from {values[0]} to {values[-1]}"
+
+
+def _method(entry: Mapping[str, Any]) -> str:
+    details = [entry["name"]] * (entry["name"] != entry["label"])
+    details += [f"{name} = {value}" for name, value in entry["options"].items() if value is not None]
+    return str(entry["label"]) + (f" ({', '.join(details)})" if details else "")
