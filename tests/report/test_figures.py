@@ -2,9 +2,12 @@ from pathlib import Path
 
 import matplotlib.text
 import numpy as np
+import pandas as pd
 import pytest
 
 import coverlab
+from coverlab.report.figures import plot
+from coverlab.report.figures.standard import MOST_FIGURES, standard_figures
 from coverlab.report.figures.style import save
 
 LABEL = r"_$\bad{$ <b>&%"
@@ -61,3 +64,39 @@ def test_what_cannot_be_drawn_says_what_to_select(results, run):
     )
     with pytest.raises(coverlab.InputError, match=r"36 panels.*--where I="):
         crowded.plot("coverage")
+
+
+def test_widths_off_the_scale_are_marked_and_leave_the_axis_alone(results):
+    rows = results.summary.query("target == 'sigma2_b' and I == 3 and J == 2").sort_values(["method", "sigma2_b"])
+    figure = plot(rows.assign(median_width=[1e200, np.inf, 1e200, 0, 1, 100]), results.parameters, "width")
+    (ax,) = figure.axes
+    low, high = ax.get_ylim()
+    assert ax.get_yscale() == "log"
+    assert 0.5 < low < high < 200
+    assert [list(mark.get_ydata()) for mark in ax.lines if mark.get_gid() == "off"] == [[high] * 3, [low]]
+    assert figure.texts[0].get_text().startswith("▲ ▼ off the scale")
+
+
+def test_parameters_that_move_together_are_named(run):
+    results = run(scenarios=[{"I": I, "J": 24 // I, "icc": [0.2, 0.5]} for I in (3, 6, 12)], targets="sigma2_b")
+    assert results.plot("coverage", x="I").get_supxlabel() == "$I$ (with $J$ = 8, 4, 2)"
+    assert results.plot("coverage", x="icc").axes[0].get_title() == "$I$ = 3, $J$ = 8"
+
+
+def test_the_nominal_line_follows_the_level(run):
+    (ax,) = run(level=[0.95, 0.8], targets="sigma2_b").plot("coverage", x="level").axes
+    assert line(ax, "nominal").get_xydata().tolist() == [[0.8, 0.8], [0.95, 0.95]]
+
+
+def test_the_methods_of_one_scenario_stand_side_by_side(results):
+    (ax,) = results.plot("coverage", target="sigma2_b", where={"I": 10, "sigma2_b": 1}).axes
+    assert line(ax, "mls").get_xdata() < line(ax, LABEL).get_xdata()
+
+
+def test_standard_figures_are_capped_and_never_share_a_file(results, capsys):
+    rows = results.summary.query("method == 'mls' and I == 10")
+    targets = ["a b", "a/b", "A_b", *(f"t{k}" for k in range(20))]
+    figures = dict(standard_figures(pd.concat([rows.assign(target=t) for t in targets]), results.parameters))
+    assert len({stem.casefold() for stem in figures}) == MOST_FIGURES
+    assert [options["target"] for options in figures.values() if options["kind"] == "coverage"] == targets
+    assert "60 of 69" in capsys.readouterr().err

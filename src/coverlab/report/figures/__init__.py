@@ -82,7 +82,7 @@ def request(
         checks.choice("column", *label_columns(summary))(name)
     if len(set(chosen)) < len(chosen):
         raise InputError("x, y, row and col must be different columns")
-    if width is not None and width not in style.WIDTHS:
+    if width is not None and str(width) not in style.WIDTHS:
         width = checks.named("width", checks.number("single, double, or 2 to 30 inches", lambda w: 2 <= w <= 30), width)
     rows = having(selected(selected(summary, where or {}), {"target": target, "method": methods}), measure)
     return Request(rows, parameters, style.method_styles(summary["method"]), measure, x, row, col, width, y, replicates)

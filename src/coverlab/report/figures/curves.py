@@ -1,18 +1,20 @@
 """A measure against one parameter, with a line for each method."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
 
 from coverlab.numerics.arrays import Floats
 from coverlab.report.figures import style
 from coverlab.report.figures.panels import Panels, Request, method_legend
 from coverlab.report.figures.scales import ParameterAxis, dress_measure, measure_range
 from coverlab.report.names import measure_title
+from coverlab.report.selection import groups
 
 Z = 1.96  # bands are 95% Monte Carlo intervals
 SHARES = ("coverage", "coverage_unconditional", "power", "above_truth", "below_truth", "failure_rate", "negative_rate")
@@ -23,33 +25,40 @@ def curves(request: Request) -> Figure:
     rows, measure, x = request.rows, request.measure, request.x or request.axis()
     axis = ParameterAxis(rows[x])
     legend = method_legend(request, **({"linestyle": "none"} if axis.categories else {}))
-    panels = Panels(request, request.split_by([x]), legend, bottom=axis.margin)
+    by = request.split_by([x])
+    panels = Panels(request, by, legend, bottom=axis.margin)
     shared = measure in SHARES or len(panels.targets) == 1
     if not shared:
         panels.own_scales()
-    beyond = False
+    marks: set[str] = set()
     for ax, part in panels:
         axis.dress(ax)
-        low, high, log = limits_of(rows if shared else rows[rows["target"] == part["target"].iloc[0]], measure)
-        dress_measure(ax, low, high, log)
-        if (line := nominal(measure, part["level"].iloc[0])) is not None:
+        dress_measure(ax, *_curve_limits(rows if shared else rows[rows["target"] == part["target"].iloc[0]], measure))
+        line = nominal(measure, part["level"].iloc[0])
+        if line is not None and x == "level":
+            each = part.drop_duplicates(x).sort_values(x)
+            ax.plot(axis.positions(each), np.array([nominal(measure, level) for level in each[x]]), **NOMINAL)
+        elif line is not None:
             ax.axhline(line, **NOMINAL)
         for method, own in part.groupby("method", sort=False):
-            at = axis.positions(own)
+            at, aside = axis.positions(own), list(legend).index(method) - (len(legend) - 1) / 2
             if axis.categories:
-                at += 0.6 * ((list(legend).index(method) + 0.5) / len(legend) - 0.5)
+                at += 0.6 * aside / len(legend)
             look = {"label": method, **request.styles[method]}
-            beyond |= _curve(ax, at, own, measure, look, joined=not axis.categories and len(own) > 1)
-    if beyond:
-        panels.note("▲ off the scale")
-    return panels.labelled(style.label(x), panels.of_target(measure_title(measure)))
+            _curve(ax, at, own, measure, look, joined=not axis.categories and len(own) > 1)
+            shift = 0 if axis.categories else min(0.035, 0.2 / len(legend)) * aside
+            marks |= _mark_off_scale(ax, at, own[measure].to_numpy(float), look["color"], shift)
+    if marks:
+        panels.note(f"{' '.join(sorted(marks))} off the scale")
+    return panels.labelled(_x_title(request, x, by), panels.of_target(measure_title(measure)))
 
 
 def tails(request: Request) -> Figure:
     """Misses above the truth upward, and misses below it downward."""
     rows, x = request.rows, request.x or request.axis()
     axis = ParameterAxis(rows[x])
-    panels = Panels(request, request.split_by([x]), method_legend(request), bottom=axis.margin)
+    by = request.split_by([x])
+    panels = Panels(request, by, method_legend(request), bottom=axis.margin)
     up, down = (1.1 * max(rows[side].max(), 1 - rows["level"].min()) for side in ("above_truth", "below_truth"))
     for ax, part in panels:
         axis.dress(ax)
@@ -68,7 +77,7 @@ def tails(request: Request) -> Figure:
                     {"label": method, **request.styles[method]},
                     not axis.categories and len(own) > 1,
                 )
-    return panels.labelled(style.label(x), panels.of_target("Misses below ↓ and above ↑"))
+    return panels.labelled(_x_title(request, x, by), panels.of_target("Misses below ↓ and above ↑"))
 
 
 def nominal(measure: str, level: float) -> float | None:
@@ -88,15 +97,39 @@ def limits_of(rows: pd.DataFrame, measure: str) -> tuple[float, float, bool]:
     return measure_range(np.r_[values, lines], may_log=True)
 
 
-def _curve(ax: Axes, x: Floats, rows: pd.DataFrame, measure: str, look: Mapping[str, Any], joined: bool) -> bool:
-    """Returns whether some value lies above the axis."""
+def _curve_limits(rows: pd.DataFrame, measure: str) -> tuple[float, float, bool]:
+    """Widths of 0, as truncated intervals have, do not cost the others their logarithmic axis."""
+    low, high, log = limits_of(rows[rows[measure] != 0], measure) if measure not in SHARES else (0, 0, False)
+    return (low, high, log) if log else limits_of(rows, measure)
+
+
+def _x_title(request: Request, x: str, by: Sequence[str]) -> str:
+    """Names what changes along the axis besides x, as J does when I × J is fixed."""
+    titled, along = [*by, *request.implied_by(by)], []
+    for name in request.implied_by([x]):
+        if name not in titled:
+            values = [style.text(part[name].iloc[0]) for _, part in groups(request.rows, [x])]
+            brief = values if len(values) <= 2 or len("".join(values)) <= 16 else [values[0], "…", values[-1]]
+            along.append(f"{style.label(name)} = {', '.join(brief)}")
+    return style.label(x) + (f" (with {'; '.join(along)})" if along else "")
+
+
+def _mark_off_scale(ax: Axes, x: Floats, y: Floats, colour: str, shift: float) -> set[str]:
+    """Triangles at the edge, `shift` inches aside so that methods do not hide each other. Returns those used."""
+    (bottom, top), used = ax.get_ylim(), set()
+    for sign, marker, edge, off in (("▲", "^", top, y > top), ("▼", "v", bottom, y < bottom)):
+        if off.any():
+            moved = ax.transData + ScaledTranslation(shift, 0, ax.figure.dpi_scale_trans)
+            ax.plot(x[off], np.full(off.sum(), edge), marker, color=colour, clip_on=False, transform=moved, gid="off")
+            used.add(sign)
+    return used
+
+
+def _curve(ax: Axes, x: Floats, rows: pd.DataFrame, measure: str, look: Mapping[str, Any], joined: bool) -> None:
     order = np.argsort(x)
     x, y, band = x[order], rows[measure].to_numpy(float)[order], Z * rows[f"{measure}_mcse"].to_numpy(float)[order]
     (bottom, top), colour = ax.get_ylim(), look["color"]
-    beyond = y > top
-    if beyond.any():
-        ax.plot(x[beyond], np.full(beyond.sum(), top), "^", color=colour, clip_on=False)
-    y = np.where(beyond, np.nan, y)
+    y = np.where((y > top) | (y < bottom), np.nan, y)
     low, high = np.clip([y - band, y + band], bottom, top)
     if joined:
         ax.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
@@ -104,4 +137,3 @@ def _curve(ax: Axes, x: Floats, rows: pd.DataFrame, measure: str, look: Mapping[
     else:
         ax.vlines(x, low, high, color=colour, linewidth=0.8)
         ax.plot(x, y, **{**look, "linestyle": "none"})
-    return bool(beyond.any())

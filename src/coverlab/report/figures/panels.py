@@ -65,6 +65,11 @@ class Request:
         names = varying(self.rows, [n for n in ("target", "level", *rest) if n not in within], self.facets)
         return [*self.facets, *names]
 
+    def implied_by(self, shown: Sequence[str]) -> list[str]:
+        """Parameters that change with the columns `shown`, and so need naming but no axis or panel of their own."""
+        others = [name for name in self.parameters if name not in shown and TWINS.get(name) not in shown]
+        return [name for name in others if count(self.rows, [name]) > 1 and not varying(self.rows, [name], shown)]
+
 
 def _together(rows: pd.DataFrame, name: str, shown: str) -> bool:
     """Whether `name` adds nothing to `shown`: its twin, or in step with it."""
@@ -99,7 +104,8 @@ class Panels:
         entries = max(1, min(len(legend), int((width - 0.2) / (0.55 + 0.062 * max(map(len, legend), default=0)))))
         legend_rows = math.ceil(len(legend) / entries)
         panel_width = (width - left - right) / self.n_columns
-        titles = {place: _title(values, panel_width) for place, values, _ in places}
+        named = [*by, *request.implied_by(by)]
+        titles = _titles({place: {name: part[name].iloc[0] for name in named} for place, part in places}, panel_width)
         title_space = 0.2 + 0.14 * own_x + 0.15 * max(title.count("\n") for title in titles.values())
         panel_height = height or min(2.3, max(1.05, 0.62 * panel_width))
         top, bottom = 0.08 + 0.17 * legend_rows + title_space, bottom + 0.16
@@ -117,9 +123,12 @@ class Panels:
             hspace=(title_space + 0.08) / panel_height,
             wspace=0.12,
         )
-        self.parts = [(self.figure.add_subplot(self.grid[place]), part) for place, _, part in places]
+        self.parts = [(self.figure.add_subplot(self.grid[place]), part) for place, part in places]
         for (ax, _), (i, j) in zip(self.parts, titles, strict=True):
+            # Fixed places spare Matplotlib from measuring every tick label to find them.
             ax.set_title(titles[i, j], y=1)
+            ax.xaxis.set_label_coords(0.5, 0)
+            ax.yaxis.set_label_coords(0, 0.5)
             ax.tick_params(labelbottom=own_x or (i + 1, j) not in titles, labelleft=(i, j - 1) not in titles)
         if legend:
             self.figure.legend(
@@ -167,7 +176,7 @@ def method_legend(request: Request, **changes: Any) -> dict[str, Artist]:
 
 def _places(
     request: Request, by: Sequence[str], across: int
-) -> tuple[list[tuple[tuple[int, int], dict[str, Any], pd.DataFrame]], tuple[int, int]]:
+) -> tuple[list[tuple[tuple[int, int], pd.DataFrame]], tuple[int, int]]:
     """A grid of two facets where that is fairly full, else panels in reading order."""
     rows, panels = request.rows, count(request.rows, by)
     if panels > MOST_PANELS:
@@ -175,7 +184,7 @@ def _places(
             f"this figure needs {panels} panels, one for each {' and '.join(by)}, and {MOST_PANELS} fit; "
             f"select some, as in --where {by[0]}=VALUE (in Python, where={{{by[0]!r}: ...}})"
         )
-    parts = groups(rows, by)
+    parts = [part for _, part in groups(rows, by)]
     free = [name for name in by if name not in (request.row, "target") and count(rows, [name]) <= MOST_COLUMNS]
     col = request.col or (max(free, key=lambda name: count(rows, [name])) if len(by) > 1 and free else None)
     down = [name for name in by if name != col]
@@ -185,11 +194,13 @@ def _places(
             {label: k for k, (_, part) in enumerate(groups(rows, names)) for label in part.index}
             for names in (down, [col] if col else [])
         ]
-        return [((index[0][part.index[0]], index[1][part.index[0]]), values, part) for values, part in parts], shape
+        return [((index[0][part.index[0]], index[1][part.index[0]]), part) for part in parts], shape
     across = math.ceil(panels / math.ceil(panels / min(across, 2 if request.width == "single" else 4)))
-    return [(divmod(k, across), *part) for k, part in enumerate(parts)], (math.ceil(panels / across), across)
+    return [(divmod(k, across), part) for k, part in enumerate(parts)], (math.ceil(panels / across), across)
 
 
-def _title(values: Mapping[str, Any], inches: float) -> str:
-    length = sum(len(str(value)) + min(len(name), 8) + 4 for name, value in values.items())
-    return style.setting(values, ", " if 0.055 * length < inches else "\n")
+def _titles(settings: Mapping[tuple[int, int], Mapping[str, Any]], inches: float) -> dict[tuple[int, int], str]:
+    """All on one line, or all broken, so that they look alike."""
+    longest = max(sum(len(str(v)) + min(len(name), 8) + 4 for name, v in each.items()) for each in settings.values())
+    separator = ", " if 0.055 * longest < inches else "\n"
+    return {place: style.setting(values, separator) for place, values in settings.items()}

@@ -9,13 +9,16 @@ from coverlab.numerics.arrays import Floats
 from coverlab.report.figures import style
 from coverlab.report.selection import is_numeric
 
+ABSURD = 1e30  # never sets a scale, however many such values there are
+DIGIT = 0.062  # inches in a tick label
+
 
 class ParameterAxis:
-    """Linear, logarithmic (with a place for 0) or categorical, by how the values are spaced."""
+    """Linear, logarithmic (with a place for 0) or categorical, by the spacing. One value is a category."""
 
     def __init__(self, column: pd.Series) -> None:
         self.name, self.categories = column.name, None
-        if not is_numeric(column) or column.isna().any():
+        if not is_numeric(column) or column.isna().any() or column.nunique() == 1:
             self.categories = list(dict.fromkeys(map(style.text, column)))
             return
         self.values = np.unique(column.to_numpy(float))
@@ -52,9 +55,10 @@ class ParameterAxis:
         ax.xaxis.set_minor_locator(NullLocator())
         scale = ax.xaxis.get_transform()
         spots = scale.transform(self.values)
-        span = spots[-1] - spots[0] or abs(spots[0]) or 1
-        if len(spots) == 1 or (len(spots) <= 7 and np.diff(spots).min() > 0.12 * span):
-            ax.set_xticks(self.values)
+        span = spots[-1] - spots[0]
+        if len(spots) <= 7 and np.diff(spots).min() > 0.12 * span:
+            inches = ax.bbox.width / ax.figure.dpi / (1.12 * span)
+            ax.set_xticks(_legible(self.values, spots * inches))
         elif not self.log:
             ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=bool((self.values % 1 == 0).all())))
         elif self.values[0] > 0:
@@ -66,6 +70,8 @@ class ParameterAxis:
 def measure_range(values: Floats, may_log: bool) -> tuple[float, float, bool]:
     """Limits, and whether they are logarithmic. Widths a thousand times the usual would flatten all the rest."""
     values = values[np.isfinite(values)]
+    if (values < ABSURD).any():
+        values = values[values < ABSURD]
     if not len(values):
         return 0, 1, False
     if may_log and values.min() > 0 and values.max() > 15 * values.min():
@@ -84,6 +90,17 @@ def dress_measure(ax: Axes, low: float, high: float, log: bool, which: str = "y"
     if log:
         axis.set_major_formatter(FuncFormatter(_number))
     axis.grid(True)
+
+
+def _legible(values: Floats, inches: Floats) -> list[float]:
+    """The ticks whose labels do not run into the one before."""
+    kept, edge = [], -np.inf
+    for value, at in zip(values, inches, strict=True):
+        half = DIGIT * len(_number(value, None)) / 2
+        if at - half > edge:
+            kept.append(value)
+            edge = at + half + 0.02
+    return kept
 
 
 def _decades(ratio: float) -> LogLocator:

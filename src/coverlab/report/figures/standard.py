@@ -6,16 +6,33 @@ from typing import Any
 
 import pandas as pd
 
+from coverlab.errors import tell
 from coverlab.report.figures import KINDS, request
 from coverlab.report.selection import count, groups, plain
 
-MOST_PANELS, MOST_PARTS = 20, 6
+MOST_PANELS, MOST_PARTS, MOST_FIGURES = 20, 6, 60
+STANDARD = ("coverage", "width", "power")  # by importance
 
 
 def standard_figures(summary: pd.DataFrame, parameters: Sequence[str]) -> Iterator[tuple[str, dict[str, Any]]]:
-    """File stems and options: each target's coverage, width and power, in parts if one figure would be crowded."""
+    """File stems, which differ even where the file system ignores case, and the options of their figures."""
+    figures = list(_all_figures(summary, parameters))
+    if len(figures) > MOST_FIGURES:
+        tell(f"Only {MOST_FIGURES} of {len(figures)} figures are drawn; list those that you want under `figures:`.")
+        figures = sorted(figures, key=lambda figure: STANDARD.index(figure[1]["kind"]))[:MOST_FIGURES]
+    taken: set[str] = set()
+    for title, options in figures:
+        stem = re.sub(r"[^\w=-]+", "_", title)[:100]
+        while stem.casefold() in taken:
+            stem += f"-{len(taken)}"
+        taken.add(stem.casefold())
+        yield stem, options
+
+
+def _all_figures(summary: pd.DataFrame, parameters: Sequence[str]) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each target's coverage, width and power, in parts if one figure would be crowded."""
     for target, rows in summary.groupby("target", sort=False):
-        for kind in ("coverage", "width", "power"):
+        for kind in STANDARD:
             if rows[KINDS[kind].measure].isna().all():
                 continue
             asked = request(rows, parameters, kind)
@@ -26,5 +43,5 @@ def standard_figures(summary: pd.DataFrame, parameters: Sequence[str]) -> Iterat
             if len(parts) > MOST_PARTS or any(pd.isna(value) for values in parts for value in values.values()):
                 parts = [{}]  # drawing it says what to select
             for values in parts:
-                stem = "-".join([kind, target, *(f"{name}={plain(value)}" for name, value in values.items())])
-                yield re.sub(r"[^\w=-]+", "_", stem)[:100], {"kind": kind, "target": target, "where": values, "x": x}
+                title = "-".join([kind, target, *(f"{name}={plain(value)}" for name, value in values.items())])
+                yield title, {"kind": kind, "target": target, "where": values, "x": x}
