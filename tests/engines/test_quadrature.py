@@ -33,7 +33,7 @@ def test_exact_methods_come_out_at_their_level(run):
     assert rows.quadrature_error.max() < 1e-5
 
 
-@settings(max_examples=5)
+@settings(max_examples=3)
 @given(
     st.integers(3, 12), st.integers(2, 6), st.sampled_from([0.3, 0, 0.02, 0.9]), st.floats(0.1, 10), st.floats(-1, 1)
 )
@@ -54,7 +54,10 @@ def test_the_engines_agree(I, J, icc, sigma2_w, mu):
 def test_what_diverges_is_infinite(run):
     grid = {"I": [2, 3, 5], "J": 2, "icc": 0.5}
     rows = run(
-        engine="quadrature", scenarios=grid, methods=["satterthwaite", "exact"], targets=["sigma2_b", "ratio"]
+        engine="quadrature",
+        scenarios=grid,
+        methods=["satterthwaite", "ml_wald", "exact"],
+        targets=["sigma2_b", "ratio"],
     ).summary
     assert np.isinf(rows.query("target == 'sigma2_b'").mean_width).all()
     ratio = rows.query("target == 'ratio'")

@@ -143,7 +143,8 @@ def _labels(column: pd.Series, notes: list[str]) -> pd.Categorical:
         alike.setdefault(folded(name).replace(" ", ""), []).append(name)
     for names in [names for names in alike.values() if len(names) > 1][:5]:
         notes.append(
-            f"Warning: in {column.name}, {' and '.join(map(repr, names))} differ only in case or spaces, and are kept apart."
+            f"Warning: in {column.name}, {' and '.join(map(repr, names))} differ only in case or spaces, "
+            "and are kept apart."
         )
     if "NA" in raw:
         notes.append(f"In {column.name}, NA is taken as a name; leave the cell empty if it is missing.")

@@ -89,14 +89,24 @@ class Standardised:
         grid = self.centre + np.sort(np.r_[self.spread * np.linspace(-8, 8, 400), np.linspace(-25, 25, 200)])
         states = state(grid)
         changes = np.flatnonzero(states[1:] != states[:-1])[:50]
-        low, high = grid[changes], grid[changes + 1]
-        for _ in range(45 if len(changes) else 0):
-            middle = (low + high) / 2
-            unchanged = state(middle) == states[changes]
-            low, high = np.where(unchanged, middle, low), np.where(unchanged, high, middle)
-        return np.union1d(low[np.abs(low - self.centre) > 1e-9], [self.centre])
+        start, end, found = grid[changes], grid[changes + 1], [np.array([self.centre])]
+        while (
+            len(start) and len(found) < 6
+        ):  # one step of the grid can hold several: from failed, by infinite, to finite
+            low, high, before = start, end, state(start)
+            for _ in range(45):
+                middle = (low + high) / 2
+                unchanged = state(middle) == before
+                low, high = np.where(unchanged, middle, low), np.where(unchanged, high, middle)
+            found.append(low[np.abs(low - self.centre) > 1e-9])
+            more = (state(high + 1e-9) != state(end)) & (high + 1e-9 < end)
+            start, end = high[more] + 1e-9, end[more]
+        return np.unique(np.concatenate(found))
 
     def has_pole(self, quantity: Callable[[Floats], Floats]) -> bool:
         """Whether a function of the limits grows as fast as 1/distance toward a break, so that its mean diverges."""
-        far, near = (np.abs(quantity(self(np.r_[self.breaks - gap, self.breaks + gap]))) for gap in (1e-5, 1e-8))
-        return bool((np.isfinite(far) & ((far > 1e100) | ((near > 900 * far) & (near > 1e3)))).any())
+        gaps = np.geomspace(1e-8, 1e-2, 25)[:, None]
+        at = np.hstack([self.breaks - gaps, self.breaks + gaps])
+        values = np.abs(quantity(self(at.ravel()))).reshape(at.shape)
+        near, far = values[0], values[12]  # at 1e-8 and at 1e-5
+        return bool((np.isfinite(values) & (values > 1e100)).any() or ((near > 900 * far) & (near > 1e3)).any())

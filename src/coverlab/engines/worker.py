@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
 from coverlab.engines.calling import Outcome, Simulation, global_generators_kept, joined
 from coverlab.engines.cells import Batches, Span, blocks, cells, gaps, partners
 from coverlab.engines.parcel import Parcel, opened
@@ -76,6 +78,9 @@ class _Task:
             "cells": self.cells,
             "suspicious": suspicious,
         }
+        # Freeing one large array raises glibc's thresholds, so that it stops returning each block's arrays to the
+        # kernel and faulting them in again.
+        np.empty(2**21)
         self.deadline = time.perf_counter() + DEADLINE
 
     def late(self) -> bool:
@@ -91,6 +96,7 @@ class _Task:
             by_use[self.cells[cell].use].append(cell)
         ends = {}
         for span in blocks(*job.span):
+            seen: tally.Seen = {}
             held: dict[int, Floats] = {}  # the baseline's limits, which come first
             for use, group in by_use.items():
                 began = time.perf_counter()
@@ -100,7 +106,9 @@ class _Task:
                     if cell in job.cells and (partner is None or partner in held):
                         truth = 0.0 if scoring.target.family else simulation.truth(scoring.target.name, *span)
                         tallies[cell].append(
-                            tally.tally(outcome.limits, truth, scoring, None if partner is None else held[partner])
+                            tally.tally(
+                                outcome.limits, truth, scoring, None if partner is None else held[partner], seen
+                            )
                         )
                         incidents[cell] += outcome.incidents
                         ends[cell] = span[1]

@@ -106,4 +106,4 @@ def mls_interval(theta: Combination, level: float) -> Interval:
 
 
 def _positive(estimate: Floats) -> Floats:
-    return np.where(estimate > 0, estimate, np.nan)
+    return estimate if estimate.min() > 0 else np.where(estimate > 0, estimate, np.nan)

@@ -4,7 +4,8 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
+from functools import cached_property
+from typing import Any, ClassVar, Literal, TypeVar
 
 import numpy as np
 
@@ -59,7 +60,8 @@ def check_location(name: str, value: float, noise_variance: float) -> None:
         raise ParameterError(name, f"{value:g} would drown the noise in rounding; the limit is 1e9 standard deviations")
 
 
-class Combination(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Combination:
     """θ = Σ c_k E[MS_k], as the terms t_k = c_k MS_k whose c_k is not 0."""
 
     c: tuple[float, ...]
@@ -69,9 +71,13 @@ class Combination(NamedTuple):
     @classmethod
     def of(cls, c: tuple[float, ...], ms: tuple[Floats, ...], df: tuple[float, ...]) -> "Combination":
         used = [k for k in range(len(c)) if c[k]]
-        return cls(tuple(c[k] for k in used), tuple(c[k] * ms[k] for k in used), tuple(df[k] for k in used))
+        return cls(
+            tuple(c[k] for k in used),
+            tuple(ms[k] if c[k] == 1 else c[k] * ms[k] for k in used),
+            tuple(df[k] for k in used),
+        )
 
-    @property
+    @cached_property
     def estimate(self) -> Floats:
         return sum(self.terms[1:], self.terms[0])
 

@@ -39,26 +39,29 @@ def t_quantiles(p: float, df: Floats) -> Floats:
 
 
 class _Curve:
-    """A smooth function of the degrees of freedom: cubic pieces in log df, and the function itself beyond them."""
+    """A smooth function of the degrees of freedom: 32 cubics in each octave, and the function itself beyond them.
 
-    PER_UNIT = 64
+    A double's leading bits name its piece and the others its place there, which saves taking a logarithm.
+    """
 
-    def __init__(self, function: Callable[[Floats], Floats], low: int, high: int) -> None:
-        self.function, self.low = function, low
-        knots = function(np.exp(np.arange(low * self.PER_UNIT - 1, high * self.PER_UNIT + 2) / self.PER_UNIT))
-        a, b, c, d = knots[:-3], knots[1:-2], knots[2:-1], knots[3:]
-        self.powers = ((d - a) / 6 + (b - c) / 2, (a + c) / 2 - b, c - a / 3 - b / 2 - d / 6, b)
+    BITS = 47
+
+    def __init__(self, function: Callable[[Floats], Floats], low: float, high: float) -> None:
+        self.function = function
+        self.first, self.last = (np.array([low, high], float).view(np.int64) >> self.BITS).tolist()
+        edges = (np.arange(self.first, self.last + 1) << self.BITS).view(np.float64)
+        nodes = (1 + np.cos(np.pi * np.arange(0.5, 4) / 4)) / 2
+        values = function(edges[:-1] + nodes[:, None] * np.diff(edges))
+        self.powers = np.einsum("ij,jk->ik", np.linalg.inv(np.vander(nodes)), values)
 
     def __call__(self, df: Floats) -> Floats:
-        x = (np.log(df) - self.low) * self.PER_UNIT
-        beyond = np.flatnonzero((x < 0) | (x >= len(self.powers[0])))
-        with np.errstate(invalid="ignore"):  # a NaN df takes any piece, and stays NaN
-            piece = x.astype(np.intp)
-        x -= piece
-        value = self.powers[0].take(piece, mode="clip")
+        bits = df.view(np.int64)
+        piece, x = (bits >> self.BITS) - self.first, (bits & (2**self.BITS - 1)) * 2.0**-self.BITS
+        value: Floats = self.powers[0].take(piece, mode="clip")
         for power in self.powers[1:]:
             value *= x
             value += power.take(piece, mode="clip")
+        beyond = np.flatnonzero(piece.view(np.uint64) >= self.last - self.first)  # below, above, or NaN
         if len(beyond):
             value.flat[beyond] = self.function(df.flat[beyond])
         return value
@@ -72,9 +75,9 @@ def _chi2_curve(p: float) -> _Curve:
         quantile = np.maximum(special.gammaincinv(df / 2, p), 1e-300)
         return np.asarray(df * (np.log(df / 2) - np.where(series < -40, series, np.log(quantile))))
 
-    return _Curve(df_log_ratio, -12, 14)
+    return _Curve(df_log_ratio, 2**-17, 2**20)
 
 
 @lru_cache(maxsize=64)
 def _t_curve(p: float) -> _Curve:
-    return _Curve(lambda df: special.stdtrit(df, p), 0, 14)
+    return _Curve(lambda df: special.stdtrit(df, p), 1, 2**20)

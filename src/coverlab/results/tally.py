@@ -45,7 +45,12 @@ class Scoring:
     content: float = 0.9
 
 
-def tally(limits: Floats, truth: Truth, scoring: Scoring, baseline: Floats | None = None) -> Tally:
+Seen = dict[Target, tuple[Floats, tuple[int, tuple[float, ...]]]]  # the last estimates of one block, tallied
+
+
+def tally(
+    limits: Floats, truth: Truth, scoring: Scoring, baseline: Floats | None = None, seen: Seen | None = None
+) -> Tally:
     """Of rows lower, upper and estimate; or for a family, of its condensed scores."""
     row = np.zeros(COLUMNS)
     row[REPLICATES] = limits.shape[1]
@@ -61,7 +66,11 @@ def tally(limits: Floats, truth: Truth, scoring: Scoring, baseline: Floats | Non
             widths = _tolerance(row, limits[0], limits[1], truth, scoring)
         else:
             widths = _intervals(row, limits[0], limits[1], truth, scoring)
-            _estimates(row, limits[2], truth)
+            # Methods often share an estimate, whose moments are then taken once.
+            seen = {} if seen is None else seen
+            if scoring.target not in seen or not (seen[scoring.target][0] == limits[2]).all():
+                seen[scoring.target] = limits[2], _estimates(limits[2], truth)
+            row[NEGATIVE], row[ERROR] = seen[scoring.target][1]
         if baseline is not None:
             (covered, width), (their_covered, their_width) = (_outcomes(v, truth, scoring) for v in (limits, baseline))
             gained, finite = (
@@ -138,10 +147,9 @@ def _family(row: Floats, scores: Floats, scoring: Scoring) -> Floats:
     return _widths(row, np.ascontiguousarray(returned[families.WIDTH]), returned[families.SCORE])
 
 
-def _estimates(row: Floats, estimate: Floats, truth: Floats | float) -> None:
+def _estimates(estimate: Floats, truth: Floats | float) -> tuple[int, tuple[float, ...]]:
     error = estimate - truth
     missing = np.isnan(error)
     if missing.any():
         error = error[~missing]
-    row[NEGATIVE] = np.count_nonzero(estimate < 0)
-    row[ERROR] = moments.pair(error, error * error)
+    return int(np.count_nonzero(estimate < 0)), moments.pair(error, error * error)

@@ -23,7 +23,7 @@ def schema() -> dict[str, Any]:
     method = mapping(
         "name", name=name, label=text, targets=some(text), options={"type": "object"}, file=text, function=text
     )
-    listed = {part: {key: {} for key in keys} for part, keys in outputs.KEYS.items()}
+    listed: dict[str, dict[str, Any]] = {part: {key: {} for key in keys} for part, keys in outputs.KEYS.items()}
     return {"$schema": "http://json-schema.org/draft-07/schema#", "title": "A coverlab study"} | mapping(
         "scenarios",
         "methods",
