@@ -12,6 +12,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from ruamel.yaml import YAML
 
@@ -53,6 +54,27 @@ def loop(folder: Path) -> None:
                 f"{name}, {what}: {seconds:.1f} s, {1e6 * each:.3g} µs a replicate; "
                 f"R {1e6 * r_each:,.0f} µs; {r_each / each:,.0f}×"
             )
+
+
+def floor(_: Path) -> None:
+    """Both studies against just drawing their statistics, shared between two cores."""
+    rng, began = np.random.default_rng(1), time.perf_counter()
+    for _block in range(300):
+        rng.standard_normal(10_000), rng.chisquare(9, 10_000), rng.chisquare(40, 10_000)
+    drawing = (time.perf_counter() - began) / 3e6 / 2
+    for name in ("closed", "full"):
+        seconds, _peak, count = study(HERE / f"{name}.yaml", "--no-report")
+        print(f"{name}: {seconds / count / drawing:,.0f}× the {1e9 * drawing:.0f} ns of drawing")
+
+
+def rows(_: Path) -> None:
+    """`analyze` on a million rows against a hundred thousand."""
+    for n in (100_000, 1_000_000):
+        with tempfile.TemporaryDirectory() as folder:
+            y = np.random.default_rng(1).normal(size=n) + np.arange(n) % 100
+            pd.DataFrame({"g": np.arange(n) % 100, "y": y}).to_csv(path := Path(folder, "d.csv"))
+            seconds, peak, _out = timed(sys.executable, "-m", "coverlab", "analyze", path, "--formula", "y ~ (1|g)")
+        print(f"analyze, {n:,} rows: {seconds:.1f} s, {peak:.0f} MB")
 
 
 def memory(folder: Path) -> None:
@@ -117,7 +139,9 @@ def quadrature(_: Path) -> None:
     print(f"1,000 points by quadrature: {curve:.1f} s; five simulated: {points:.1f} s; {curve / points:.2f}×")
 
 
-BENCHMARKS = {function.__name__: function for function in (loop, memory, methods, designs, scaling, quadrature)}
+BENCHMARKS = {
+    function.__name__: function for function in (loop, floor, memory, methods, designs, scaling, quadrature, rows)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
