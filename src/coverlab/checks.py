@@ -15,7 +15,8 @@ def number(allowed: str = "a finite number", holds: Callable[[float], bool] = la
     def check(value: Any) -> float:
         real = isinstance(value, Real) and not isinstance(value, bool)
         if not (real and abs(value) < 1e308 and holds(float(value))):
-            raise InputError(f"{shown(value)} is not allowed; it must be {allowed}")
+            hint = ", without quotes" if isinstance(value, str) and value.replace(".", "", 1).isdigit() else ""
+            raise InputError(f"{shown(value)} is not allowed; it must be {allowed}{hint}")
         return float(value) + 0.0  # no negative zero
 
     return check
@@ -50,7 +51,7 @@ def boolean(value: Any) -> bool:
 
 
 def text(value: Any) -> str:
-    if not isinstance(value, str) or not value.strip() or not value.isprintable():
+    if not isinstance(value, str) or not value.strip() or not value.replace("\u200d", "").isprintable():
         raise InputError(f"{shown(value)} is not allowed; it must be one line of text (put a number in quotes)")
     return value
 

@@ -63,6 +63,7 @@ def test_wide_missing_and_similar_labels():
         ("y,g\n1,5,a\n2,5,a\n", "row 2 has 3 fields"),
         ("g,y,y\na,1,2\n", "2 columns"),
         ("g,y\na,inf\n", "finite"),
+        ("g,y\na,1\na,2\nTotal,3\n", "row 4: .Total. looks like a summary"),
         ("", "no data"),
     ],
 )

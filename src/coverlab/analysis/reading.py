@@ -12,6 +12,7 @@ from coverlab.errors import InputError, shown, unknown
 
 DataSource: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 MISSING = ["", "na", "n/a", "nan", "null", "#n/a", "."]
+TOTALS = {"total", "totals", "grand total", "subtotal", "sum", "mean", "average"}
 LARGEST = 1e60  # fourth powers must fit a double
 
 
@@ -50,6 +51,9 @@ def read_columns(
         raise InputError("the data has no complete row")
     for name in labels:
         complete[name] = complete[name].cat.remove_unused_categories()
+        for label in () if gaps else (label for label in complete[name].cat.categories if folded(label) in TOTALS):
+            if len(rows := complete.index[complete[name] == label]) == 1:
+                raise InputError(f"row {rows[0]}: {label!r} looks like a summary, not a group; remove or rename it")
     if dropped := len(frame) - len(complete):
         notes.append(f"Dropped {dropped:,} of {len(frame):,} {'cells' if wide else 'rows'} with a missing value.")
     return Columns(complete if complete.index.is_unique else complete.reset_index(drop=True), notes)

@@ -62,7 +62,7 @@ def heatmap(request: Request) -> Figure:
         grid[[ys.index(style.text(v)) for v in part[y]], [xs.index(style.text(v)) for v in part[x]]] = part[measure]
         ax.pcolormesh(np.arange(len(xs)), np.arange(len(ys)), np.minimum(grid, 1e300), norm=norm, cmap=colours.cmap)
         for axis, labels in ((ax.xaxis, xs), (ax.yaxis, ys)):
-            step = 1 + len(labels) // (20 if labels is ys else 8)
+            step = 1 + len(labels) // (20 if labels is ys else max(4, 18 // panels.n_columns))
             axis.set_ticks(range(0, len(labels), step), labels[::step])
         for (i, j), value in np.ndenumerate(grid) if len(xs) * panels.n_columns <= 24 and len(ys) <= 10 else ():
             if not np.isnan(value):  # the numbers also tell the two sides apart in grey
