@@ -59,7 +59,7 @@ class Planner:
                 for job, cost in self._jobs(scenario, totals[scenario]):
                     task.append(job)
                     seconds += cost
-                    if seconds >= 0.8 * (most if job.tally else TASK):
+                    if seconds >= 0.8 * (most if job.tally else TASK / 2):
                         yield task
                         task, seconds = [], 0
             if seconds >= TASK / 10:
@@ -110,7 +110,8 @@ class Planner:
             batches = self.ledger.batches(scenario, cells[0])
             while start < stop:
                 each = (self._cost(cells[0]) or TASK) * len(cells)
-                end = min(stop, max(start + batches.size(start), batches.floor(start + int(TASK / each))))
+                # Short slices, since the round's last one keeps the other workers waiting.
+                end = min(stop, max(start + batches.size(start), batches.floor(start + int(TASK / 2 / each))))
                 job = Job(scenario, self.ledger.scenario(scenario), tuple(cells), (start, end), False)
                 yield job, OVERHEAD + each * (end - start)
                 start = end
