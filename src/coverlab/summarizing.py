@@ -17,7 +17,8 @@ from coverlab.plugins.fingerprint import digest
 from coverlab.results import folder as layout
 from coverlab.results.measures import measures
 from coverlab.results.parquet import provenance, to_bytes
-from coverlab.results.tally import EMPTY, Scoring, tally
+from coverlab.results.scores import Scoring
+from coverlab.results.tally import EMPTY, tally
 from coverlab.stored import Results, load
 
 TARGET = "theta"

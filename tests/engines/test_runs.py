@@ -11,6 +11,8 @@ from support import assert_near, assert_same, row
 
 import coverlab
 from coverlab.engines import planner, worker
+from coverlab.methods.registry import CLOSED_FORM
+from coverlab.plugins.catalog import catalog, named
 
 
 def noisy(data, target, level):
@@ -93,3 +95,28 @@ def test_workers_import_nothing_slow():
     code = "import sys, coverlab.engines.worker, coverlab.methods.built_in; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"pandas", "matplotlib", "scipy.stats", "pyarrow"} & set(loaded)
+
+
+@pytest.mark.parametrize(
+    ("model", "scenarios"),
+    [
+        ("one-way", [{"I": 2, "J": 3, "icc": 0}, {"sizes": [[2, 3, 7]], "icc": 0.3}]),
+        ("two-sample", {"n1": 2, "n2": 5}),
+        ("y ~ (1|a) + (1|b)", {"n_a": 3, "n_b": 2, "sigma2_a": 1, "sigma2_b": 0.5}),
+    ],
+)
+def test_several_blocks_at_once_change_no_number(run, monkeypatch, model, scenarios):
+    family = "formula" if "~" in model else model
+    closed = [m for m in named(catalog(), "method", family).values() if m.batch == CLOSED_FORM["batch"]]
+    names = [method.name for method in closed if method.targets != ("difference_*",)]
+    study = {"model": model, "scenarios": scenarios, "methods": names, "baseline": names[0], "replicates": 31_000}
+    sizes, tally = [], worker.tally.tally
+    monkeypatch.setattr(
+        worker.tally, "tally", lambda limits, *rest: sizes.append(limits.shape[1]) or tally(limits, *rest)
+    )
+    together = run(**study).summary
+    assert max(sizes) == 30_000
+    sizes.clear()
+    monkeypatch.setattr(planner, "TASK", 1e-4)
+    assert_same(run(**study).summary, together)
+    assert max(sizes) == 10_000

@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 from coverlab.models.base import Target
 from coverlab.results import median
 from coverlab.results.measures import measures
-from coverlab.results.tally import Scoring, merged, tally
+from coverlab.results.scores import Scoring
+from coverlab.results.tally import merged, tally
 
 SCORING = Scoring(Target("t"), 0.9, null=0.0)
 

@@ -7,7 +7,7 @@ from functools import lru_cache
 from coverlab.methods.applying import Use
 from coverlab.models.base import Model, Scenario
 from coverlab.models.streams import BLOCK, dividing
-from coverlab.results.tally import Scoring
+from coverlab.results.scores import Scoring
 from coverlab.study.study import Study
 
 Span = tuple[int, int]
@@ -50,6 +50,7 @@ class Batches:
     A method's random numbers, and even its rounding, can depend on that. So it is fixed by the method and the
     scenario alone, never by timing or by the number of workers. A vectorised plug-in's speed is unknown: its batches
     start small, so that a short run of a slow one can be shared out, and grow, so that a long run is efficient.
+    Only a built-in closed form, whose answers do not depend on the batch, may get several blocks in one call.
     """
 
     most: int
@@ -58,7 +59,10 @@ class Batches:
     @classmethod
     def of(cls, use: Use, model: Model, scenario: Scenario) -> "Batches":
         fits = max(1, BATCH_VALUES // model.size(scenario.values, use.method.raw))
-        return cls(min(fits, BLOCK if use.batch is True else max(1, use.batch)), use.batch is True)
+        most = min(fits, BLOCK if use.batch is True else max(1, use.batch))
+        return cls(
+            most if use.method.built_in and "timeout" not in use.options else min(most, BLOCK), use.batch is True
+        )
 
     def size(self, replicate: int) -> int:
         step = (10 if replicate < 200 else 100 if replicate < 2000 else 1000) if self.growing else BLOCK
@@ -70,7 +74,7 @@ class Batches:
 
     def spans(self, start: int, stop: int) -> Iterator[Span]:
         while start < stop:
-            end = min(start + self.size(start), stop)
+            end = min(start + self.size(start) * max(1, self.most // BLOCK), stop)
             yield start, end
             start = end
 
@@ -78,8 +82,8 @@ class Batches:
 _dividing = lru_cache(maxsize=256)(dividing)
 
 
-def blocks(start: int, stop: int) -> Iterator[Span]:
-    return Batches(BLOCK, growing=False).spans(start, stop)
+def blocks(start: int, stop: int, at_once: int = 1) -> Iterator[Span]:
+    return Batches(at_once * BLOCK, growing=False).spans(start, stop)
 
 
 def gaps(done: list[Span], start: int, stop: int) -> list[Span]:

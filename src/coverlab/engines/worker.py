@@ -3,18 +3,19 @@
 import threading
 import time
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from coverlab.engines.calling import Outcome, Simulation, global_generators_kept, joined
+from coverlab.engines.calling import Outcome, global_generators_kept, joined
 from coverlab.engines.cells import Batches, Span, blocks, cells, gaps, partners
 from coverlab.engines.parcel import Parcel, opened
 from coverlab.engines.sandbox import Sandboxed
 from coverlab.methods.applying import Use
 from coverlab.models.base import Scenario
+from coverlab.models.streams import BLOCK
 from coverlab.numerics.arrays import Floats
 from coverlab.results import tally
 from coverlab.results.checkpoint import pack_limits, pack_tally
@@ -58,71 +59,81 @@ class Done:
 
 
 def work(sent: Study | Parcel, jobs: list[Job], suspicious: bool = False) -> Done:
+    study, parcel = (opened(sent), sent) if isinstance(sent, Parcel) else (sent, None)
+    all_cells = cells(study)
+    paired = partners(study, all_cells)
+    done = Done(labels={all_cells[cell].use.label for job in jobs for cell in job.cells})
+    # Freeing one large array raises glibc's thresholds, so that it stops returning each block's arrays to the
+    # kernel and faulting them in again.
+    np.empty(2**21)
     with _ONE_AT_A_TIME, global_generators_kept():
-        task = _Task(sent, suspicious)
-        task.done.labels = {task.cells[cell].use.label for job in jobs for cell in job.cells}
+        deadline = time.perf_counter() + DEADLINE
         for job in jobs:
-            task.run(job)
-            if task.late():
+            simulation = Sandboxed.of(
+                study, job.scenario, trace=False, parcel=parcel, cells=all_cells, suspicious=suspicious
+            )
+            _Doing(job, simulation, paired, done, deadline).run()
+            if time.perf_counter() > deadline:
                 break
-    return task.done
+    return done
 
 
-class _Task:
-    def __init__(self, sent: Study | Parcel, suspicious: bool) -> None:
-        self.study = opened(sent) if isinstance(sent, Parcel) else sent
-        self.cells, self.done = cells(self.study), Done()
-        self.partners = partners(self.study, self.cells)
-        self.guard = {
-            "parcel": sent if isinstance(sent, Parcel) else None,
-            "cells": self.cells,
-            "suspicious": suspicious,
-        }
-        # Freeing one large array raises glibc's thresholds, so that it stops returning each block's arrays to the
-        # kernel and faulting them in again.
-        np.empty(2**21)
-        self.deadline = time.perf_counter() + DEADLINE
+class _Doing:
+    """One job, whose results go into `done`."""
 
-    def late(self) -> bool:
-        return time.perf_counter() > self.deadline
+    def __init__(self, job: Job, simulation: Sandboxed, partners: dict[int, int], done: Done, deadline: float) -> None:
+        self.job, self.simulation, self.partners, self.done, self.deadline = job, simulation, partners, done, deadline
+        self.cells = simulation.cells
+        self.baseline = [partners[cell] for cell in job.cells if job.tally and cell in partners]
+        self.by_use: dict[Use, list[int]] = defaultdict(list)
+        for cell in dict.fromkeys([*self.baseline, *job.cells]):  # the baseline's limits are needed first
+            self.by_use[self.cells[cell].use].append(cell)
+        self.batches = {use: Batches.of(use, simulation.model, job.scenario) for use in self.by_use}
 
-    def run(self, job: Job) -> None:
-        simulation = Sandboxed.of(self.study, job.scenario, trace=False, **self.guard)
+    def run(self) -> None:
         tallies: dict[int, list[tally.Tally]] = defaultdict(list)
         incidents: dict[int, list[Incident]] = defaultdict(list)
-        baseline = [self.partners[cell] for cell in job.cells if job.tally and cell in self.partners]
-        by_use: dict[Use, list[int]] = defaultdict(list)
-        for cell in dict.fromkeys([*baseline, *job.cells]):
-            by_use[self.cells[cell].use].append(cell)
         ends = {}
-        for span in blocks(*job.span):
-            seen: tally.Seen = {}
-            held: dict[int, Floats] = {}  # the baseline's limits, which come first
-            for use, group in by_use.items():
-                began = time.perf_counter()
-                for cell, outcome in self._outcomes(job, simulation, group, span).items():
-                    held |= {cell: outcome.limits} if cell in baseline else {}
-                    partner, scoring = self.partners.get(cell), self.cells[cell].scoring
-                    if cell in job.cells and (partner is None or partner in held):
-                        truth = 0.0 if scoring.target.family else simulation.truth(scoring.target.name, *span)
-                        tallies[cell].append(
-                            tally.tally(
-                                outcome.limits, truth, scoring, None if partner is None else held[partner], seen
-                            )
-                        )
-                        incidents[cell] += outcome.incidents
-                        ends[cell] = span[1]
-                self.done.seconds[use.label] += time.perf_counter() - began
-            if self.late():
+        for span in blocks(*self.job.span, self._blocks_at_once()):
+            for cell, tallied, raised in self._tallies(span):
+                tallies[cell].append(tallied)
+                incidents[cell] += raised
+                ends[cell] = span[1]
+            if self._late():
                 break
         for cell, end in ends.items():
             payload = pack_tally(tally.merged(tallies[cell]), combined(incidents[cell]))
-            self.done.work.append(Work(job.index_, cell, False, (job.span[0], end), payload))
+            self.done.work.append(Work(self.job.index_, cell, False, (self.job.span[0], end), payload))
 
-    def _outcomes(self, job: Job, simulation: Simulation, group: list[int], span: Span) -> dict[int, Outcome]:
+    def _late(self) -> bool:
+        return time.perf_counter() > self.deadline
+
+    def _blocks_at_once(self) -> int:
+        """Several, if every method takes them in one call: on one block, half the time goes to Python's overhead.
+
+        Stored limits may not cross a block's edge, and a family's sums would be rounded differently.
+        """
+        if self.job.known or self.simulation.keep or any(self.cells[c].scoring.target.family for c in self.job.cells):
+            return 1
+        return max(1, min(batches.most for batches in self.batches.values()) // BLOCK)
+
+    def _tallies(self, span: Span) -> Iterator[tuple[int, tally.Tally, list[Incident]]]:
+        """Of the cells that can be completed over the span."""
+        seen: tally.Seen = {}
+        held: dict[int | None, Floats | None] = {None: None}  # the baseline's limits, by its cell
+        for use in self.by_use:
+            began, outcomes = time.perf_counter(), self._outcomes(use, span)
+            held |= {cell: outcomes[cell].limits for cell in self.baseline if cell in outcomes}
+            for cell, (limits, incidents) in outcomes.items():
+                partner, scoring = self.partners.get(cell), self.cells[cell].scoring
+                if cell in self.job.cells and partner in held:
+                    truth = 0.0 if scoring.target.family else self.simulation.truth(scoring.target.name, *span)
+                    yield cell, tally.tally(limits, truth, scoring, held[partner], seen), incidents
+            self.done.seconds[use.label] += time.perf_counter() - began
+
+    def _outcomes(self, use: Use, span: Span) -> dict[int, Outcome]:
         """Complete one method's cells over the span. Limits that will not be tallied now are handed in as they are."""
-        use = self.cells[group[0]].use
-        batches = Batches.of(use, self.study.model, job.scenario)
+        job, group = self.job, self.by_use[use]
         parts = {cell: [p for p in job.known.get(cell, ()) if span[0] <= p[0] < span[1]] for cell in group}
         wanted: dict[Span, list[int]] = defaultdict(list)
         for cell in group:
@@ -133,9 +144,9 @@ class _Task:
         whole = job.tally
         for (start, stop), open_cells in wanted.items():
             calls, end = [], start
-            for a, end in batches.spans(start, stop):
-                calls.append(simulation.call([self.cells[cell] for cell in open_cells], a, end))
-                if self.late():
+            for a, end in self.batches[use].spans(start, stop):
+                calls.append(self.simulation.call([self.cells[cell] for cell in open_cells], a, end))
+                if self._late():
                     break
             whole &= end == stop
             self.done.intervals[use.label] += (end - start) * len(open_cells)
@@ -143,6 +154,6 @@ class _Task:
 
         for cell, run, outcome in fresh:
             parts[cell].append((run[0], outcome))
-            if not whole or self.study.keep_replicates:
+            if not whole or self.simulation.keep:
                 self.done.work.append(Work(job.index_, cell, True, run, pack_limits(*outcome)))
         return {c: joined([o for _, o in sorted(parts[c], key=lambda p: p[0])]) for c in group} if whole else {}

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from coverlab.methods.deviance import Fit, Likelihood, fitted
-from coverlab.methods.registry import CLOSED_FORM, Interval, method
+from coverlab.methods.registry import FAST, Interval, method
 from coverlab.models.one_way_data import OneWayData
 from coverlab.numerics.arrays import Floats, Ints
 from coverlab.numerics.minimum import minimum
@@ -21,7 +21,7 @@ WALD: dict[str, Any] = {
     "reference": "Pinheiro and Bates (2000), as in nlme's intervals",
     "assumes": "Normal effects, and a fit well away from the boundary.",
     "fails": "No interval for the between variance when its estimate is 0; near that, a very wide one.",
-    **CLOSED_FORM,
+    **FAST,
 }
 
 
@@ -68,7 +68,7 @@ def _wald(data: OneWayData, target: str, level: float, reml: bool) -> Interval:
     reference="Self and Liang (1987)",
     assumes="Normal effects, and many groups.",
     fails="Rejects too seldom with few groups.",
-    **CLOSED_FORM,
+    **FAST,
 )
 def lrt(data: OneWayData, target: str, level: float) -> Floats:
     """The likelihood ratio test of no between variance, against the equal mixture of χ²(0) and χ²(1)."""
@@ -84,7 +84,7 @@ def lrt(data: OneWayData, target: str, level: float) -> Floats:
     reference="Bates, Mächler, Bolker and Walker (2015), as in lme4's confint",
     assumes="Normal effects, and many groups.",
     fails="Covers too seldom with few groups.",
-    **CLOSED_FORM,
+    **FAST,
 )
 def profile(data: OneWayData, target: str, level: float) -> Interval:
     """Where the profiled maximum likelihood deviance has risen by the χ²(1) quantile."""

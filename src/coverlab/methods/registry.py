@@ -17,8 +17,10 @@ from coverlab.plugins.catalog import Entry, is_built_in, register
 F = TypeVar("F", bound=Callable[..., Any])
 Interval = tuple[Floats, Floats, Floats]  # lower, upper, estimate
 
-# For a method that reads only statistics and takes microseconds: whole blocks at a time.
-CLOSED_FORM: dict[str, Any] = {"batch": BLOCK, "raw": False}
+# For a method that reads only statistics and takes microseconds: a whole block at a time.
+FAST: dict[str, Any] = {"batch": BLOCK, "raw": False}
+# Faster still, and no replicate's answer depends on its batch, to the last bit: several blocks at a time.
+CLOSED_FORM: dict[str, Any] = {"batch": 5 * BLOCK, "raw": False}
 COMMON_OPTIONS: dict[str, checks.Check] = {
     "truncate": checks.boolean,
     "timeout": checks.number("seconds, from 0.001 to 1e6", lambda x: 1e-3 <= x <= 1e6),

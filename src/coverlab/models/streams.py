@@ -25,6 +25,7 @@ class Streams:
     def __init__(self, seed: int, scenario: str) -> None:
         self.seed, self.scenario = seed, scenario
         self._chunks: dict[str, dict[int, Columns]] = {}
+        self._joined: dict[str, Columns] = {}
 
     def key(self, name: str, start: int) -> tuple[int, ...]:
         return struct.unpack("<8I", hashlib.sha256(f"{self.seed}/{self.scenario}/{name}/{start}".encode()).digest())
@@ -41,12 +42,12 @@ class Streams:
         """
         kept = self._chunks.get(name, {})
         firsts = range(start - start % chunk, stop, chunk)
-        chunks = {k: kept[k] if k in kept else draw(self.generator(name, k), k, chunk) for k in firsts}
-        self._chunks[name] = chunks
-        columns = [
-            np.concatenate(parts) if len(parts) > 1 else parts[0] for parts in zip(*chunks.values(), strict=True)
-        ]
-        return tuple(frozen(column[start - firsts[0] : stop - firsts[0]]) for column in columns)
+        if list(kept) != list(firsts):
+            chunks = {k: kept[k] if k in kept else draw(self.generator(name, k), k, chunk) for k in firsts}
+            parts = zip(*chunks.values(), strict=True)
+            self._chunks[name] = chunks
+            self._joined[name] = tuple(np.concatenate(part) if len(part) > 1 else part[0] for part in parts)
+        return tuple(frozen(column[start - firsts[0] : stop - firsts[0]]) for column in self._joined[name])
 
 
 def frozen(array: Floats) -> Floats:

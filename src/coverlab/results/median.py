@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from coverlab.numerics.arrays import Floats, Ints
 
@@ -30,14 +31,23 @@ def sketch(values: Floats) -> Sketch:
     keys = (values.view(np.int64) >> DROPPED).astype(np.int32)
     if keys.min() < 0:  # sign and magnitude, into an order
         keys = np.where(keys < 0, -(keys & (2 ** (63 - DROPPED) - 1)), keys)
-    keys.sort()
     reach = int(MARGIN * math.sqrt(n)) + 50
-    low, high = (int(keys[n // 2 - reach]), int(keys[n // 2 + reach])) if reach < (n - 1) // 2 else (BELOW, ABOVE)
-    first, last = keys.searchsorted(np.array([low, high + 1], np.int32))
-    middle = keys[first:last]
-    starts = np.concatenate([[0], np.flatnonzero(middle[1:] != middle[:-1]) + 1])
-    edges = np.concatenate([[0], first + starts, [last, n]])
-    return Sketch(np.concatenate([[BELOW], middle[starts], [ABOVE]]), edges[1:] - edges[:-1], low, high)
+    if reach >= (n - 1) // 2:
+        return Sketch(*_counted(keys))
+    first = n // 2 - reach
+    keys.partition(first)  # only the middle ranks need sorting
+    keys[first:].partition(2 * reach)
+    buckets, counts = _counted(keys[first : first + 2 * reach + 1])
+    low, high = int(buckets[0]), int(buckets[-1])
+    below, above = np.count_nonzero(keys[:first] < low), np.count_nonzero(keys[first:] > high)
+    counts[0] += first - below  # the end buckets reach beyond the kept ranks
+    counts[-1] += n - below - above - counts.sum()
+    return Sketch(np.concatenate([[BELOW], buckets, [ABOVE]]), np.concatenate([[below], counts, [above]]), low, high)
+
+
+def _counted(keys: NDArray[np.int32]) -> tuple[Ints, Ints]:
+    buckets, counts = np.unique(keys, return_counts=True)
+    return buckets.astype(np.int64), counts
 
 
 def merged(sketches: Sequence[Sketch]) -> Sketch:

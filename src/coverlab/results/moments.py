@@ -4,7 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from coverlab.models.streams import BLOCK
 from coverlab.numerics.arrays import Floats, Ints
 
 NONE = (0.0,) * 6
@@ -21,8 +23,16 @@ class Pair(NamedTuple):
     correlation: Floats
 
 
-def pair(x: Floats, y: Floats) -> tuple[float, ...]:
-    """One block's entries for a Pair."""
+def by_block(x: Floats, y: Floats, usable: NDArray[np.bool_]) -> Floats:
+    """A row of a Pair's entries for each block of replicates."""
+    spans = [slice(start, start + BLOCK) for start in range(0, len(x), BLOCK)]
+    if usable.all():
+        return np.array([_pair(x[span], y[span]) for span in spans])
+    places = [span.start + np.flatnonzero(usable[span]) for span in spans]
+    return np.array([_pair(x.take(place), y.take(place)) for place in places])
+
+
+def _pair(x: Floats, y: Floats) -> tuple[float, ...]:
     n = len(x)
     if not n:
         return NONE
@@ -32,7 +42,7 @@ def pair(x: Floats, y: Floats) -> tuple[float, ...]:
 
 
 def pooled(blocks: Floats, starts: Ints) -> Pair:
-    """Pool rows of `pair` results; each cell's rows begin at its start."""
+    """Pool rows of `by_block`; each cell's rows begin at its start."""
     owner = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(blocks)))
     n = np.add.reduceat(blocks[:, 0], starts)
     weight = (blocks[:, 0] / n[owner])[:, None]
@@ -49,7 +59,7 @@ def pooled(blocks: Floats, starts: Ints) -> Pair:
 
 def _centred(x: Floats) -> tuple[float, Floats, float, float]:
     """The mean, then the deviations and their sum of squares in a unit, then that unit."""
-    mean = float(x.sum()) / len(x)
+    mean = float(np.add.reduce(x)) / len(x)
     deviations = x - mean
     squares = _dot(deviations, deviations)
     if 1e-200 < squares < 1e200 or np.isnan(x[0]):

@@ -1,14 +1,16 @@
-"""From a block's intervals to the few numbers from which every measure follows."""
+"""From intervals to the few numbers from which every measure follows."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from coverlab.models.base import Target, Truth
+from coverlab.models.streams import BLOCK
 from coverlab.numerics.arrays import Floats
 from coverlab.results import families, median, moments
+from coverlab.results.scores import Scores, Scoring, scores
 
 # The columns of a block's row.
 REPLICATES, RETURNED, ABOVE, BELOW, TESTED, REJECTED, NEGATIVE = range(7)
@@ -23,7 +25,7 @@ COLUMNS = 34
 
 
 class Tally(NamedTuple):
-    """One row a block, in the order of the blocks. However the work was divided, these are the same rows."""
+    """One row a block, in order. However the work was divided, each row has the same moments, and the counts add up."""
 
     rows: Floats
     widths: median.Sketch
@@ -36,120 +38,73 @@ def merged(tallies: Sequence[Tally]) -> Tally:
     return Tally(np.concatenate([t.rows for t in tallies]), median.merged([t.widths for t in tallies]))
 
 
-@dataclass(frozen=True)
-class Scoring:
-    target: Target
-    level: float
-    null: float | None
-    test: bool = False
-    content: float = 0.9
-
-
-Seen = dict[Target, tuple[Floats, tuple[int, tuple[float, ...]]]]  # the last estimates of one block, tallied
+Seen = dict[Target, tuple[Floats, int, Floats]]  # the last estimates tallied, how many are negative, and their moments
 
 
 def tally(
     limits: Floats, truth: Truth, scoring: Scoring, baseline: Floats | None = None, seen: Seen | None = None
 ) -> Tally:
-    """Of rows lower, upper and estimate; or for a family, of its condensed scores."""
-    row = np.zeros(COLUMNS)
-    row[REPLICATES] = limits.shape[1]
+    """Of rows lower, upper and estimate, from the start of a block; or for a family, of its condensed rows.
+
+    seen: shared by calls on the same replicates, since methods often have the same estimate.
+    """
+    rows = np.zeros((-(-limits.shape[1] // BLOCK), COLUMNS))
+    counts = rows[0]
+    counts[REPLICATES] = limits.shape[1]
+    if scoring.test:
+        counts[TESTED] = np.count_nonzero(~np.isnan(limits[0]))
+        # 1 − 0.9 is below 0.1 in binary, and a permutation test's p-value can be 0.1 exactly.
+        counts[REJECTED] = np.count_nonzero(limits[0] <= (1 - scoring.level) + 1e-15)
+        return Tally(rows, EMPTY.widths)
+
     with np.errstate(all="ignore"):
-        if scoring.test:
-            row[TESTED] = np.count_nonzero(~np.isnan(limits[0]))
-            # 1 − 0.9 is below 0.1 in binary, and a permutation test's p-value can be 0.1 exactly.
-            row[REJECTED] = np.count_nonzero(limits[0] <= (1 - scoring.level) + 1e-15)
-            widths = np.empty(0)
-        elif scoring.target.family:
-            widths = _family(row, limits, scoring)
-        elif callable(truth):
-            widths = _tolerance(row, limits[0], limits[1], truth, scoring)
-        else:
-            widths = _intervals(row, limits[0], limits[1], truth, scoring)
-            # Methods often share an estimate, whose moments are then taken once.
-            seen = {} if seen is None else seen
-            if scoring.target not in seen or not (seen[scoring.target][0] == limits[2]).all():
-                seen[scoring.target] = limits[2], _estimates(limits[2], truth)
-            row[NEGATIVE], row[ERROR] = seen[scoring.target][1]
+        own = scores(limits, truth, scoring)
+        widths = _intervals(rows, own)
+        if scoring.target.family:
+            _family(rows, limits, own)
+        elif not callable(truth):
+            _estimates(rows, limits[2], truth, scoring.target, {} if seen is None else seen)
         if baseline is not None:
-            (covered, width), (their_covered, their_width) = (_outcomes(v, truth, scoring) for v in (limits, baseline))
-            gained, finite = (
-                (covered - their_covered)[~np.isnan(covered + their_covered)],
-                np.isfinite(width - their_width),
-            )
-            row[[PAIRED, GAINED, GAINED_SQUARE]] = len(gained), gained.sum(), np.sum(gained**2)
-            row[WIDTHS] = moments.pair(width[finite], their_width[finite])
-    return Tally(row[None], median.sketch(widths))
+            _paired(rows, own, scores(baseline, truth, scoring))
+    return Tally(rows, median.sketch(widths))
 
 
-def _outcomes(limits: Floats, truth: Truth, scoring: Scoring) -> tuple[Floats, Floats]:
-    """Each replicate's coverage and width; NaN where it failed."""
-    if scoring.target.family:
-        return 1 - limits[families.ABOVE] - limits[families.BELOW], limits[families.WIDTH]
-    lower, upper, side = limits[0], limits[1], scoring.target.side
-    if callable(truth):
-        covered, width = truth(upper) - truth(lower) >= scoring.content, upper - lower
-    else:
-        covered = (lower <= truth) & (truth <= upper)
-        width = (truth if side == "lower" else upper) - (truth if side == "upper" else lower)
-    return np.where(lower <= upper, covered, np.nan), np.asarray(width)
-
-
-def _intervals(row: Floats, lower: Floats, upper: Floats, truth: Floats | float, scoring: Scoring) -> Floats:
-    returned = lower <= upper  # false for NaN
-    row[RETURNED] = np.count_nonzero(returned)
-    if row[RETURNED] < len(lower):
-        kept = np.flatnonzero(returned)
-        lower, upper, truth = lower[kept], upper[kept], truth if isinstance(truth, float) else truth[kept]
-    over, under = lower - truth, truth - upper
-    row[ABOVE], row[BELOW] = np.count_nonzero(over > 0), np.count_nonzero(under > 0)
-    if scoring.null is not None:
-        row[TESTED] = row[RETURNED]
-        row[REJECTED] = np.count_nonzero(lower > scoring.null) + np.count_nonzero(upper < scoring.null)
-
-    side = scoring.target.side
-    width = upper - lower if side == "both" else -over if side == "lower" else -under
-    score = np.maximum(over, under, out=over)
-    np.maximum(score, 0, out=score)
-    score *= 2 / (1 - scoring.level)
-    score += width
-    return _widths(row, width, score)
-
-
-def _widths(row: Floats, width: Floats, score: Floats) -> Floats:
-    finite = np.isfinite(width)
+def _intervals(rows: Floats, own: Scores) -> Floats:
+    """Returns the widths of the returned intervals."""
+    counts, finite = rows[0], np.isfinite(own.width)
+    counts[RETURNED] = np.count_nonzero(own.returned)
+    counts[ABOVE], counts[BELOW] = _total(own.above, own.returned), _total(own.below, own.returned)
+    if own.rejected is not None:
+        counts[TESTED], counts[REJECTED] = counts[RETURNED], _total(own.rejected, own.returned)
+    rows[:, WIDTH] = moments.by_block(own.width, own.interval_score, finite)
     if finite.all():
-        row[WIDTH] = moments.pair(width, score)
-        return width
-    row[WIDTH] = moments.pair(width[finite], score[finite])
-    return np.where(np.isnan(width), np.inf, width)  # two infinite limits are an unbounded interval
+        return own.width
+    return np.asarray(np.fmin(own.width.compress(own.returned), np.inf))  # ∞ − ∞ is NaN, but is unbounded too
 
 
-def _tolerance(row: Floats, lower: Floats, upper: Floats, cdf: Callable[[Floats], Floats], scoring: Scoring) -> Floats:
-    """An interval that holds too little lies above the population if it leaves out more below than above."""
-    lower, upper = lower[lower <= upper], upper[lower <= upper]
-    left, right = cdf(lower), 1 - cdf(upper)
-    missed = 1 - left - right < scoring.content
-    row[[RETURNED, ABOVE, BELOW]] = len(lower), np.sum(missed & (left > right)), np.sum(missed & (left <= right))
-    return _widths(row, upper - lower, np.full(len(lower), np.nan))
+def _total(x: NDArray[Any], among: NDArray[np.bool_]) -> float:
+    return float(np.count_nonzero(x & among) if x.dtype == bool else x[among].sum())
 
 
-def _family(row: Floats, scores: Floats, scoring: Scoring) -> Floats:
-    returned = scores[: families.ROWS, ~np.isnan(scores[families.ABOVE])]
-    estimated = scores[: families.ROWS, ~np.isnan(scores[families.ERROR])]
-    above, below, rejected = returned[[families.ABOVE, families.BELOW, families.REJECTED]]
-    shares = above + below, above, below, rejected, estimated[families.NEGATIVE]
-    row[[RETURNED, TESTED]] = len(above), 0 if scoring.null is None else len(above)
-    row[[ABOVE, BELOW, REJECTED, NEGATIVE]] = [x.sum() for x in shares[1:]]
-    row[SPLIT_COVERED : SPLIT_NEGATIVE + 1] = [np.sum(x * (1 - x)) for x in shares]
-    row[ERROR] = moments.pair(estimated[families.ERROR], estimated[families.SQUARE])
-    row[SCATTER] = np.sum(estimated[families.SQUARE] - estimated[families.ERROR] ** 2)
-    return _widths(row, np.ascontiguousarray(returned[families.WIDTH]), returned[families.SCORE])
+def _estimates(rows: Floats, estimate: Floats, truth: Floats | float, target: Target, seen: Seen) -> None:
+    if target not in seen or not (seen[target][0] == estimate).all():
+        error = estimate - truth
+        negative = int(np.count_nonzero(estimate < 0))
+        seen[target] = estimate, negative, moments.by_block(error, error * error, ~np.isnan(error))
+    _, rows[0, NEGATIVE], rows[:, ERROR] = seen[target]
 
 
-def _estimates(estimate: Floats, truth: Floats | float) -> tuple[int, tuple[float, ...]]:
-    error = estimate - truth
-    missing = np.isnan(error)
-    if missing.any():
-        error = error[~missing]
-    return int(np.count_nonzero(estimate < 0)), moments.pair(error, error * error)
+def _family(rows: Floats, condensed: Floats, own: Scores) -> None:
+    error, square, negative = condensed[[families.ERROR, families.SQUARE, families.NEGATIVE]]
+    counts, estimated = rows[0], ~np.isnan(error)
+    shares = own.above + own.below, own.above, own.below, condensed[families.REJECTED]
+    counts[SPLIT_COVERED:SPLIT_NEGATIVE] = [_total(x * (1 - x), own.returned) for x in shares]
+    counts[NEGATIVE], counts[SPLIT_NEGATIVE] = _total(negative, estimated), _total(negative * (1 - negative), estimated)
+    counts[SCATTER] = _total(square - error**2, estimated)
+    rows[:, ERROR] = moments.by_block(error, square, estimated)
+
+
+def _paired(rows: Floats, own: Scores, baseline: Scores) -> None:
+    gained = (own.covered - baseline.covered)[own.returned & baseline.returned]
+    rows[0, [PAIRED, GAINED, GAINED_SQUARE]] = len(gained), gained.sum(), np.sum(gained**2)
+    rows[:, WIDTHS] = moments.by_block(own.width, baseline.width, np.isfinite(own.width) & np.isfinite(baseline.width))

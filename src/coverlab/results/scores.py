@@ -1,0 +1,61 @@
+"""How each replicate's interval fares against the truth."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coverlab.models.base import Target, Truth
+from coverlab.numerics.arrays import Floats
+from coverlab.results import families
+
+
+@dataclass(frozen=True)
+class Scoring:
+    target: Target
+    level: float
+    null: float | None
+    test: bool = False
+    content: float = 0.9
+
+
+class Scores(NamedTuple):
+    """One entry a replicate. Where no interval was returned, the width is NaN and the rest mean nothing."""
+
+    returned: NDArray[np.bool_]
+    above: NDArray[Any]  # true or false; for a family, a share of its members
+    below: NDArray[Any]
+    rejected: NDArray[Any] | None  # None without a null value
+    width: Floats
+    interval_score: Floats
+
+    @property
+    def covered(self) -> Floats:
+        return np.where(self.returned, 1.0 - self.above - self.below, np.nan)
+
+
+def scores(limits: Floats, truth: Truth, scoring: Scoring) -> Scores:
+    """From rows lower and upper; or for a family, from its condensed rows."""
+    if scoring.target.family:
+        above, below, rejected, width, score = limits[: families.SCORE + 1]
+        return Scores(~np.isnan(above), above, below, None if scoring.null is None else rejected, width, score)
+
+    lower, upper, side = limits[0], limits[1], scoring.target.side
+    returned = lower <= upper  # false for NaN
+    if callable(truth):
+        # An interval that holds too little lies above the population if it leaves out more below than above.
+        left, right = truth(lower), 1 - truth(upper)
+        missed, no_score = 1 - left - right < scoring.content, np.full(len(lower), np.nan)
+        return Scores(returned, missed & (left > right), missed & (left <= right), None, upper - lower, no_score)
+
+    width = (truth if side == "lower" else upper) - (truth if side == "upper" else lower)
+    # Width + (2/α) × the distance from the truth to the nearest point of the interval; in place, for speed.
+    score = np.maximum(lower, truth)
+    np.minimum(score, upper, out=score)
+    score -= truth
+    np.abs(score, out=score)
+    score *= 2 / (1 - scoring.level)
+    score += width
+    excludes = None if scoring.null is None else (lower > scoring.null) | (upper < scoring.null)
+    return Scores(returned, lower > truth, upper < truth, excludes, np.asarray(width), score)
