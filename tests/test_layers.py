@@ -28,7 +28,7 @@ def test_layers(layer):
     text = "".join(path.read_text(encoding="utf-8") for path in (SOURCE / layer).rglob("*.py"))
     used = set(re.findall(r"^\s*from coverlab\.(\w+)", text, re.MULTILINE))
     assert layer in used or layer in ("plugins", "numerics")
-    assert used <= {layer, "errors", "checks", "text", "files", *ALLOWED[layer].split()}
+    assert used <= {layer, "errors", "checks", "text", "files", "formats", *ALLOWED[layer].split()}
 
 
 def test_help_loads_no_numerical_library():

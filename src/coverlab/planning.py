@@ -141,7 +141,7 @@ def plan(
         )
 
     def curve() -> "Figure":
-        from coverlab.report.figures import plot
+        from coverlab.report.figures.plotting import plot
 
         steps = np.unique(np.linspace(least, max(2 * sizes[0], 8), 25).round().astype(int)).tolist()
         rows = pd.DataFrame([row(n, *sizes[1:]) for n in steps if _is_valid(lambda: row(n, *sizes[1:]))])  # noqa: B023

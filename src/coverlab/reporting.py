@@ -5,10 +5,9 @@ from typing import Any
 
 from coverlab.engines.pool import Pool
 from coverlab.errors import InputError, tell
+from coverlab.formats import TABLE_FORMATS
 from coverlab.report.figures.standard import standard_figures
-from coverlab.report.figures.style import save
 from coverlab.report.pages import study_page
-from coverlab.report.tables import FORMATS
 from coverlab.results import folder as layout
 from coverlab.stored import Results
 from coverlab.study.outputs import file_name
@@ -50,10 +49,12 @@ def write_report(results: Results, pool: Pool) -> Path:
 
 def _write(results: Results, path: Path, options: dict[str, Any]) -> str | None:
     """A figure or table that cannot be made is explained, and costs nothing else."""
+    from coverlab.report.figures.rendering import save  # only the process that draws loads Matplotlib
+
     try:
         with layout.replacing(path) as partial:
-            if path.suffix in FORMATS:
-                partial.write_text(results.table(FORMATS[path.suffix], **options), encoding="utf-8")
+            if path.suffix in TABLE_FORMATS:
+                partial.write_text(results.table(TABLE_FORMATS[path.suffix], **options), encoding="utf-8")
             else:
                 save(results.plot(**options), partial)
     except Exception as error:

@@ -35,7 +35,7 @@ class Results:
     def plot(self, kind: str = "coverage", **options: Any) -> "Figure":
         """One figure; docs/figures.md has the kinds and the options."""
         from coverlab.replaying import first_replicates
-        from coverlab.report.figures import plot
+        from coverlab.report.figures.plotting import plot
 
         return plot(self.summary, self.parameters, kind, replicates=partial(first_replicates, self), **options)
 

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 import coverlab
-from coverlab.report.figures import plot
+from coverlab.report.figures.plotting import plot
+from coverlab.report.figures.rendering import save
 from coverlab.report.figures.standard import MOST_FIGURES, standard_figures
-from coverlab.report.figures.style import save
 
 LABEL = r"_$\bad{$ <b>&%"
 

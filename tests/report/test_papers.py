@@ -9,9 +9,9 @@ import pytest
 from support import row
 
 import coverlab
-from coverlab.report.figures import KINDS
+from coverlab.formats import FIGURE_KINDS
+from coverlab.report.figures.plotting import DRAW
 from coverlab.report.tables import rounded
-from coverlab.study import outputs
 
 LABEL = "=1|<i>_$&%"
 STUDY = {
@@ -34,7 +34,7 @@ def lines(ax, label="mls"):
 
 
 def test_figures_hold_the_summarys_numbers(results):
-    assert tuple(KINDS) == outputs.KINDS
+    assert list(DRAW) == list(FIGURE_KINDS)
     mls = results.summary.query("method == 'mls'")
     np.testing.assert_array_equal(lines(results.plot("tails").axes[0]), [mls.above_truth[:3], -mls.below_truth[:3]])
     np.testing.assert_array_equal(lines(results.plot("tradeoff").axes[0])[0], mls.coverage)

@@ -17,7 +17,7 @@ from coverlab.models.design import RESIDUAL
 from coverlab.models.design_data import DesignData
 from coverlab.models.one_way_data import OneWayData
 from coverlab.report.figures import data as figures
-from coverlab.report.figures import style
+from coverlab.report.figures.rendering import save, styled
 from coverlab.report.pages import page
 from coverlab.report.tables import inert
 from coverlab.results import folder as layout
@@ -39,11 +39,11 @@ def write_analysis(analysis: "Analysis", out: str | os.PathLike[str]) -> Path:
         if len(table := getattr(analysis, name)):
             names.append(f"tables/{name}.csv")
             layout.write(folder / names[-1], table.map(inert).to_csv(index=False).encode())
-    with style.styled(), np.errstate(all="ignore"):
+    with styled(), np.errstate(all="ignore"):
         for name, figure in _figures(analysis):
             names.append(f"figures/{name}.png")
             with layout.replacing(folder / names[-1]) as partial:
-                style.save(figure, partial)
+                save(figure, partial)
     layout.note_derived(folder, names)
     images = [folder / name for name in names if name.endswith(".png")]
     layout.write(folder / layout.REPORT, page("page.html", images, title=analysis.formula, text=repr(analysis)))

@@ -66,7 +66,7 @@ def plan(as_json: bool, plot: str | None, null: float | None, **arguments: Any) 
 
     found = planning.plan(**_arguments(**arguments), null_values={} if null is None else {arguments["target"]: null})
     if plot:
-        from coverlab.report.figures.style import save
+        from coverlab.report.figures.rendering import save
 
         with writing(plot) as path:
             save(found.plot(), path)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from coverlab.cli.output import Number, echo_json, json_option, settings, writing
+from coverlab.formats import FIGURE_KINDS, TABLE_FORMATS
 
 if TYPE_CHECKING:
     from coverlab.stored import Results
@@ -71,11 +72,7 @@ def _selected(results: "Results", where: dict[str, Any], **options: Any) -> dict
 
 @click.command()
 @selection
-@click.option(
-    "--kind",
-    default="coverage",
-    help="coverage, width, power, tails, tradeoff, heatmap, nested-loop, lollipop, zip or estimates.",
-)
+@click.option("--kind", default="coverage", show_default=True, help=f"One of: {', '.join(FIGURE_KINDS)}.")
 @click.option("--out", required=True, metavar="FILE", help="Ends in .png, .pdf or .svg.")
 @click.option("--x")
 @click.option("--y", help="Of a heatmap.")
@@ -84,7 +81,7 @@ def _selected(results: "Results", where: dict[str, Any], **options: Any) -> dict
 @click.option("--width", type=Number(), help="single, double, or inches.")
 def plot(results: str, out: str, **options: Any) -> None:
     """Draw one figure."""
-    from coverlab.report.figures.style import save
+    from coverlab.report.figures.rendering import save
     from coverlab.stored import load
 
     loaded = load(results)
@@ -98,11 +95,10 @@ def plot(results: str, out: str, **options: Any) -> None:
 @click.option("--out", metavar="FILE")
 def table(results: str, format: str | None, out: str | None, **options: Any) -> None:
     """Print or write one table."""
-    from coverlab.report.tables import FORMATS
     from coverlab.stored import load
 
     loaded = load(results)
-    text = loaded.table(format or FORMATS.get(Path(out or "").suffix, "markdown"), **_selected(loaded, **options))
+    text = loaded.table(format or TABLE_FORMATS.get(Path(out or "").suffix, "markdown"), **_selected(loaded, **options))
     if out:
         with writing(out) as path:
             path.write_text(text, encoding="utf-8")

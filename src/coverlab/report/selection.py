@@ -62,7 +62,9 @@ def varying(rows: pd.DataFrame, names: Sequence[str], given: Sequence[str] = ())
 
 
 def count(rows: pd.DataFrame, names: Sequence[str]) -> int:
-    return len(rows[list(dict.fromkeys(names))].drop_duplicates()) if names else 1
+    """The distinct combinations of these columns' values."""
+    codes = (pd.factorize(rows[name].array)[0].tolist() for name in names)  # far quicker than drop_duplicates
+    return len(set(zip(*codes, strict=True))) if names else 1
 
 
 def groups(rows: pd.DataFrame, names: Sequence[str]) -> list[tuple[dict[str, Any], pd.DataFrame]]:

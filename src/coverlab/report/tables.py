@@ -12,12 +12,12 @@ from typing import Any
 import pandas as pd
 
 from coverlab import checks
+from coverlab.formats import TABLE_FORMATS
 from coverlab.report import names
 from coverlab.report.selection import groups, having, is_numeric, plain, selected, varying
 from coverlab.results.verdicts import FALSE_ALARM, off_level
 from coverlab.text import printable
 
-FORMATS = {".tex": "latex", ".md": "markdown", ".html": "html", ".csv": "csv"}
 MARKS = {-1: "*", 0: "", 1: "†"}
 
 
@@ -31,7 +31,7 @@ def table(
     methods: str | Sequence[str] | None = None,
     where: Mapping[str, Any] | None = None,
 ) -> str:
-    checks.choice("format", *FORMATS.values())(format)
+    checks.choice("format", *TABLE_FORMATS.values())(format)
     rows = having(selected(selected(summary, where or {}), {"target": target, "method": methods}), measure)
     rows = rows.assign(off=off_level(rows) if measure == "coverage" else 0)
     keys = varying(rows, ["target", "level"])

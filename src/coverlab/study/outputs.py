@@ -5,20 +5,21 @@ from typing import Any
 
 from coverlab import checks
 from coverlab.errors import InputError, shown
+from coverlab.formats import FIGURE_KINDS, FIGURE_SUFFIXES, TABLE_FORMATS
 from coverlab.study.document import Mistakes, Node
 
-KINDS = ("coverage", "width", "power", "tails", "tradeoff", "heatmap", "nested-loop", "lollipop", "zip", "estimates")
-SUFFIXES = {"figures": ("png", "pdf", "svg"), "tables": ("tex", "md", "html", "csv")}
+SUFFIXES = {"figures": FIGURE_SUFFIXES, "tables": tuple(TABLE_FORMATS)}
 SELECTION = ["file", "target", "methods", "where", "measure"]
 KEYS = {"figures": [*SELECTION, "kind", "x", "y", "row", "col", "width"], "tables": SELECTION}
 
 
 def file_name(part: str) -> checks.Check:
     def check(value: Any) -> str:
-        if not (isinstance(value, str) and re.fullmatch(rf"[\w=-]{{1,100}}\.({'|'.join(SUFFIXES[part])})", value)):
-            raise InputError(
-                f"{shown(value)} is not allowed; it must be a plain name that ends in .{', .'.join(SUFFIXES[part])}"
-            )
+        if not (
+            isinstance(value, str) and re.fullmatch(r"[\w=-]{1,100}\.\w+", value) and value.endswith(SUFFIXES[part])
+        ):
+            endings = ", ".join(SUFFIXES[part])
+            raise InputError(f"{shown(value)} is not allowed; it must be a plain name that ends in {endings}")
         return value
 
     return check
@@ -33,6 +34,6 @@ def read_outputs(part: str, node: Node | None, mistakes: Mistakes) -> list[dict[
         if name and any(name == output.get("file") for output in outputs):
             mistakes.add(item, f"the file {name} is repeated")
         if "kind" in entry:
-            mistakes.checked(entry["kind"], checks.choice("kind", *KINDS))
+            mistakes.checked(entry["kind"], checks.choice("kind", *FIGURE_KINDS))
         outputs.append({key: value.plain for key, value in entry.items()})
     return outputs

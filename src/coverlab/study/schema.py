@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from coverlab.formats import FIGURE_KINDS
 from coverlab.methods.listing import listing
 from coverlab.study import outputs
 
@@ -41,6 +42,6 @@ def schema() -> dict[str, Any]:
         baseline={"type": ["string", "null"]},
         keep_replicates={"type": "boolean"},
         plugins=some(text),
-        figures=some(mapping("file", **listed["figures"] | {"kind": {"enum": list(outputs.KINDS)}})),
+        figures=some(mapping("file", **listed["figures"] | {"kind": {"enum": list(FIGURE_KINDS)}})),
         tables=some(mapping("file", **listed["tables"])),
     )

@@ -11,7 +11,8 @@ from matplotlib.transforms import ScaledTranslation
 
 from coverlab.numerics.arrays import Floats
 from coverlab.report.figures import style
-from coverlab.report.figures.panels import Panels, Request, method_legend
+from coverlab.report.figures.panels import Panels, method_legend
+from coverlab.report.figures.request import Request
 from coverlab.report.figures.scales import ParameterAxis, dress_measure, measure_range
 from coverlab.report.names import measure_title
 from coverlab.report.selection import groups

@@ -1,8 +1,7 @@
 """Dividing rows among panels, and laying the panels out."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -13,67 +12,14 @@ from matplotlib.lines import Line2D
 
 from coverlab.errors import InputError
 from coverlab.report.figures import style
-from coverlab.report.selection import TWINS, count, groups, is_numeric, varying
+from coverlab.report.figures.request import Request
+from coverlab.report.selection import count, groups
 
 MOST_PANELS, MOST_COLUMNS = 30, 6
 
 
 class TooManyPanelsError(InputError):
     pass
-
-
-@dataclass(frozen=True)
-class Request:
-    """The selected rows, and the user's wishes for their figure."""
-
-    rows: pd.DataFrame
-    parameters: Sequence[str]
-    styles: Mapping[str, Mapping[str, Any]]
-    measure: str
-    x: str | None
-    row: str | None
-    col: str | None
-    width: str | float | None
-    y: str | None = None
-    replicates: Callable[[pd.Series], pd.DataFrame] = pd.DataFrame  # of a row of the summary
-
-    def widened(self) -> "Request":
-        return replace(self, width=self.width or "double")
-
-    def split_by_kind(self) -> list[str]:
-        """What must differ between panels that each hold all scenarios."""
-        return [*self.facets, *varying(self.rows, ["target", "level"], self.facets)]
-
-    @property
-    def facets(self) -> list[str]:
-        return [name for name in (self.row, self.col) if name]
-
-    def axis(self, taken: Sequence[str] = ()) -> str:
-        """The parameter for an axis: a number with many values, and on a tie a variance rather than a size."""
-
-        def merit(name: str) -> tuple[bool, bool, int, bool]:
-            column = self.rows[name]
-            values = column.nunique()
-            return values > 1, is_numeric(column) and column.notna().all(), values, column.dtype.kind == "f"
-
-        free = [name for name in self.parameters if name not in (*taken, *self.facets, *map(TWINS.get, taken))]
-        return max(free, key=merit) if free else "scenario"
-
-    def split_by(self, within: Sequence[str]) -> list[str]:
-        """What must differ between panels when the columns `within` may vary inside one."""
-        rest = [n for n in self.parameters if not any(_together(self.rows, n, shown) for shown in within)]
-        names = varying(self.rows, [n for n in ("target", "level", *rest) if n not in within], self.facets)
-        return [*self.facets, *names]
-
-    def implied_by(self, shown: Sequence[str]) -> list[str]:
-        """Parameters that change with the columns `shown`, and so need naming but no axis or panel of their own."""
-        others = [name for name in self.parameters if name not in shown and TWINS.get(name) not in shown]
-        return [name for name in others if count(self.rows, [name]) > 1 and not varying(self.rows, [name], shown)]
-
-
-def _together(rows: pd.DataFrame, name: str, shown: str) -> bool:
-    """Whether `name` adds nothing to `shown`: its twin, or in step with it."""
-    return not varying(rows, [name], [shown]) and not varying(rows, [shown], [name])
 
 
 class Panels:

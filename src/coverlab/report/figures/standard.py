@@ -7,7 +7,8 @@ from typing import Any
 import pandas as pd
 
 from coverlab.errors import tell
-from coverlab.report.figures import KINDS, request
+from coverlab.formats import FIGURE_KINDS
+from coverlab.report.figures.request import request
 from coverlab.report.selection import count, groups, plain
 
 MOST_PANELS, MOST_PARTS, MOST_FIGURES = 20, 6, 60
@@ -33,7 +34,7 @@ def _all_figures(summary: pd.DataFrame, parameters: Sequence[str]) -> Iterator[t
     """Each target's coverage, width and power, in parts if one figure would be crowded."""
     for target, rows in summary.groupby("target", sort=False):
         for kind in STANDARD:
-            if rows[KINDS[kind].measure].isna().all():
+            if rows[FIGURE_KINDS[kind]].isna().all():
                 continue
             asked = request(rows, parameters, kind)
             x = asked.axis()

@@ -1,17 +1,10 @@
-"""The look of every figure, and saving one."""
+"""The look of every figure."""
 
-import os
 from collections.abc import Iterable, Mapping
-from contextlib import AbstractContextManager
-from pathlib import Path
 from typing import Any
 
-import matplotlib
-import matplotlib.style
 import pandas as pd
-from matplotlib.figure import Figure
 
-from coverlab.errors import InputError
 from coverlab.report import names
 from coverlab.report.selection import plain
 from coverlab.text import printable
@@ -45,11 +38,6 @@ STYLE = {
     "pdf.fonttype": 42,  # embedded TrueType: many journals refuse Type 3
     "svg.hashsalt": "coverlab",
 }
-UNDATED: dict[str, dict[str, Any]] = {".png": {}, ".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
-
-
-def styled() -> AbstractContextManager[Any]:
-    return matplotlib.style.context(["default", STYLE])
 
 
 def method_styles(methods: Iterable[str]) -> dict[str, dict[str, Any]]:
@@ -86,12 +74,3 @@ def setting(values: Mapping[str, Any], separator: str = ", ") -> str:
         return f"{label(name)} = {text(float(f'{value:.4g}') if isinstance(value, float) else value)}"
 
     return separator.join(one(name, value) for name, value in values.items() if pd.notna(value))
-
-
-def save(figure: Figure, path: str | os.PathLike[str]) -> None:
-    """As PNG, PDF or SVG. The same figure gives the same bytes."""
-    suffix = Path(path).suffix.lower()
-    if suffix not in UNDATED:
-        raise InputError(f"cannot tell the format of {str(path)!r}; end it in {', '.join(UNDATED)}")
-    with styled():
-        figure.savefig(path, dpi=200, metadata=UNDATED[suffix])

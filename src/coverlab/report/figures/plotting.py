@@ -1,0 +1,50 @@
+"""A figure of any kind, from a summary."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from coverlab.errors import tell
+from coverlab.report.figures.curves import curves, tails
+from coverlab.report.figures.overviews import heatmap, lollipop, nested_loop, tradeoff
+from coverlab.report.figures.panels import TooManyPanelsError
+from coverlab.report.figures.rendering import styled
+from coverlab.report.figures.replicates import estimates, zip_plot
+from coverlab.report.figures.request import Request, request
+
+DRAW: dict[str, Callable[[Request], Figure]] = {
+    **dict.fromkeys(["coverage", "width", "power"], curves),
+    "tails": tails,
+    "tradeoff": tradeoff,
+    "heatmap": heatmap,
+    "nested-loop": nested_loop,
+    "lollipop": lollipop,
+    "zip": zip_plot,
+    "estimates": estimates,
+}
+
+
+def plot(summary: pd.DataFrame, parameters: Sequence[str], kind: str, **options: Any) -> Figure:
+    """If all do not fit, the first target is drawn; and for figures of replicates, the first scenario."""
+    asked = request(summary, parameters, kind, **options)
+    narrowing = ["target"] * (not options.get("target")) + ["scenario"] * (kind in ("zip", "estimates"))
+    notes: list[str] = []
+    while True:
+        try:
+            with styled():
+                figure = DRAW[kind](asked)
+            break
+        except TooManyPanelsError:
+            if not narrowing:
+                raise
+            column = asked.rows[narrowing.pop(0)]
+            notes += [
+                f"Only the {column.name} {column.iloc[0]} is drawn, as all do not fit; select another if you wish."
+            ] * (column.nunique() > 1)
+            asked = replace(asked, rows=asked.rows[column == column.iloc[0]])
+    for note in notes:
+        tell(note)
+    return figure
