@@ -57,3 +57,24 @@ def test_a_boundary_fit_is_a_counted_failure(run):
     rows = run(methods=["ml_wald", "reml_wald"], targets="sigma2_b", replicates=20_000).summary
     on_boundary = stats.f.cdf(np.array([5 / 4, 1]) / 4, 4, 10)
     assert (np.abs(rows.failure_rate - on_boundary) < 4 * rows.failure_rate_mcse).all()
+
+
+@pytest.mark.parametrize(("I", "J", "level"), [(2, 2, 0.95), (3, 40, 0.5), (30, 6, 0.999), (1000, 2, 0.95)])
+def test_balanced_profile_limits_have_the_right_deviance_at_every_f(I, J, level):
+    """Against a fine grid over the free variance, and most densely around the kinks."""
+    N, dfw, cut = I * J, I * (J - 1), stats.chi2.ppf(level, 1)
+    ssb = np.exp(np.r_[np.linspace(-2, 6, 21) * np.sqrt(2 / I), -30, -1e-9, 1e-9, 20]) / (J - 1)
+
+    def deviance(eta, w, between):
+        return np.where(eta >= w, I * np.log(eta) + between / eta + dfw * np.log(w) + 1 / w, np.inf)
+
+    def least(ssb, mu=0, sigma2_b=None, sigma2_w=None):
+        between = ssb + N * mu**2
+        w = np.geomspace(0.5 / N, 2 * (1 + between) / dfw, 50_001) if sigma2_w is None else sigma2_w
+        eta = np.maximum(between / I, w) if sigma2_b is None else w + J * sigma2_b
+        return deviance(eta, w, between).min()
+
+    for target in NAMES:
+        for s, found in zip(ssb, limits("profile", statistics(I, J, 0, ssb, 1), target, level)[:2].T, strict=True):
+            lower, upper = (least(s, **{target: value}) - least(s) for value in found)
+            assert [lower, upper] == pytest.approx([min(lower, cut) if found[0] == 0 else cut, cut], abs=2e-4)

@@ -7,6 +7,7 @@ FAMILIES = (
     "linear",
     "pivotal",
     "likelihood",
+    "profile",
     "resampling",
     "log_f",
     "tolerance",

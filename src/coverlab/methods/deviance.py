@@ -1,6 +1,7 @@
 """The one-way likelihood, and its maxima."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,11 +45,11 @@ class Likelihood:
     def __getitem__(self, which: Any) -> "Likelihood":
         return replace(self, centre=self.centre[:, which], squares=self.squares[:, which], ssw=self.ssw[which])
 
-    @property
+    @cached_property
     def I(self) -> float:  # noqa: E743
         return float(self.groups.sum())
 
-    @property
+    @cached_property
     def N(self) -> float:
         return float(np.sum(self.groups * self.n))
 
@@ -69,9 +70,18 @@ class Likelihood:
         sigma2_w = form / count if sigma2_w is None else sigma2_w
         return np.asarray(determinant + count * np.log(sigma2_w) + form / sigma2_w)
 
+    def ratio_statistic(self, fit: Fit) -> Floats:
+        """The rise in deviance from the fit to σb² = 0."""
+        return np.maximum(self.deviance(np.zeros(len(fit.mu))) - self.deviance(fit.sigma2_b / fit.sigma2_w), 0)
+
     def best_ratio(self, steps: int, sigma2_w: Floats | None = None, mu: Floats | None = None) -> tuple[Floats, Floats]:
         """The ψ ≥ 0 with the least deviance, and that deviance."""
         largest = self.n.max()
+        if len(self.n) == 1:  # equal sizes: σw² + Jσb² has its own sum of squares
+            ssb = largest * (self.squares[0] + (0 if mu is None else self.I * (self.centre[0] - mu) ** 2))
+            within = self.ssw / (self.N - self.I) if sigma2_w is None else sigma2_w
+            psi = np.maximum(ssb / (self.I - self.reml) / within - 1, 0) / largest
+            return psi, self.deviance(psi, sigma2_w, mu)
         spread = _total(self.squares + self.groups * (self.centre - (0 if mu is None else mu)) ** 2)
         high = np.log1p(largest * (1 + 2 * spread / (self.ssw / self.N if sigma2_w is None else sigma2_w)))
         x, least = minimum(lambda x: self.deviance(np.expm1(x) / largest, sigma2_w, mu), 0 * high, high, steps)
