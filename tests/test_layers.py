@@ -19,7 +19,7 @@ ALLOWED = {
     "results": "numerics models",
     "engines": "numerics plugins models methods study results",
     "report": "numerics results",
-    "analysis": "numerics plugins models methods results report",
+    "analysis": "numerics plugins models methods study results report",
 }
 
 

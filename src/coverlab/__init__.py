@@ -9,10 +9,11 @@ if TYPE_CHECKING:
     from coverlab.methods.registry import method
     from coverlab.models.custom import model
     from coverlab.models.distributions import distribution
-    from coverlab.planning import plan, worst
+    from coverlab.planning import plan
     from coverlab.running import run
     from coverlab.stored import Results, load
     from coverlab.summarizing import summarize
+    from coverlab.worst_case import worst
 
 __version__ = "0.1.0"
 __all__ = [
@@ -45,7 +46,7 @@ _HOMES = {
     "plan": "planning",
     "run": "running",
     "summarize": "summarizing",
-    "worst": "planning",
+    "worst": "worst_case",
 }
 
 

@@ -1,6 +1,6 @@
 """How each interval of an analysis behaves in the user's own design."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from coverlab.methods.linear import mls_interval
 from coverlab.models.design import key_of
 from coverlab.models.design_data import DesignData
 from coverlab.models.one_way_data import OneWayData
+from coverlab.models.streams import BLOCK
 from coverlab.models.two_sample import TwoSampleData
 from coverlab.numerics.quantiles import f_quantile
 from coverlab.results.verdicts import SLACK
@@ -27,7 +28,7 @@ NOTE = (
 
 
 def advised(
-    intervals: pd.DataFrame, fitted: Fitted, uses: list[Use], level: float, content: float, seed: int
+    intervals: pd.DataFrame, fitted: Fitted, uses: Sequence[Use], level: float, content: float, seed: int
 ) -> pd.DataFrame:
     """The intervals, with the columns coverage, coverage_mcse, worst_coverage and recommended."""
     if fitted.degeneracy and "group means" not in fitted.degeneracy:
@@ -38,7 +39,7 @@ def advised(
     for use in (use for use in uses if not use.method.test):
         options = {**use.options, **({"draws": min(2000, use.options["draws"])} if use.options.get("draws") else {})}
         if targets := [target for target in use.targets if not fitted.model.undefined(target, scenarios[0])]:
-            slow = not use.method.built_in or (callable(use.method.batch) and use.batch < 10_000)
+            slow = not use.method.built_in or (callable(use.method.batch) and use.batch < BLOCK)
             methods[500 if slow else 10_000].append(
                 {"name": use.method.name, "label": use.label, "targets": targets, "options": options}
             )

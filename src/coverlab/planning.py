@@ -1,6 +1,5 @@
-"""Questions about a design before there is data: a method's worst case, and the size that a study needs."""
+"""`plan`: the size that a study needs."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
@@ -10,60 +9,14 @@ import numpy as np
 import pandas as pd
 
 from coverlab import checks
-from coverlab.engines.in_memory import summary_of
+from coverlab.engines.in_memory import question, summary_of
 from coverlab.errors import CoverlabError, InputError
+from coverlab.numerics.sizes import cheapest, smallest
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-LARGEST, REPLICATES = 100_000, 20_000
-
-
-def _document(
-    parameters: Mapping[str, Any], target: str, method: str, options: Mapping[str, Any] | None, **keys: Any
-) -> dict[str, Any]:
-    for name, value in parameters.items():
-        if isinstance(value, list | dict) and not name.startswith(("effects_", "sizes")):
-            raise InputError(f"{name} must be one value here; a study file can have a grid")
-    checks.named("level", checks.probability, keys.setdefault("level", 0.95))
-    return {"methods": [{"name": method, "targets": [target], "options": options or {}}], **keys}
-
-
-def worst(
-    parameters: Mapping[str, Any], target: str, method: str, *, options: Mapping[str, Any] | None = None, **study: Any
-) -> dict[str, float]:
-    """A method's lowest `coverage` over the ICC from 0 to 1, that `icc`, and the `failure_rate` there.
-
-    parameters: I and J. study: further keys of a study file, such as level, content or plugins.
-    """
-    if parameters.keys() & {"icc", "sigma2_b"}:
-        raise InputError("the ICC is what is searched over; set only I and J")
-    document = _document(parameters, target, method, options, **study, engine="quadrature")
-    within = checks.named("sigma2_w", checks.positive, parameters.get("sigma2_w", 1))
-
-    def at(psi: Any) -> pd.DataFrame:
-        rows = summary_of(document | {"scenarios": {**parameters, "sigma2_b": within * psi}})
-        if rows["coverage"].isna().all():
-            raise InputError(f"{method} gives no interval, so it has no coverage")
-        return rows
-
-    rows = at(np.r_[0, 1e-12, np.logspace(-7, 7, 141), 1e12])  # the last stands for the limit, an ICC of 1
-    for _ in range(3):
-        k, psi = _lowest(rows), rows["sigma2_b"].to_numpy() / within
-        if psi[k] < 1e-7 or psi[k] > 1e7:
-            break
-        rows = at(np.geomspace(psi[max(k - 1, 0)], psi[min(k + 1, len(psi) - 1)], 21))
-    row = rows.iloc[_lowest(rows)]
-    return {
-        "coverage": float(row["coverage"]),
-        "icc": round(float(row["icc"]), 11),
-        "failure_rate": float(row["failure_rate"]),
-    }
-
-
-def _lowest(rows: pd.DataFrame) -> int:
-    """An end of the range wins a tie."""
-    return int((rows["coverage"] - 1e-7 * (rows["icc"] == 0) - 5e-8 * (rows["icc"] > 1 - 1e-11)).argmin())
+REPLICATES = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +70,7 @@ def plan(
         raise InputError("solve for one size (I, J or n_<factor>); or for I,J with a cost above 0 for an observation")
     if clash := parameters.keys() & names:
         raise InputError(f"{min(clash)} is what is solved for, so it cannot be set too")
-    document = _document(parameters, target, method, options, **study, engine="auto", replicates=REPLICATES)
+    document = question(parameters, target, method, options, **study, engine="auto", replicates=REPLICATES)
 
     @cache
     def row(*sizes: int) -> pd.Series:
@@ -128,11 +81,17 @@ def plan(
             )
         return found
 
-    def reaches(*sizes: int) -> bool:
-        return bool(row(*sizes)[measure] >= goal if width is None else row(*sizes)[measure] <= goal)
+    def reaches(*sizes: int) -> bool | None:
+        """None for sizes that the model refuses."""
+        try:
+            value = row(*sizes)[measure]
+        except InputError:
+            return None
+        return bool(value >= goal if width is None else value <= goal)
 
-    least = 1 if names == ["J"] and _is_valid(lambda: row(1)) else 2
-    sizes, best = _cheapest(reaches, *costs) if len(names) == 2 else _smallest(reaches, least)
+    least = 1 if names == ["J"] and reaches(1) is not None else 2
+    row(*[least] * len(names))  # what is refused even here is the user's mistake
+    sizes, best = cheapest(reaches, *costs) if len(names) == 2 else smallest(reaches, least)
     if not sizes:
         where = ", ".join(f"{name} = {size:,}" for name, size in zip(names, best, strict=True))
         hint = " The mean width is infinite: aim at the median instead." if np.isinf(row(*best)[measure]) else ""
@@ -144,7 +103,7 @@ def plan(
         from coverlab.report.figures.plotting import plot
 
         steps = np.unique(np.linspace(least, max(2 * sizes[0], 8), 25).round().astype(int)).tolist()
-        rows = pd.DataFrame([row(n, *sizes[1:]) for n in steps if _is_valid(lambda: row(n, *sizes[1:]))])  # noqa: B023
+        rows = pd.DataFrame([row(n, *sizes[1:]) for n in steps if reaches(n, *sizes[1:]) is not None])
         figure = plot(
             rows.reset_index(drop=True),
             [*names, *(p for p in parameters if p in rows)],
@@ -161,46 +120,3 @@ def plan(
     return Plan(
         dict(zip(names, sizes, strict=True)), aim, float(found[measure]), float(found[f"{measure}_mcse"]), cost, curve
     )
-
-
-def _is_valid(attempt: Callable[[], object]) -> bool:
-    try:
-        attempt()
-    except InputError:
-        return False
-    return True
-
-
-Search = tuple[tuple[int, ...], tuple[int, ...]]  # the answer, empty if there is none; and the largest size tried
-
-
-def _smallest(reaches: Callable[[int], bool], least: int, most: int = LARGEST) -> Search:
-    """One by one up to 10, where a curve may not be monotone yet; then doubling, then halving."""
-    low, high = least - 1, least
-    while not reaches(high):
-        low, high = high, min(most, high + 1 if high < 10 else 2 * high)
-        if low >= most or not _is_valid(lambda: reaches(high)):  # noqa: B023
-            return (), (low,)
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if reaches(middle) else (middle, high)
-    return (high,), (high,)
-
-
-def _cheapest(reaches: Callable[[int, int], bool], per_group: float, per_value: float) -> Search:
-    """Walk the frontier: from each design that reaches the aim, to the least J that does so with fewer groups."""
-    best: tuple[int, ...] = ()
-    least_cost, J = math.inf, 2
-    while True:
-        found, tried = _smallest(lambda I: reaches(I, J), 2)
-        if not found:
-            return best, (*tried, J)
-        I = found[0]
-        if I * (per_group + J * per_value) < least_cost:
-            best, least_cost = (I, J), I * (per_group + J * per_value)
-        # A J whose affordable number of groups falls short is passed over at the price of one integral.
-        while (affordable := math.ceil(least_cost / (per_group + (J := J + 1) * per_value)) - 1) >= 2 and J <= 1000:
-            if reaches(affordable, J):
-                break
-        else:
-            return best, best

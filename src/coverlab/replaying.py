@@ -11,17 +11,17 @@ import pandas as pd
 from coverlab import checks
 from coverlab.analysis.printing import intervals_table
 from coverlab.engines.calling import Simulation, global_generators_kept
-from coverlab.engines.cells import Batches, cells
+from coverlab.engines.cells import Batches, Cell, cells
 from coverlab.engines.ledger import code_of
 from coverlab.engines.parcel import Parcel
 from coverlab.engines.sandbox import Sandboxed
 from coverlab.engines.tables import replicate_table
 from coverlab.errors import InputError, tell
-from coverlab.methods.applying import interval_records
+from coverlab.methods.answers import Answer, halved
+from coverlab.methods.applying import interval_records, shape_of
 from coverlab.plugins.catalog import is_built_in
 from coverlab.results.folder import REPLICATES
 from coverlab.study.reading import read_study
-from coverlab.study.study import Study
 
 if TYPE_CHECKING:
     from coverlab.stored import Results
@@ -43,12 +43,8 @@ class Replay:
 
 def replay(results: "Results", scenario: str, replicate: int) -> Replay:
     """This runs the copies of the study's plug-ins that the folder holds."""
-    totals = dict(zip(results.summary["scenario"], results.summary["replicates"], strict=True))
-    total = int(
-        results.summary.loc[
-            results.summary["scenario"] == checks.choice("scenario", *totals)(scenario), "replicates"
-        ].max()
-    )
+    totals = results.summary.groupby("scenario", sort=False)["replicates"].max()
+    total = int(totals[checks.choice("scenario", *totals.index)(scenario)])
     if not (results.metadata.get("study") and total):
         raise InputError("these results were not simulated by coverlab, so there is no replicate to replay")
     replicate = checks.named("replicate", checks.integer(0, total - 1), replicate)
@@ -65,34 +61,30 @@ def replay(results: "Results", scenario: str, replicate: int) -> Replay:
     )
     with global_generators_kept():
         data = pd.DataFrame(simulation.data(replicate, replicate + 1).table())
-        intervals = pd.DataFrame(list(_records(study, simulation, replicate, total)))
+        intervals = pd.DataFrame(
+            [record for cell in simulation.cells for record in _records(simulation, cell, replicate, total)]
+        )
     setting = ", ".join(f"{name}={value}" for name, value in chosen.values.items())
     tracebacks = list(dict.fromkeys(intervals["traceback"].dropna()))
     return Replay(f"Scenario {scenario} ({setting}), replicate {replicate}", data, intervals, tracebacks)
 
 
-def _records(study: Study, simulation: Sandboxed, k: int, total: int) -> Iterator[dict[str, Any]]:
+def _records(simulation: Simulation, cell: Cell, k: int, total: int) -> Iterator[dict[str, Any]]:
     """A method is called on the replicate's whole batch, as it was in the run."""
-    alone = simulation.data(k, k + 1)
-    for cell in simulation.cells:
-        batches, target = Batches.of(cell.use, study.model, simulation.scenario), cell.scoring.target.name
-        start, stop = next(batches.spans(batches.floor(k), total))
-        answer = simulation.watched(cell, simulation.data(start, stop), start)
-        while answer.limits is None and stop - start > 1:
-            middle = (start + stop) // 2
-            start, stop = (start, middle) if k < middle else (middle, stop)
-            answer = simulation.watched(cell, simulation.data(start, stop), start)
-        limits = (
-            np.full((3, len(alone.members(target)) or 1), np.nan)
-            if answer.limits is None
-            else answer.limits[:, k - start]
-        )
-        warned = answer.warnings and simulation.watched(cell, alone, k).warnings
-        truth = simulation.truth(target, k, k + 1)
-        truths = [np.nan] if callable(truth) else np.ravel(truth).tolist()
-        about = {"note": answer.error or "; ".join(warned) or None, "traceback": answer.traceback or None}
-        for record, value in zip(interval_records(cell.use, alone, target, limits), truths, strict=True):
-            yield record | {"level": cell.scoring.level, "truth": value} | about
+    alone, target = simulation.data(k, k + 1), cell.scoring.target
+    batches = Batches.of(cell.use, simulation.model, simulation.scenario)
+
+    def attempt(a: int, b: int) -> Answer:
+        return simulation.watched(cell, simulation.data(a, b), a)
+
+    ((start, _, answer),) = halved(attempt, *next(batches.spans(batches.floor(k), total)), only=k)
+    limits = np.full((3, *shape_of(alone, target)), np.nan) if answer.limits is None else answer.limits[:, k - start]
+    warned = answer.warnings and attempt(k, k + 1).warnings
+    truth = simulation.truth(target.name, k, k + 1)
+    truths = [np.nan] if callable(truth) else np.ravel(truth).tolist()
+    about = {"note": answer.error or "; ".join(warned) or None, "traceback": answer.traceback or None}
+    for record, value in zip(interval_records(cell.use, alone, target.name, limits), truths, strict=True):
+        yield record | {"level": cell.scoring.level, "truth": value} | about
 
 
 def first_replicates(results: "Results", row: pd.Series, most: int = 2000) -> pd.DataFrame:

@@ -16,8 +16,8 @@ from coverlab.engines.quadrature import integrated
 from coverlab.errors import tell
 from coverlab.results import folder as layout
 from coverlab.results.checkpoint import Checkpoint
-from coverlab.study.document import to_yaml
 from coverlab.study.reading import Source, read_study
+from coverlab.study.yaml_text import to_yaml
 
 if TYPE_CHECKING:
     from coverlab.stored import Results
@@ -46,7 +46,7 @@ def run(
     checked = read_study(study, replicates)
     jobs = None if jobs in (None, -1) else checks.named("jobs", checks.integer(1, 4096), jobs)
     folder = Path("results", checked.name) if out is None else Path(out)
-    layout.check_is_ours(folder)
+    layout.check_is_ours(folder)  # at once, though the claim checks again: integrating can take a while
     pool, (exact, reasons) = Pool.for_study(checked, jobs), integrated(checked)
     for reason in reasons if progress else ():
         tell(f"Simulating {reason}.")

@@ -31,7 +31,7 @@ class Analysis:
     anova: pd.DataFrame
     intervals: pd.DataFrame
     notes: list[str]
-    _source: tuple[pd.DataFrame, Formula, Fitted, list[Use]]
+    _source: tuple[pd.DataFrame, Formula, Fitted, tuple[Use, ...]]
     components: pd.DataFrame = field(default_factory=pd.DataFrame)
     gauge: pd.DataFrame = field(default_factory=pd.DataFrame)
     draws: pd.DataFrame = field(default_factory=pd.DataFrame)  # of the methods that were given `draws`
@@ -40,7 +40,7 @@ class Analysis:
 
     def report(self, out: str | os.PathLike[str]) -> Path:
         """Write report.html, figures and tables to a folder, and return the report's path."""
-        from coverlab.analysis.plots import write_analysis
+        from coverlab.analysis.folder import write_analysis
 
         return write_analysis(self, out)
 
@@ -74,10 +74,8 @@ def analyze(
     seed: for the methods that draw random numbers.
     reading: wide, decimal, encoding and sheet, as on the command line.
     """
-    level, content = (
-        checks.named("level", checks.probability, level),
-        checks.named("content", checks.probability, content),
-    )
+    level = checks.named("level", checks.probability, level)
+    content = checks.named("content", checks.probability, content)
     seed = checks.named("seed", checks.integer(0, 2**128), seed)
     parsed, entries = parse(formula), entries_of(methods)
     frame, notes = read_columns(data, [parsed.response], parsed.factors, **reading)

@@ -1,62 +1,51 @@
-"""The methods of an analysis, from its arguments."""
+"""The methods of an analysis, which are written and checked as a study's are."""
 
-import inspect
-from collections.abc import Iterable, Iterator, Mapping
-from functools import partial
+from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
-from coverlab import checks
 from coverlab.analysis.fitting import Fitted
 from coverlab.errors import InputError, unknown
 from coverlab.methods.applying import Use
 from coverlab.methods.registry import COMMON_OPTIONS, Method
+from coverlab.models.base import Scenario
 from coverlab.plugins.catalog import catalog, named
+from coverlab.study.document import Mistakes, from_python
+from coverlab.study.uses import UseReader
 
 Methods = str | Iterable[str | Mapping[str, Any]] | None
-KEYS = ("name", "label", "targets", "options")
 DESIGN_DRAWS = 200_000  # for `gpq` in a design: one data set can afford more than a study's replicates
 
 
 def entries_of(methods: Methods) -> list[Mapping[str, Any]]:
-    given = [name.strip() for name in methods.split(",")] if isinstance(methods, str) else list(methods or ())
-    entries = [entry if isinstance(entry, Mapping) else {"name": entry} for entry in given]
-    for key in (key for entry in entries for key in entry if key not in KEYS):
-        raise InputError(unknown("key of a method", key, KEYS))
+    given = [name.strip() for name in methods.split(",")] if isinstance(methods, str) else methods or ()
+    listed = [given] if isinstance(given, Mapping) else given
+    entries = [entry if isinstance(entry, Mapping) else {"name": entry} for entry in listed]
     return [entry for k, entry in enumerate(entries) if entry not in entries[:k]]
 
 
-def uses_of(entries: list[Mapping[str, Any]], fitted: Fitted, common: Mapping[str, Any]) -> list[Use]:
+def uses_of(entries: list[Mapping[str, Any]], fitted: Fitted, common: Mapping[str, Any]) -> tuple[Use, ...]:
     """Every built-in method if none is named. `common` options go to each method that takes them."""
-    uses = list(_uses(entries, fitted, common))
-    taken = sorted({name for use in uses for name in (*use.method.defaults, *COMMON_OPTIONS)})
+    model, mistakes = fitted.model, Mistakes("The analysis")
+    known: dict[str, Method] = named(catalog(), "method", model.family)
+    sizes = (Scenario("", fitted.sizes),) if model.family == "formula" else ()  # a term can have too many pairs
+    reader = UseReader(model, known, sizes, mistakes, Path.cwd(), lenient=False)
+    entries = entries or [{"name": name} for name, method in known.items() if method.built_in and reader.usable(method)]
+    completed = [_with_options(entry, known.get(str(entry.get("name"))), common) for entry in entries]
+    uses = reader.read(from_python(completed, "methods"), None)
+    mistakes.raise_any()
+
+    taken = sorted({name for use in uses for name in use.method.option_names})
     for name in common.keys() - taken:
         raise InputError(unknown("option of these methods", name, taken))
+    if any("timeout" in use.options for use in uses):
+        raise InputError("timeout is an option for studies; an analysis runs in the foreground")
     return uses
 
 
-def _uses(entries: list[Mapping[str, Any]], fitted: Fitted, common: Mapping[str, Any]) -> Iterator[Use]:
-    model = fitted.model
-    known: dict[str, Method] = named(catalog(), "method", model.family)
-    for entry in entries or [{"name": name} for name, m in known.items() if m.built_in and m.supported(model)]:
-        method = known[checks.choice("method for this model", *known)(entry.get("name"))]
-        supported = [
-            t for t in method.supported(model) if model.family != "formula" or not model.undefined(t, fitted.sizes)
-        ]
-        if entries and not supported:
-            raise InputError(f"{method.name} has no target in this design; `coverlab methods` lists what each serves")
-        wanted = entry.get("targets", supported)
-        targets = tuple(
-            map(checks.choice(f"target of {method.name}", *supported), [wanted] if isinstance(wanted, str) else wanted)
-        )
-        options = {"draws": DESIGN_DRAWS} if (method.name, model.family) == ("gpq", "formula") else {}
-        options |= {name: value for name, value in common.items() if name in (*method.defaults, *COMMON_OPTIONS)}
-        options |= entry.get("options", {})
-        for name, default in method.defaults.items():
-            if default is inspect.Parameter.empty and name not in options:
-                raise InputError(f"{method.name} needs the option {name!r}")
-        options = {
-            k: checks.named(f"{method.name}, {k}", partial(method.check_option, k), v) for k, v in options.items()
-        }
-        if "timeout" in options:
-            raise InputError("timeout is an option for studies; an analysis runs in the foreground")
-        yield Use(entry.get("label", method.name), method, targets, options)
+def _with_options(entry: Mapping[str, Any], method: Method | None, common: Mapping[str, Any]) -> Mapping[str, Any]:
+    if not isinstance(own := entry.get("options", {}), Mapping):
+        return entry  # for the reader to refuse
+    options = {"draws": DESIGN_DRAWS} if method and (method.name, method.model) == ("gpq", "formula") else {}
+    options |= {k: v for k, v in common.items() if k in (method.option_names if method else COMMON_OPTIONS)}
+    return {**entry, "options": {**options, **own}}

@@ -82,8 +82,7 @@ def _table(rows: Iterable[Row], skip: int, row_names: bool = False, pad: bool = 
     body = list(itertools.islice(rows, 1 + MOST_CELLS // max(5, len(header))))
     if not body:
         raise InputError("the file has no data under a header")
-    if len(body) * max(5, len(header)) > MOST_CELLS:
-        raise InputError(f"the table is too large; the limit is {MOST_CELLS:,} cells and {MOST_CELLS // 5:,} rows")
+    _check_size(len(body), len(header))
     if row_names and all(len(row) == len(header) + 1 for _, row in body) and any(row[-1].strip() for _, row in body):
         header = ["", *header] if len({row[0] for _, row in body}) == len(body) else header
     for number, row in body:
@@ -95,12 +94,16 @@ def _table(rows: Iterable[Row], skip: int, row_names: bool = False, pad: bool = 
     return pd.DataFrame([row for _, row in body], [number for number, _ in body], header, dtype=object)
 
 
+def _check_size(rows: int, columns: int) -> None:
+    if rows * max(5, columns) > MOST_CELLS:
+        raise InputError(f"the table is too large; the limit is {MOST_CELLS:,} cells and {MOST_CELLS // 5:,} rows")
+
+
 def _parquet(content: bytes) -> Sheet:
     import pyarrow.parquet as pq
 
     file = pq.ParquetFile(io.BytesIO(content))
-    if file.metadata.num_rows * max(5, file.metadata.num_columns) > MOST_CELLS:
-        raise InputError(f"the table is too large; the limit is {MOST_CELLS:,} cells and {MOST_CELLS // 5:,} rows")
+    _check_size(file.metadata.num_rows, file.metadata.num_columns)
     return Sheet(file.read().to_pandas(ignore_metadata=True).set_axis(pd.RangeIndex(1, file.metadata.num_rows + 1)))
 
 

@@ -1,25 +1,21 @@
 """Commands that take a data file."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import click
 
-from coverlab.cli.output import Number, echo_json, json_option, settings, writing
+from coverlab.cli.shared import Number, echo_json, json_option, settings, together, writing
 from coverlab.errors import InputError, tell
 
 WARNINGS = ("Warning", "Dropped", "The file")  # the notes that go to standard error
 
 
-def reading(command: Callable[..., Any]) -> Callable[..., Any]:
-    for decorate in (
-        click.option("--sheet", help="Of a workbook."),
-        click.option("--encoding", help="Such as cp1250, for a file that is not Unicode."),
-        click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, where it is in doubt."),
-    ):
-        command = decorate(command)
-    return command
+reading = together(
+    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, where it is in doubt."),
+    click.option("--encoding", help="Such as cp1250, for a file that is not Unicode."),
+    click.option("--sheet", help="Of a workbook."),
+)
 
 
 @click.command()

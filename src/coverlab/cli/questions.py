@@ -1,29 +1,22 @@
 """Commands that answer one question about a design."""
 
-from collections.abc import Callable
 from typing import Any
 
 import click
 
-from coverlab.cli.output import Number, echo_json, json_option, settings, writing
+from coverlab.cli.shared import Number, echo_json, json_option, settings, together, writing
 
-
-def question(command: Callable[..., Any]) -> Callable[..., Any]:
-    for decorate in (
-        json_option,
-        click.option("--plugin", "plugins", multiple=True, metavar="FILE.py"),
-        click.option(
-            "--option", "options", multiple=True, metavar="NAME=VALUE", callback=settings, help="The method's."
-        ),
-        click.option("--content", type=Number(), default=0.9, show_default=True),
-        click.option("--level", type=Number(), default=0.95, show_default=True),
-        click.option("--method", required=True),
-        click.option("--target", required=True),
-        click.option("--set", "given", multiple=True, metavar="NAME=VALUE...", help="The scenario's parameters."),
-        click.argument("more", nargs=-1, metavar=""),
-    ):
-        command = decorate(command)
-    return command
+question = together(
+    click.argument("more", nargs=-1, metavar=""),
+    click.option("--set", "given", multiple=True, metavar="NAME=VALUE...", help="The scenario's parameters."),
+    click.option("--target", required=True),
+    click.option("--method", required=True),
+    click.option("--level", type=Number(), default=0.95, show_default=True),
+    click.option("--content", type=Number(), default=0.9, show_default=True),
+    click.option("--option", "options", multiple=True, metavar="NAME=VALUE", callback=settings, help="The method's."),
+    click.option("--plugin", "plugins", multiple=True, metavar="FILE.py"),
+    json_option,
+)
 
 
 def _arguments(given: tuple[str, ...], more: tuple[str, ...], **rest: Any) -> dict[str, Any]:
@@ -39,9 +32,9 @@ def _arguments(given: tuple[str, ...], more: tuple[str, ...], **rest: Any) -> di
 @question
 def worst(as_json: bool, **arguments: Any) -> None:
     """A method's lowest coverage over the whole range of the ICC."""
-    from coverlab import planning
+    from coverlab import worst_case
 
-    found = planning.worst(**_arguments(**arguments))
+    found = worst_case.worst(**_arguments(**arguments))
     failing = f" There it gives no interval for {found['failure_rate']:.1%} of data sets." * (found["failure_rate"] > 0)
     if as_json:
         echo_json(found)

@@ -1,12 +1,11 @@
 """Commands that take a results folder."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from coverlab.cli.output import Number, echo_json, json_option, settings, writing
+from coverlab.cli.shared import Number, echo_json, json_option, settings, together, writing
 from coverlab.formats import FIGURE_KINDS, TABLE_FORMATS
 
 if TYPE_CHECKING:
@@ -45,16 +44,13 @@ def compare(old: str, new: str) -> int:
     return 0 if comparison.agree else 1
 
 
-def selection(command: Callable[..., Any]) -> Callable[..., Any]:
-    for decorate in (
-        click.option("--where", multiple=True, metavar="NAME=VALUE[,...]", callback=settings, help="Select scenarios."),
-        click.option("--methods", "--method", metavar="A,B"),
-        click.option("--target", metavar="A,B"),
-        click.option("--measure", help="A column of the summary."),
-        click.argument("results"),
-    ):
-        command = decorate(command)
-    return command
+selection = together(
+    click.argument("results"),
+    click.option("--measure", help="A column of the summary."),
+    click.option("--target", metavar="A,B"),
+    click.option("--methods", "--method", metavar="A,B"),
+    click.option("--where", multiple=True, metavar="NAME=VALUE[,...]", callback=settings, help="Select scenarios."),
+)
 
 
 def _selected(results: "Results", where: dict[str, Any], **options: Any) -> dict[str, Any]:

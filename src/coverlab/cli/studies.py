@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from coverlab.cli.output import Number, echo_json, json_option
+from coverlab.cli.shared import Number, echo_json, json_option
 from coverlab.errors import InputError
 from coverlab.text import aligned, figure
 
@@ -77,17 +77,15 @@ def init(name: str) -> None:
 @json_option
 def methods(as_json: bool) -> None:
     """List the methods, with their targets, options and sources."""
-    from coverlab.methods.listing import listing
+    from coverlab.methods.listing import facts, listing
 
     if as_json:
         echo_json(listing())
         return
     for method in listing():
-        click.echo(textwrap.fill(f"{method.pop('name')}: {method.pop('description')}", 100, subsequent_indent="  "))
-        method["options"] = [f"{name}={default}" for name, default in method["options"].items()]
-        for key, value in method.items():
-            if text := ", ".join(value) if isinstance(value, list) else value:
-                click.echo(textwrap.fill(text, 100, initial_indent=f"  {key:<11}", subsequent_indent=" " * 13))
+        click.echo(textwrap.fill(f"{method['name']}: {method['description']}", 100, subsequent_indent="  "))
+        for key, text in facts(method).items():
+            click.echo(textwrap.fill(text, 100, initial_indent=f"  {key:<11}", subsequent_indent=" " * 13))
         click.echo()
 
 

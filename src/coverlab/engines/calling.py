@@ -1,8 +1,6 @@
 """One call of a method on a batch of replicates. What it raises or warns of becomes data."""
 
 import random
-import traceback
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -12,7 +10,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from coverlab.engines.cells import Cell
-from coverlab.errors import CoverlabError
+from coverlab.methods.answers import Answer, answer_of, halved
 from coverlab.methods.applying import apply, shape_of
 from coverlab.models.base import Data, Model, Scenario, Truth
 from coverlab.models.streams import Streams
@@ -25,13 +23,6 @@ from coverlab.study.study import Study
 class Outcome(NamedTuple):
     limits: Floats  # rows lower, upper, estimate
     incidents: list[Incident]
-
-
-class Answer(NamedTuple):
-    limits: Floats | None  # None after an error
-    error: str
-    warnings: list[str]
-    traceback: str
 
 
 def joined(outcomes: list[Outcome]) -> Outcome:
@@ -101,30 +92,20 @@ class Simulation:
         return apply(cell.use, data, scoring.target, scoring.level, self.content)
 
     def watched(self, cell: Cell, data: Data, start: int) -> Answer:
-        limits, error, trace = None, "", ""
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            try:
-                limits = self._attempt(cell, data, start)
-            except CoverlabError:
-                raise
-            except (Exception, SystemExit) as raised:
-                error, trace = describe(raised), traceback.format_exc() if self.trace else ""
-        return Answer(limits, error, list(dict.fromkeys(describe(warning.message) for warning in caught)), trace)
+        return answer_of(lambda: self._attempt(cell, data, start), self.trace)
 
     def _guarded(self, cell: Cell, data: Data, start: int) -> Outcome:
-        answer, stop = self.watched(cell, data, start), start + data.replicates
-        if answer.limits is None and data.replicates > 1:
-            # Halve the batch until only the replicates at fault fail.
-            middle = (start + stop) // 2
-            return joined([self._guarded(cell, self.data(a, b), a) for a, b in ((start, middle), (middle, stop))])
-        incidents = [
-            Incident(self._first_to_warn(cell, text, start, stop), "warning", text, 1) for text in answer.warnings
-        ]
-        if answer.limits is None:
-            nothing = np.full((3, *shape_of(data, cell.scoring.target)), np.nan)
-            return Outcome(nothing, [*incidents, Incident(start, "error", answer.error, 1)])
-        return Outcome(answer.limits, incidents)
+        def attempt(a: int, b: int) -> Answer:
+            return self.watched(cell, data if b - a == data.replicates else self.data(a, b), a)
+
+        outcomes = []
+        for a, b, (limits, error, warned, _) in halved(attempt, start, start + data.replicates):
+            incidents = [Incident(self._first_to_warn(cell, text, a, b), "warning", text, 1) for text in warned]
+            if limits is None:
+                limits = np.full((3, 1, *shape_of(data, cell.scoring.target)[1:]), np.nan)
+                incidents.append(Incident(a, "error", error, 1))
+            outcomes.append(Outcome(limits, incidents))
+        return joined(outcomes)
 
     def _first_to_warn(self, cell: Cell, message: str, start: int, stop: int) -> int:
         """By halving, and only for the earliest call that gave this warning: later ones cannot hold the first."""
@@ -137,10 +118,6 @@ class Simulation:
             start, stop = (start, middle) if key[1] in warned else (middle, stop)
         self._warned[key] = start
         return start
-
-
-def describe(problem: BaseException | str) -> str:
-    return " ".join(f"{type(problem).__name__}: {problem}".split())[:500].removesuffix(":")
 
 
 @contextmanager

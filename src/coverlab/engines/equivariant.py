@@ -1,14 +1,13 @@
 """A one-way method as a function of t = log(SSb/SSw) alone, if it is one."""
 
-import warnings
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
 
-from coverlab.engines.calling import describe
 from coverlab.engines.cells import Cell
+from coverlab.methods.answers import Answer, answer_of, halved
 from coverlab.methods.applying import apply
 from coverlab.models.one_way_data import Layout, OneWayData
 from coverlab.models.streams import BLOCK, frozen
@@ -48,21 +47,22 @@ class Standardised:
     def __call__(self, t: Floats, mean: Any = 0.0, total: Any = 1.0) -> Floats:
         columns = np.array(np.broadcast_arrays(mean, total / (1 + np.exp(-t)), total / (1 + np.exp(t))))
         batch = BLOCK if self.cell.use.batch is True else max(1, self.cell.use.batch)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return np.concatenate([self._call(columns[:, k : k + batch]) for k in range(0, len(t), batch)], axis=1)
 
-    def _call(self, columns: Floats) -> Floats:
+        def attempt(a: int, b: int) -> Answer:
+            return answer_of(lambda: self._limits(columns[:, a:b]))
+
+        limits = np.empty((3, len(t)))
+        for start in range(0, len(t), batch):
+            for a, b, answer in halved(attempt, start, min(start + batch, len(t))):
+                limits[:, a:b] = np.nan if answer.limits is None else answer.limits
+                self._error = answer.error or self._error
+        return limits
+
+    def _limits(self, columns: Floats) -> Floats:
         raw, scoring = _refuse("it reads raw data"), self.cell.scoring
         data = OneWayData(self.layout, tuple(map(frozen, columns)), raw, raw)
         data.reseed(_refuse("it draws random numbers"))
-        try:
-            return apply(self.cell.use, data, scoring.target, scoring.level, self.content)
-        except Exception as error:
-            self._error = describe(error)
-            if data.replicates == 1:
-                return np.full((3, 1), np.nan)
-        return np.concatenate([self._call(half) for half in np.array_split(columns, 2, axis=1)], axis=1)
+        return apply(self.cell.use, data, scoring.target, scoring.level, self.content)
 
     def _probe(self) -> None:
         rng, n = np.random.default_rng(1), 200
@@ -90,9 +90,8 @@ class Standardised:
         states = state(grid)
         changes = np.flatnonzero(states[1:] != states[:-1])[:50]
         start, end, found = grid[changes], grid[changes + 1], [np.array([self.centre])]
-        while (
-            len(start) and len(found) < 6
-        ):  # one step of the grid can hold several: from failed, by infinite, to finite
+        # One step of the grid can hold several: from failed, by infinite, to finite.
+        while len(start) and len(found) < 6:
             low, high, before = start, end, state(start)
             for _ in range(45):
                 middle = (low + high) / 2

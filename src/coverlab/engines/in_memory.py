@@ -6,13 +6,26 @@ from typing import Any
 
 import pandas as pd
 
+from coverlab import checks
 from coverlab.engines.ledger import Ledger
 from coverlab.engines.monte_carlo import simulate
 from coverlab.engines.pool import Pool
 from coverlab.engines.quadrature import integrated
 from coverlab.engines.tables import summary_and_failures
+from coverlab.errors import InputError
 from coverlab.results.checkpoint import Checkpoint
 from coverlab.study.reading import read_study
+
+
+def question(
+    parameters: Mapping[str, Any], target: str, method: str, options: Mapping[str, Any] | None, **keys: Any
+) -> dict[str, Any]:
+    """A study of one method and target, still without its scenarios."""
+    for name, value in parameters.items():
+        if isinstance(value, list | dict) and not name.startswith(("effects_", "sizes")):
+            raise InputError(f"{name} must be one value here; a study file can have a grid")
+    checks.named("level", checks.probability, keys.setdefault("level", 0.95))
+    return {"methods": [{"name": method, "targets": [target], "options": options or {}}], **keys}
 
 
 def summary_of(document: Mapping[str, Any], jobs: int | None = 1) -> pd.DataFrame:

@@ -12,10 +12,11 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
-from coverlab.engines.calling import Answer, Simulation
+from coverlab.engines.calling import Simulation
 from coverlab.engines.cells import Cell, cells
 from coverlab.engines.parcel import Parcel, opened
 from coverlab.errors import CoverlabError
+from coverlab.methods.answers import Answer
 from coverlab.models.base import Data
 
 MOST_CRASHES = 6  # on single replicates, with no call ever answered

@@ -1,6 +1,5 @@
 """Methods for the components and means of any balanced design. The linear ones are those of the one-way model."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,7 @@ from scipy import special
 
 from coverlab import checks
 from coverlab.methods.linear import DESIGN_VARIANCES, NOT_POSITIVE, chi2_interval, mls_interval
-from coverlab.methods.registry import CLOSED_FORM, Interval, method
+from coverlab.methods.registry import CLOSED_FORM, Interval, drawing_batch, method
 from coverlab.models.balanced import Balanced
 from coverlab.models.base import Combination
 from coverlab.models.design import RESIDUAL, Design
@@ -100,15 +99,11 @@ def f_statistic(data: DesignData, term: Term) -> tuple[Floats, Floats, Floats]:
     return F, df, special.fdtrc(data.df[term.name], df, F)
 
 
-def _batch(options: Mapping[str, Any]) -> int:
-    return min(100, max(1, 100_000 // int(options["draws"])))
-
-
 @method(
     "gpq",
     targets=[*DESIGN_VARIANCES, "ratio_*", "icc_*", "percent_rr"],
     options={"draws": checks.integer(2, 2e6)},
-    **FORMULA | {"batch": _batch},
+    **FORMULA | {"batch": drawing_batch("draws", 100_000, 100)},
 )
 def gpq(data: DesignData, target: str, level: float, draws: int = 10_000) -> Interval:
     """In a design it is always drawn, 10,000 times by default, with SS/χ² for each expected mean square."""

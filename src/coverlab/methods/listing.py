@@ -17,15 +17,19 @@ def listing() -> list[dict[str, Any]]:
     return [_described(name, methods) for name, methods in by_name.items()]
 
 
+def facts(method: dict[str, Any], quote: str = "") -> dict[str, str]:
+    """What an entry of the listing says besides its name and description, as text."""
+    values = {key: value for key, value in method.items() if key not in ("name", "description")}
+    values["options"] = [f"{name}={default}" for name, default in method["options"].items()]
+    return {k: v if isinstance(v, str) else ", ".join(quote + i + quote for i in v) for k, v in values.items() if v}
+
+
 def page() -> str:
     """docs/methods.md, which `make docs` writes."""
     lines = ["# Methods", "", "Generated from the registry by `make docs`. `coverlab methods` prints the same."]
     for method in listing():
-        method["options"] = [f"{name}={default}" for name, default in method["options"].items()]
-        lines += ["", f"## {method.pop('name')}", "", method.pop("description"), ""]
-        for key, value in method.items():
-            if text := ", ".join(f"`{item}`" for item in value) if isinstance(value, list) else value:
-                lines.append(f"- **{key.capitalize()}:** {text}")
+        lines += ["", f"## {method['name']}", "", method["description"], ""]
+        lines += [f"- **{key.capitalize()}:** {text}" for key, text in facts(method, "`").items()]
     return "\n".join(lines)
 
 

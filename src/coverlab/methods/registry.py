@@ -27,6 +27,11 @@ COMMON_OPTIONS: dict[str, checks.Check] = {
 }
 
 
+def drawing_batch(option: str, numbers: int, most: int) -> Callable[[Mapping[str, Any]], int]:
+    """A `batch` that keeps the draws of one call to so many numbers. Without that option, nothing is drawn."""
+    return lambda options: min(most, max(1, numbers // int(options[option]))) if options[option] else BLOCK
+
+
 @dataclass(frozen=True, eq=False)
 class Method:
     name: str
@@ -61,6 +66,10 @@ class Method:
         plain = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
         return {name: p.default for name, p in self.keywords.items() if p.kind in plain and name != "content"}
 
+    @property
+    def option_names(self) -> list[str]:
+        return [*self.defaults, *COMMON_OPTIONS]
+
     def supported(self, model: Model) -> list[str]:
         named = [name for name in model.targets if any(name == t or fnmatchcase(name, t) for t in self.targets)]
         return [name for name in named if self.applies is None or self.applies(model, name)]
@@ -70,7 +79,7 @@ class Method:
             return COMMON_OPTIONS[name](value)
         takes_any = any(p.kind is p.VAR_KEYWORD for p in self.keywords.values())
         if name not in self.defaults and not (takes_any and isinstance(name, str)):
-            raise InputError(unknown(f"option of {self.name}", name, [*self.defaults, *COMMON_OPTIONS]))
+            raise InputError(unknown(f"option of {self.name}", name, self.option_names))
         is_default = value is None and self.defaults.get(name, 0) is None
         return self.checks[name](value) if name in self.checks and not is_default else value
 

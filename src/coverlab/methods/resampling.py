@@ -1,6 +1,5 @@
 """Bootstrap and jackknife intervals. Groups are resampled as their summaries, never as raw values."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -10,7 +9,7 @@ from scipy import special
 from coverlab import checks
 from coverlab.methods.deviance import Fit, fitted
 from coverlab.methods.exact import as_target, from_lambda
-from coverlab.methods.registry import Interval, method
+from coverlab.methods.registry import Interval, drawing_batch, method
 from coverlab.models.one_way_data import OneWayData
 from coverlab.numerics.arrays import Floats
 from coverlab.numerics.quantiles import t_quantile
@@ -18,10 +17,7 @@ from coverlab.numerics.quantiles import t_quantile
 TARGETS = ("mu", "sigma2_b", "sigma2_w", "sigma2_total", "ratio", "icc")
 AT_ONCE = 2**16  # numbers in one array of resamples
 RESAMPLES = checks.integer(10, 1e6)
-
-
-def _batch(options: Mapping[str, Any]) -> int:
-    return min(100, max(1, 100_000 // int(options["resamples"])))
+BATCH = drawing_batch("resamples", 100_000, 100)
 
 
 class Anova(NamedTuple):
@@ -56,7 +52,7 @@ def _shifted(data: OneWayData, target: str, lower: Floats, upper: Floats, estima
 @method(
     "parametric_bootstrap",
     targets=TARGETS,
-    batch=_batch,
+    batch=BATCH,
     raw=False,
     options={"resamples": RESAMPLES},
     reference="Efron and Tibshirani (1993), as in lme4's bootMer",
@@ -102,7 +98,7 @@ def jackknife(data: OneWayData, target: str, level: float) -> Interval:
 @method(
     "cluster_bootstrap",
     targets=TARGETS,
-    batch=_batch,
+    batch=BATCH,
     options={"resamples": RESAMPLES, "type": checks.choice("type", "percentile", "bca", "t")},
     reference="Davison and Hinkley (1997); Ukoumunne, Davison, Gulliford and Chinn (2003)",
     assumes="Independent groups, and many of them.",

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Mapping
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,13 @@ import numpy as np
 from coverlab import checks
 from coverlab.errors import InputError, shown
 from coverlab.models import base
+from coverlab.models.balanced_sampling import NormalSampler, RawSampler
 from coverlab.models.base import MOST_VALUES, POSITIVE, Model, ParameterError, Target, Truth
-from coverlab.models.design import RESIDUAL, Design, check_terms, key_of
-from coverlab.models.design_data import DesignData, differences, statistics_of
+from coverlab.models.design import Design, check_terms, key_of
+from coverlab.models.design_data import DesignData, differences
 from coverlab.models.distributions import Shapes
 from coverlab.models.formula import Formula
-from coverlab.models.streams import BLOCK, Columns, Streams, chunk_of, rescaled
+from coverlab.models.streams import Streams
 from coverlab.numerics.arrays import Floats
 
 MOST_COMPARED = 200  # cells of a fixed term whose pairs are compared
@@ -140,8 +141,10 @@ class Balanced(Model):
         return cells if kind == "mean" else differences(cells)
 
     def simulate(self, values: Mapping[str, Any], streams: Streams, start: int, stop: int) -> DesignData:
-        sampler = (_RawSampler if self.code(values) else _NormalSampler)(self, values, streams)
-        return DesignData(sampler.design, sampler.statistics(start, stop), partial(sampler.y, start, stop))
+        shapes = [self.shapes[values[name]] for name in self.columns("distribution")]
+        sampler = RawSampler if self.code(values) else NormalSampler
+        drawing = sampler(self.layout(values), self.variances(values), shapes, self.fixed_means(values), streams)
+        return drawing.data(start, stop)
 
 
 @lru_cache(maxsize=64)
@@ -153,72 +156,3 @@ def _effects(value: Any) -> tuple[float, ...]:
     if not isinstance(value, list):
         raise InputError(f"{shown(value)} is not allowed; it must be a list with an effect for each cell")
     return tuple(x for item in value for x in (_effects(item) if isinstance(item, list) else [checks.number()(item)]))
-
-
-class _NormalSampler:
-    """Mean squares and fixed effects are drawn directly, and raw values only on request, given those."""
-
-    def __init__(self, model: Balanced, values: Mapping[str, Any], streams: Streams) -> None:
-        self.design, self.variances, self.means = (
-            model.layout(values),
-            model.variances(values),
-            model.fixed_means(values),
-        )
-        self.shapes = [model.shapes[values[name]] for name in model.columns("distribution")]
-        self.streams = streams
-
-    def statistics(self, start: int, stop: int) -> Columns:
-        d = self.design
-
-        def draw(rng: np.random.Generator, _: int, n: int) -> Columns:
-            mean = rng.normal(self.means.mean(), math.sqrt(d.ems(()) @ self.variances / d.N), n)
-            ss = {
-                name: (ems @ self.variances) * rng.chisquare(d.df[name], n)
-                for name, ems in zip(d.strata, d.ems_table, strict=True)
-            }
-            effects = []
-            for term in d.fixed:
-                sd = math.sqrt(d.ems(term.factors) @ self.variances * d.cells(term.factors) / d.N)
-                effects.append(
-                    d.own_part(d.margin(self.means, term) + sd * rng.standard_normal((n, *d.shape_of(term))), term)
-                )
-                ss[term.name] = d.sum_of_squares(effects[-1])
-            return mean, *(ss[name] for name in d.df), *effects
-
-        cells = sum(d.cells(term.factors) for term in d.fixed)
-        return self.streams.rows("statistics", BLOCK if cells < 20 else chunk_of(cells), draw, start, stop)
-
-    def y(self, start: int, stop: int) -> Floats:
-        d = self.design
-
-        def draw(rng: np.random.Generator, first: int, n: int) -> Columns:
-            data = DesignData(d, self.statistics(first, first + n), partial(self.y, first, first + n))
-            y = sum(data.effects.values(), data.mean.reshape(n, *[1] * len(d.shape)))
-            for name, noise in d.sweep(rng.standard_normal((n, *d.shape))):
-                if name in d.strata:
-                    y = y + rescaled(noise.reshape(n, -1), data.ss[name] * noise[0].size / d.N).reshape(noise.shape)
-            return (y,)
-
-        return self.streams.rows("values", chunk_of(d.N), draw, start, stop)[0]
-
-
-class _RawSampler(_NormalSampler):
-    """For effects that are not normal."""
-
-    def statistics(self, start: int, stop: int) -> Columns:
-        def summarise(_: np.random.Generator, first: int, n: int) -> Columns:
-            return statistics_of(self.design, self.y(first, first + n))
-
-        return self.streams.rows("statistics", chunk_of(self.design.N), summarise, start, stop)
-
-    def y(self, start: int, stop: int) -> Floats:
-        d = self.design
-        sizes = {term.name: d.shape_of(term) for term in d.random} | {RESIDUAL: d.shape}
-
-        def draw(rng: np.random.Generator, _: int, n: int) -> Columns:
-            parts = zip(self.variances, self.shapes, sizes.values(), strict=True)
-            return (
-                sum((math.sqrt(variance) * shape.draw(rng, (n, *size)) for variance, shape, size in parts), self.means),
-            )
-
-        return self.streams.rows("values", chunk_of(d.N), draw, start, stop)[0]

@@ -8,6 +8,7 @@ import pandas as pd
 
 from coverlab import checks
 from coverlab.errors import InputError, unknown
+from coverlab.numerics.arrays import Ints
 
 TWINS = {"icc": "sigma2_b", "sigma2_b": "icc"}  # beside sigma2_w, either one says all that the other does
 
@@ -67,12 +68,19 @@ def count(rows: pd.DataFrame, names: Sequence[str]) -> int:
     return len(set(zip(*codes, strict=True))) if names else 1
 
 
-def groups(rows: pd.DataFrame, names: Sequence[str]) -> list[tuple[dict[str, Any], pd.DataFrame]]:
-    """Numbers in their order, text in the study's."""
+def combinations(rows: pd.DataFrame, names: Sequence[str]) -> tuple[list[list[Any]], Ints]:
+    """The columns' distinct values, numbers in their order and text in the study's; and each row's place among them."""
     if not names:
-        return [({}, rows)]
+        return [[]], np.zeros(len(rows), np.int64)
     ranks = [rows[n].fillna(np.inf).to_numpy() if is_numeric(rows[n]) else pd.factorize(rows[n])[0] for n in names]
-    return [({name: part[name].iloc[0] for name in names}, part) for _, part in rows.groupby(ranks)]
+    _, first, place = np.unique(np.array(ranks, float).T, axis=0, return_index=True, return_inverse=True)
+    columns = (rows[name].iloc[first].tolist() for name in names)
+    return [list(values) for values in zip(*columns, strict=True)], place.ravel()
+
+
+def groups(rows: pd.DataFrame, names: Sequence[str]) -> list[tuple[dict[str, Any], pd.DataFrame]]:
+    settings, place = combinations(rows, names)
+    return [(dict(zip(names, settings[k], strict=True)), part) for k, part in rows.groupby(place)]
 
 
 def is_numeric(column: pd.Series) -> bool:

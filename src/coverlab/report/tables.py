@@ -1,12 +1,10 @@
 """Tables for a paper: scenarios down, methods across."""
 
 import csv
-import html
 import io
 import math
 import re
-import unicodedata
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -14,7 +12,8 @@ import pandas as pd
 from coverlab import checks
 from coverlab.formats import TABLE_FORMATS
 from coverlab.report import names
-from coverlab.report.selection import groups, having, is_numeric, plain, selected, varying
+from coverlab.report.markup import MARKUPS, inert
+from coverlab.report.selection import combinations, having, is_numeric, plain, selected, varying
 from coverlab.results.verdicts import FALSE_ALARM, off_level
 from coverlab.text import printable
 
@@ -37,13 +36,12 @@ def table(
     keys = varying(rows, ["target", "level"])
     keys += [name for name in parameters if rows[name].nunique(dropna=False) > 1 and name not in keys]
     keys, labels = keys or ["target"], list(dict.fromkeys(rows["method"]))
-    lines = []
-    for values, part in groups(rows, keys):
-        found = {
-            m: (*rounded(v, e), off)
-            for m, v, e, off in part[["method", measure, f"{measure}_mcse", "off"]].to_numpy(object)
-        }
-        lines.append((list(values.values()), [found.get(label, ("", "", 0)) for label in labels]))
+    settings, place = combinations(rows, keys)
+    lines = [(values, [("", "", 0)] * len(labels)) for values in settings]
+    for k, (method, value, mcse, off) in zip(
+        place, rows[["method", measure, f"{measure}_mcse", "off"]].to_numpy(object), strict=True
+    ):
+        lines[k][1][labels.index(method)] = *rounded(value, mcse), off
     if format == "csv":
         return _csv(keys, labels, lines, marked=measure == "coverage")
 
@@ -51,8 +49,7 @@ def table(
     note = f"{names.measure_title(measure)}; " + "".join(f"{name} = {plain(rows[name].iloc[0])}, " for name in constant)
     note = note.rstrip(",; ") + "." + " Monte Carlo errors in brackets." * bool(rows[f"{measure}_mcse"].any())
     note += f" * below, † above the level (p < {FALSE_ALARM})." * bool(rows["off"].any())
-    escapes: dict[str, Callable[[str], str]] = {"latex": _latex, "markdown": _markdown, "html": html.escape}
-    escape = escapes[format]
+    escape = MARKUPS[format].escape
 
     def name(text: str) -> str:
         symbol = names.symbol(text)
@@ -74,9 +71,7 @@ def table(
         for values, cells in lines
     ]
     align = "".join("r" if is_numeric(rows[key]) else "l" for key in keys) + "r" * len(labels)
-    return {"latex": _as_latex, "markdown": _as_markdown, "html": _as_html}[format](
-        header, body, align, escape(printable(note))
-    )
+    return MARKUPS[format].table(header, body, align, escape(printable(note)))
 
 
 def rounded(value: float, mcse: float) -> tuple[str, str]:
@@ -91,35 +86,6 @@ def rounded(value: float, mcse: float) -> tuple[str, str]:
     return f"{round(value, -place) + 0.0:.{max(0, -place)}f}", f"{round(mcse, -place):.{max(0, -place)}f}"
 
 
-def _as_latex(header: list[str], body: list[list[str]], align: str, note: str) -> str:
-    # The braces keep a line that starts with [ or * from being read as an argument of the line break before it.
-    top, *lines = ("{}" * line[0].startswith(("[", "*")) + " & ".join(line) + r" \\" for line in (header, *body))
-    parts = [r"% Needs \usepackage{booktabs}", rf"\begin{{tabular}}{{{align}}}", r"\toprule", top, r"\midrule", *lines]
-    return "\n".join([*parts, r"\bottomrule", r"\end{tabular}", rf"\par\smallskip{{\footnotesize {note}\par}}", ""])
-
-
-def _as_markdown(header: list[str], body: list[list[str]], align: str, note: str) -> str:
-    rule = ["--:" if side == "r" else ":--" for side in align]
-    return "".join(f"| {' | '.join(line)} |\n" for line in (header, rule, *body)) + f"\n{note}\n"
-
-
-def _as_html(header: list[str], body: list[list[str]], align: str, note: str) -> str:
-    """From cells that are already escaped."""
-
-    def line(cells: list[str], tag: str) -> str:
-        sides = ("right" if side == "r" else "left" for side in align)
-        return (
-            "<tr>"
-            + "".join(f'<{tag} style="text-align:{s}">{c}</{tag}>' for c, s in zip(cells, sides, strict=True))
-            + "</tr>\n"
-        )
-
-    rows = "".join(line(cells, "td") for cells in body)
-    return (
-        f"<table>\n<caption>{note}</caption>\n<thead>{line(header, 'th')}</thead>\n<tbody>\n{rows}</tbody>\n</table>\n"
-    )
-
-
 def _csv(keys: list[str], labels: list[str], lines: list[Any], marked: bool) -> str:
     """Numbers stay numbers, so errors and marks have columns of their own."""
     out, suffixes = io.StringIO(), ["", " (MCSE)", " (off level)"][: 2 + marked]
@@ -131,24 +97,3 @@ def _csv(keys: list[str], labels: list[str], lines: list[Any], marked: bool) -> 
         ]
         writer.writerow([*(inert(v) if isinstance(v, str) else plain(v) for v in values), *numbers])
     return out.getvalue()
-
-
-def inert(value: Any) -> Any:
-    """Text that a spreadsheet will not run as a formula."""
-    return "'" + value if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
-
-
-def _markdown(text: str) -> str:
-    return re.sub(r"[\\`*\[\]|$~]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", html.escape(text, quote=False))
-
-
-def _latex(text: str) -> str:
-    named = {"\\": "textbackslash", "~": "textasciitilde", "^": "textasciicircum", "<": "textless", ">": "textgreater"}
-    named |= {"|": "textbar", "†": "dag", "²": "texttwosuperior"}
-
-    def escaped(c: str) -> str:
-        if "α" <= c <= "ω" and c not in "ςο":
-            return "$\\" + unicodedata.name(c).split()[-1].lower().replace("lamda", "lambda") + "$"
-        return f"\\{named[c]}{{}}" if c in named else "\\" + c if c in "&%$#_{}" else c
-
-    return "".join(map(escaped, text))

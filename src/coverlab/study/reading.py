@@ -1,6 +1,5 @@
 """Reading and validating a study. Nothing is simulated or written here."""
 
-import inspect
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -18,11 +17,13 @@ from coverlab.models.one_way import OneWay
 from coverlab.models.two_sample import TwoSample
 from coverlab.plugins import files
 from coverlab.plugins.catalog import Catalog, catalog, named
-from coverlab.study.document import Mistakes, Node, check_size, from_file, from_python, python_children
+from coverlab.study.document import Mistakes, Node, check_size, from_python, python_children
 from coverlab.study.outputs import read_outputs
 from coverlab.study.scenarios import read_scenarios
 from coverlab.study.study import Study
 from coverlab.study.uses import UseReader
+from coverlab.study.written import filled_scenarios, written_method
+from coverlab.study.yaml_text import from_file
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -123,8 +124,8 @@ def read_study(
         **settings,
         "replicates": {"mcse": mcse, "max": most} if mcse else most,
         "level": list(levels_once),
-        "scenarios": _filled(given["scenarios"], model),
-        "methods": [_written(use) for use in uses],
+        "scenarios": filled_scenarios(given["scenarios"], model),
+        "methods": [written_method(use) for use in uses],
         "null_values": null_values,
         "baseline": baseline,
         **outputs,
@@ -189,25 +190,3 @@ def _null_values(node: Node | None, model: Model, uses: tuple[Use, ...], mistake
     for target, value in mistakes.mapping(node, "target", list(model.targets)).items() if node else ():
         nulls[target] = mistakes.checked(value, checks.number())
     return {target: null if null is None else float(null) for target, null in nulls.items()}
-
-
-def _filled(node: Node, model: Model) -> Any:
-    grids = [
-        grid | {k: v for k, v in model.defaults.items() if k not in grid} for grid in (n.plain for n in node.items)
-    ]
-    return grids if isinstance(node.value, list) else grids[0]
-
-
-def _written(use: Use) -> dict[str, Any]:
-    """Only plain values are written, so that a stored study holds no code."""
-    defaults = {k: v for k, v in use.method.defaults.items() if v is not inspect.Parameter.empty and _is_plain(v)}
-    options = defaults | {k: v if _is_plain(v) else f"<{type(v).__name__}>" for k, v in use.options.items()}
-    code = use.method.function
-    in_r = {"file": f"plugins/{code.file}", "function": code.name} if isinstance(code, RFunction) else {}
-    return {"name": use.method.name, "label": use.label, **in_r, "targets": list(use.targets), "options": options}
-
-
-def _is_plain(value: Any) -> bool:
-    if type(value) in (list, dict):
-        return all(map(_is_plain, value.values() if isinstance(value, dict) else value))
-    return type(value) in (type(None), bool, int, float, str)

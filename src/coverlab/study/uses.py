@@ -52,6 +52,9 @@ class UseReader:
                 uses.append(Use(label or name, method, self._chosen(method, label or name, own, listed, item), options))
         return tuple(uses)
 
+    def usable(self, method: Method) -> bool:
+        return any(not self._undefined(target) for target in method.supported(self.model))
+
     def _in_r(self, name: str, entry: dict[str, Node], item: Node, targets: dict[str, Node] | None) -> Method | None:
         if "file" not in entry or not targets:
             self.mistakes.add(item, "a method in R needs `file` and `targets`; `function` is its name unless given")
@@ -90,7 +93,9 @@ class UseReader:
         self.left_out += [(label, target, reason) for target, reason in reasons.items() if reason]
         chosen = tuple(target for target, reason in reasons.items() if not reason)
         if not chosen and listed != {}:
-            self.mistakes.add(item, f"{method.name} supports none of the targets ({', '.join(reasons)}); {offer}")
+            none = f"supports none of the targets ({', '.join(reasons)}); {offer}"
+            why = "; ".join(filter(None, reasons.values())) or "`coverlab methods` lists what each serves"
+            self.mistakes.add(item, f"{method.name} {none if listed else f'has no target in this design: {why}'}")
         return chosen
 
     def _options(self, method: Method, node: Node | None, item: Node) -> dict[str, object]:

@@ -1,15 +1,13 @@
 """Generalised pivotal and Bayesian intervals for the one-way model: by integration, or from draws if asked."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from coverlab import checks
 from coverlab.methods.pivotal import sampled, tabulated
 from coverlab.methods.pivotal.gibbs import gibbs
 from coverlab.methods.pivotal.law import Law
-from coverlab.methods.registry import Interval, method
+from coverlab.methods.registry import Interval, drawing_batch, method
 from coverlab.models.one_way_data import OneWayData
-from coverlab.models.streams import BLOCK
 
 PRIORS = {"gpq": "pivot", "bayes_jeffreys": "jeffreys", "bayes_gamma": "gamma", "bayes_uniform_icc": "uniform_icc"}
 TARGETS = (
@@ -18,13 +16,9 @@ TARGETS = (
 )
 
 
-def _batch(options: Mapping[str, Any]) -> int:
-    return min(1000, max(1, 200_000 // int(options["draws"]))) if options["draws"] else BLOCK
-
-
 DIRECT: dict[str, Any] = {
     "targets": TARGETS,
-    "batch": _batch,
+    "batch": drawing_batch("draws", 200_000, 1000),
     "raw": False,
     "options": {"draws": checks.integer(2, 2e6)},
 }
@@ -54,12 +48,8 @@ def bayes_jeffreys(data: OneWayData, target: str, level: float, content: float, 
     return _limits("bayes_jeffreys", data, target, level, content, draws)
 
 
-def _gibbs_batch(options: Mapping[str, Any]) -> int:
-    return min(200, max(1, 2_000_000 // int(options["draws"]))) if options["draws"] else BLOCK
-
-
 GIBBS: dict[str, Any] = DIRECT | {
-    "batch": _gibbs_batch,
+    "batch": drawing_batch("draws", 2_000_000, 200),
     "options": DIRECT["options"]
     | dict.fromkeys("ab", checks.number("a number from 1e-30 to 1e6", lambda x: 1e-30 <= x <= 1e6))
     | {"burn_in": checks.integer(0, 1e7), "chains": checks.integer(1, 100)},

@@ -13,13 +13,9 @@ from coverlab.numerics.arrays import Floats
 from coverlab.report.figures import style
 from coverlab.report.figures.panels import Panels, method_legend
 from coverlab.report.figures.request import Request
-from coverlab.report.figures.scales import ParameterAxis, dress_measure, measure_range
+from coverlab.report.figures.scales import NOMINAL, SHARES, ParameterAxis, Z, dress_measure, limits_of, nominal
 from coverlab.report.names import measure_title
 from coverlab.report.selection import groups
-
-Z = 1.96  # bands are 95% Monte Carlo intervals
-SHARES = ("coverage", "coverage_unconditional", "power", "above_truth", "below_truth", "failure_rate", "negative_rate")
-NOMINAL: dict[str, Any] = {"color": "0.3", "linewidth": 0.6, "zorder": 1.5, "gid": "nominal"}
 
 
 def curves(request: Request) -> Figure:
@@ -79,23 +75,6 @@ def tails(request: Request) -> Figure:
                     not axis.categories and len(own) > 1,
                 )
     return panels.labelled(_x_title(request, x, by), panels.of_target("Misses below ↓ and above ↑"))
-
-
-def nominal(measure: str, level: float) -> float | None:
-    at = {"coverage": level, "coverage_unconditional": level, "power": 1 - level, "bias": 0, "coverage_difference": 0}
-    return (at | {"width_ratio": 1}).get(measure)
-
-
-def limits_of(rows: pd.DataFrame, measure: str) -> tuple[float, float, bool]:
-    values = rows[measure].to_numpy(float)
-    lines = [line for level in rows["level"].unique() if (line := nominal(measure, level)) is not None]
-    if measure == "power":
-        return -0.04, 1.04, False
-    if measure in SHARES:
-        band = Z * rows[f"{measure}_mcse"].to_numpy(float)
-        near = [line + side for line in lines for side in (-0.01, 0.01)]  # so that noise does not look like a finding
-        return measure_range(np.clip(np.r_[values - band, values + band, near], 0, 1), may_log=False)
-    return measure_range(np.r_[values, lines], may_log=True)
 
 
 def _curve_limits(rows: pd.DataFrame, measure: str) -> tuple[float, float, bool]:

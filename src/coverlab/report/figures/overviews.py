@@ -7,10 +7,9 @@ from matplotlib.figure import Figure
 
 from coverlab.errors import InputError
 from coverlab.report.figures import style
-from coverlab.report.figures.curves import NOMINAL, SHARES, Z, limits_of, nominal
 from coverlab.report.figures.panels import Panels, method_legend
 from coverlab.report.figures.request import Request
-from coverlab.report.figures.scales import dress_measure, measure_range
+from coverlab.report.figures.scales import NOMINAL, SHARES, Z, dress_measure, limits_of, measure_range, nominal
 from coverlab.report.names import measure_title
 from coverlab.report.selection import count, groups, varying
 

@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from coverlab.report.figures.curves import NOMINAL
 from coverlab.report.figures.panels import Panels, method_legend
 from coverlab.report.figures.request import Request
+from coverlab.report.figures.scales import NOMINAL
 
 LOOKS = {"covers": "#9ecae1", "misses": "#8c2d04"}  # light and dark, so also in grey
 

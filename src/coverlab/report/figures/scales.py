@@ -1,5 +1,7 @@
 """Axes that suit their values."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -11,6 +13,9 @@ from coverlab.report.selection import is_numeric
 
 ABSURD = 1e30  # never sets a scale, however many such values there are
 DIGIT = 0.062  # inches in a tick label
+Z = 1.96  # bands are 95% Monte Carlo intervals
+SHARES = ("coverage", "coverage_unconditional", "power", "above_truth", "below_truth", "failure_rate", "negative_rate")
+NOMINAL: dict[str, Any] = {"color": "0.3", "linewidth": 0.6, "zorder": 1.5, "gid": "nominal"}
 
 
 class ParameterAxis:
@@ -65,6 +70,23 @@ class ParameterAxis:
             ax.xaxis.set_major_locator(_decades(self.values[-1] / self.values[0]))
         ax.xaxis.set_major_formatter(FuncFormatter(_number))
         ax.set_xlim(*scale.inverted().transform(np.array([spots[0] - 0.06 * span, spots[-1] + 0.06 * span])))
+
+
+def nominal(measure: str, level: float) -> float | None:
+    at = {"coverage": level, "coverage_unconditional": level, "power": 1 - level, "bias": 0, "coverage_difference": 0}
+    return (at | {"width_ratio": 1}).get(measure)
+
+
+def limits_of(rows: pd.DataFrame, measure: str) -> tuple[float, float, bool]:
+    values = rows[measure].to_numpy(float)
+    lines = [line for level in rows["level"].unique() if (line := nominal(measure, level)) is not None]
+    if measure == "power":
+        return -0.04, 1.04, False
+    if measure in SHARES:
+        band = Z * rows[f"{measure}_mcse"].to_numpy(float)
+        near = [line + side for line in lines for side in (-0.01, 0.01)]  # so that noise does not look like a finding
+        return measure_range(np.clip(np.r_[values - band, values + band, near], 0, 1), may_log=False)
+    return measure_range(np.r_[values, lines], may_log=True)
 
 
 def measure_range(values: Floats, may_log: bool) -> tuple[float, float, bool]:

@@ -2,8 +2,9 @@
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,11 @@ import click
 from coverlab.errors import InputError
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+
+
+def together(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """Arguments and options that several commands have, in the order of their help."""
+    return lambda command: reduce(lambda decorated, decorate: decorate(decorated), reversed(decorators), command)
 
 
 def echo_json(value: Any) -> None:

@@ -18,8 +18,8 @@ from coverlab.models.design_data import DesignData
 from coverlab.models.one_way_data import OneWayData
 from coverlab.report.figures import data as figures
 from coverlab.report.figures.rendering import save, styled
+from coverlab.report.markup import inert
 from coverlab.report.pages import page
-from coverlab.report.tables import inert
 from coverlab.results import folder as layout
 
 if TYPE_CHECKING:

@@ -1,0 +1,50 @@
+"""A method's answer as data: its limits, or what it raised; and what it warned of."""
+
+import traceback
+import warnings
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from coverlab.errors import CoverlabError
+from coverlab.numerics.arrays import Floats
+
+
+class Answer(NamedTuple):
+    limits: Floats | None  # None after an error
+    error: str
+    warnings: list[str]
+    traceback: str
+
+
+def answer_of(call: Callable[[], Floats], trace: bool = False) -> Answer:
+    limits, error, lines = None, "", ""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            limits = call()
+        except CoverlabError:
+            raise
+        except (Exception, SystemExit) as raised:
+            error, lines = _described(raised), traceback.format_exc() if trace else ""
+    return Answer(limits, error, list(dict.fromkeys(_described(warning.message) for warning in caught)), lines)
+
+
+def halved(
+    attempt: Callable[[int, int], Answer], start: int, stop: int, only: int | None = None
+) -> Iterator[tuple[int, int, Answer]]:
+    """The answers for start:stop, in order. A batch that fails is halved, until only the data sets at fault fail.
+
+    only: follow just the half with this data set.
+    """
+    answer = attempt(start, stop)
+    if answer.limits is not None or stop - start == 1:
+        yield start, stop, answer
+        return
+    middle = (start + stop) // 2
+    for a, b in ((start, middle), (middle, stop)):
+        if only is None or a <= only < b:
+            yield from halved(attempt, a, b, only)
+
+
+def _described(problem: BaseException | str) -> str:
+    return " ".join(f"{type(problem).__name__}: {problem}".split())[:500].removesuffix(":")

@@ -1,0 +1,31 @@
+"""Parts of a study as its results store them, with the defaults filled in."""
+
+import inspect
+from typing import Any
+
+from coverlab.methods.applying import Use
+from coverlab.methods.r import RFunction
+from coverlab.models.base import Model
+from coverlab.study.document import Node
+
+
+def filled_scenarios(node: Node, model: Model) -> Any:
+    grids = [
+        grid | {k: v for k, v in model.defaults.items() if k not in grid} for grid in (n.plain for n in node.items)
+    ]
+    return grids if isinstance(node.value, list) else grids[0]
+
+
+def written_method(use: Use) -> dict[str, Any]:
+    """Only plain values are written, so that a stored study holds no code."""
+    defaults = {k: v for k, v in use.method.defaults.items() if v is not inspect.Parameter.empty and _is_plain(v)}
+    options = defaults | {k: v if _is_plain(v) else f"<{type(v).__name__}>" for k, v in use.options.items()}
+    code = use.method.function
+    in_r = {"file": f"plugins/{code.file}", "function": code.name} if isinstance(code, RFunction) else {}
+    return {"name": use.method.name, "label": use.label, **in_r, "targets": list(use.targets), "options": options}
+
+
+def _is_plain(value: Any) -> bool:
+    if type(value) in (list, dict):
+        return all(map(_is_plain, value.values() if isinstance(value, dict) else value))
+    return type(value) in (type(None), bool, int, float, str)

@@ -1,0 +1,48 @@
+"""`worst`: a method's lowest coverage in a design, whatever the ICC."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coverlab import checks
+from coverlab.engines.in_memory import question, summary_of
+from coverlab.errors import InputError
+
+
+def worst(
+    parameters: Mapping[str, Any], target: str, method: str, *, options: Mapping[str, Any] | None = None, **study: Any
+) -> dict[str, float]:
+    """A method's lowest `coverage` over the ICC from 0 to 1, that `icc`, and the `failure_rate` there.
+
+    parameters: I and J. study: further keys of a study file, such as level, content or plugins.
+    """
+    if parameters.keys() & {"icc", "sigma2_b"}:
+        raise InputError("the ICC is what is searched over; set only I and J")
+    document = question(parameters, target, method, options, **study, engine="quadrature")
+    within = checks.named("sigma2_w", checks.positive, parameters.get("sigma2_w", 1))
+
+    def at(psi: Any) -> pd.DataFrame:
+        rows = summary_of(document | {"scenarios": {**parameters, "sigma2_b": within * psi}})
+        if rows["coverage"].isna().all():
+            raise InputError(f"{method} gives no interval, so it has no coverage")
+        return rows
+
+    rows = at(np.r_[0, 1e-12, np.logspace(-7, 7, 141), 1e12])  # the last stands for the limit, an ICC of 1
+    for _ in range(3):
+        k, psi = _lowest(rows), rows["sigma2_b"].to_numpy() / within
+        if psi[k] < 1e-7 or psi[k] > 1e7:
+            break
+        rows = at(np.geomspace(psi[max(k - 1, 0)], psi[min(k + 1, len(psi) - 1)], 21))
+    row = rows.iloc[_lowest(rows)]
+    return {
+        "coverage": float(row["coverage"]),
+        "icc": round(float(row["icc"]), 11),
+        "failure_rate": float(row["failure_rate"]),
+    }
+
+
+def _lowest(rows: pd.DataFrame) -> int:
+    """An end of the range wins a tie."""
+    return int((rows["coverage"] - 1e-7 * (rows["icc"] == 0) - 5e-8 * (rows["icc"] > 1 - 1e-11)).argmin())
