@@ -1,4 +1,15 @@
-"""The figures and tables that there are. Studies, commands and reports all go by these."""
+"""The columns, figures and tables that there are. Models, studies, commands and reports all go by these."""
+
+MEASURES = (
+    *("failure_rate", "coverage", "above_truth", "below_truth", "coverage_unconditional"),
+    *("mean_width", "median_width", "unbounded_rate", "power", "interval_score"),
+    *("bias", "empirical_se", "rmse", "negative_rate", "model_se", "coverage_difference", "width_ratio"),
+)
+# The summary's own columns, whose names no parameter can have.
+RESERVED = frozenset(
+    {"scenario", "target", "method", "level", "truth", "replicates", "engine", "quadrature_error"}
+    | {measure + suffix for measure in MEASURES for suffix in ("", "_mcse")}
+)
 
 FIGURE_KINDS = {  # each with the measure that it shows, unless given another
     "coverage": "coverage",

@@ -22,23 +22,25 @@ from coverlab.methods.applying import interval_records, shape_of
 from coverlab.plugins.catalog import is_built_in
 from coverlab.results.folder import REPLICATES
 from coverlab.study.reading import read_study
+from coverlab.text import Shown, Table, first_rows
 
 if TYPE_CHECKING:
     from coverlab.stored import Results
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Replay:
+class Replay(Shown):
     title: str
     data: pd.DataFrame
     intervals: pd.DataFrame
     tracebacks: list[str]
 
-    def __repr__(self) -> str:
-        parts = [self.title, self.data.to_string(index=False, max_rows=60)]
+    def _parts(self) -> Iterator[Table | str]:
+        yield self.title
+        yield first_rows(list(self.data), self.data.to_numpy(object), 60, left=0)
         for level, rows in self.intervals.groupby("level", sort=False):
-            parts.append(f"{100 * level:g}% intervals\n{intervals_table(rows)}")
-        return "\n\n".join([*parts, *self.tracebacks])
+            yield intervals_table(rows, f"{100 * level:g}% intervals")
+        yield from self.tracebacks
 
 
 def replay(results: "Results", scenario: str, replicate: int) -> Replay:

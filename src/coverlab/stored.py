@@ -1,7 +1,7 @@
 """`load`: a results folder as an object. Reading one never runs code from it."""
 
-import html
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -10,9 +10,11 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from coverlab.errors import InputError
+from coverlab.report.overview import overview
 from coverlab.results import folder as layout
 from coverlab.results.comparing import Comparison, compared
 from coverlab.results.parquet import read_about, read_frame
+from coverlab.text import Shown, Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,7 +23,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Results:
+class Results(Shown):
     folder: Path
     summary: pd.DataFrame  # a row for each scenario, level, target and method
     failures: pd.DataFrame  # each method's errors and warnings
@@ -67,12 +69,7 @@ class Results:
         ]
         return compared(self.summary, new.summary, list(dict.fromkeys(self.parameters + new.parameters)), changes)
 
-    def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(repr(self))}</pre>"
-
-    def __repr__(self) -> str:
-        from coverlab.report.overview import overview
-
+    def _parts(self) -> Iterable[Table | str]:
         return overview(self.summary, self.parameters)
 
 

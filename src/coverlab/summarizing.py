@@ -11,6 +11,7 @@ import pandas as pd
 from coverlab import checks
 from coverlab.analysis.reading import DataSource, read_columns
 from coverlab.errors import InputError, tell
+from coverlab.formats import RESERVED
 from coverlab.models.base import Target
 from coverlab.numerics.quantiles import z_quantile
 from coverlab.plugins.fingerprint import digest
@@ -18,7 +19,7 @@ from coverlab.results import folder as layout
 from coverlab.results.measures import measures
 from coverlab.results.parquet import provenance, to_bytes
 from coverlab.results.scores import Scoring
-from coverlab.results.tally import EMPTY, tally
+from coverlab.results.tally import tally
 from coverlab.stored import Results, load
 
 TARGET = "theta"
@@ -49,7 +50,6 @@ def summarize(
     by = [name.strip() for name in by.split(",") if name.strip()] if isinstance(by, str) else list(by)
     if (lower is None) != (upper is None):
         raise InputError("give both --lower and --upper, or neither")
-    taken = {"scenario", "target", "method", "level", "truth", "replicates", "engine", *measures([EMPTY], paired=True)}
     numbers = [name for name in (estimate, se, lower, upper, truth) if isinstance(name, str)]
     labels = list(dict.fromkeys([*by, method, *filter(None, [replicate])]))
     frame, notes = read_columns(data, [n for n in numbers if n not in labels], labels, gaps=True, **reading)
@@ -75,7 +75,7 @@ def summarize(
             raise InputError(f"row {rows.idxmax()} {problem}")
 
     # A column's name may be one of ours, and its labels numbers.
-    renamed = {name: f"by_{name}" if name in taken else name for name in by}
+    renamed = {name: f"by_{name}" if name in RESERVED else name for name in by}
     settings = pd.DataFrame({new: _numbers_if_all(frame[old]) for old, new in renamed.items()}, frame.index)
     records, tallies, parts, scoring = [], [], [], Scoring(Target(TARGET), level, null)
     for key, rows in kept.groupby([frame[name] for name in (*by, method)], observed=True):

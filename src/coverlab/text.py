@@ -1,17 +1,74 @@
-"""Plain-text tables."""
+"""Tables and paragraphs, as a terminal and a notebook show them."""
 
+import html
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 
-def aligned(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> str:
-    """The first `left` columns are flush left, the others flush right."""
-    lines = [[printable(cell) for cell in line] for line in (header, *rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return "\n".join(
-        "  ".join(cell.ljust(widths[k]) if k < left else cell.rjust(widths[k]) for k, cell in enumerate(line)).rstrip()
-        for line in lines
-    )
+@dataclass(frozen=True)
+class Table:
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    left: int = 1  # so many columns are flush left, and the others flush right
+    title: str = ""
+    notes: Sequence[str] = ()
+
+    def __str__(self) -> str:
+        lines = [[printable(cell) for cell in line] for line in (self.header, *self.rows)]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        padded = (
+            "  ".join(c.ljust(widths[k]) if k < self.left else c.rjust(widths[k]) for k, c in enumerate(line)).rstrip()
+            for line in lines
+        )
+        return "\n".join([*filter(None, [printable(self.title)]), *padded, *map(printable, self.notes)])
+
+    def html(self) -> str:
+        header, *body = ([html.escape(printable(cell)) for cell in line] for line in (self.header, *self.rows))
+        title = f"<p><strong>{html.escape(self.title)}</strong></p>\n" if self.title else ""
+        return title + html_table(header, body, "l" * self.left + "r" * len(header), "") + _paragraphs(self.notes)
+
+
+class Shown(ABC):
+    """A result that prints as text, and is HTML in a notebook."""
+
+    @abstractmethod
+    def _parts(self) -> Iterable[Table | str]: ...
+
+    def __repr__(self) -> str:
+        return "\n\n".join(str(part) for part in self._parts() if part)
+
+    def _repr_html_(self) -> str:
+        parts = (part.html() if isinstance(part, Table) else _paragraphs([part]) for part in self._parts() if part)
+        # The classes keep Jupyter from reading a label's dollar signs as mathematics.
+        return f'<div class="tex2jax_ignore mathjax_ignore" style="overflow-x:auto">\n{"".join(parts)}</div>'
+
+
+def html_table(header: list[str], body: list[list[str]], align: str, caption: str) -> str:
+    """From text that is already escaped. `align` has an l or an r for each column."""
+
+    def line(cells: list[str], tag: str) -> str:
+        sides = ("right" if side == "r" else "left" for side in align)
+        tagged = (f'<{tag} style="text-align:{side}">{c}</{tag}>' for c, side in zip(cells, sides, strict=False))
+        return f"<tr>{''.join(tagged)}</tr>\n"
+
+    top = f"<caption>{caption}</caption>\n" * bool(caption) + f"<thead>{line(header, 'th')}</thead>"
+    return f"<table>\n{top}\n<tbody>\n{''.join(line(cells, 'td') for cells in body)}</tbody>\n</table>\n"
+
+
+def _paragraphs(texts: Iterable[str]) -> str:
+    return "".join(f'<p style="white-space:pre-wrap">{html.escape(text)}</p>\n' for text in texts)
+
+
+def first_rows(header: Sequence[str], rows: Sequence[Iterable[object]], most: int, left: int, title: str = "") -> Table:
+    """The start of a long table of plain values."""
+    lines = [[cell(value) for value in row] for row in rows[:most]]
+    return Table(header, lines, left, title, [f"... and {len(rows) - most:,} more"] * (len(rows) > most))
+
+
+def cell(value: object, digits: int = 6) -> str:
+    return figure(value, digits) if isinstance(value, float) else str(value)
 
 
 def printable(text: str) -> str:

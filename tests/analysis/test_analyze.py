@@ -91,3 +91,17 @@ def test_two_samples_are_scipys():
         assert (found.lower, found.upper) == pytest.approx(
             stats.ttest_ind(Y[1], Y[0, 2:], equal_var=equal).confidence_interval()
         )
+
+
+@pytest.mark.parametrize(
+    ("methods", "message"),
+    [
+        (["mls", {"name": "mls", "options": {"truncate": True}}], "label 'mls' is repeated"),
+        ([{"name": "mls", "options": "truncate"}], "must be a mapping"),
+        ([{"name": "mls", "target": "mu"}, "wlad"], "2 mistakes"),
+        ({"name": "mls", "targets": "mu"}, "does not support mu"),
+    ],
+)
+def test_methods_are_checked_as_a_studys_are(methods, message):
+    with pytest.raises(coverlab.InputError, match=message):
+        coverlab.analyze(pd.DataFrame({"g": [1, 1, 2, 2], "y": [1, 3, 7, 11]}), "y ~ (1|g)", methods=methods)

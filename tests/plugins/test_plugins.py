@@ -10,6 +10,7 @@ from scipy import stats
 from support import assert_same, row
 
 import coverlab
+from coverlab.formats import RESERVED
 
 PLUGIN = """
 import coverlab
@@ -95,3 +96,31 @@ def test_a_method_that_breaks_the_rules_fails_with_the_reason(run, function, mes
 def test_a_built_in_name_is_not_taken_over():
     with pytest.raises(coverlab.InputError, match="built-in"):
         coverlab.method("mls", targets=["mu"])(lambda data, target, level: (0, 1))
+
+
+def test_workers_start_under_spawn(run):
+    """As on Windows and macOS, where a worker inherits nothing and runs the script again."""
+    script = """
+import multiprocessing
+from joblib.externals.loky.backend import context
+
+if __name__ == "__main__":
+    multiprocessing.set_start_method("spawn")
+    context.set_start_method("spawn")
+    study = {"replicates": 1000, "scenarios": {"I": 5, "J": 3, "sigma2_b": 1}, "methods": ["fixed", "mls"]}
+    coverlab.run(study, "out", jobs=2, report=False)
+elif __name__ == "__mp_main__":
+    open("spawned", "w").close()
+"""
+    Path("script.py").write_text(PLUGIN + script)
+    subprocess.run([sys.executable, "script.py"], check=True)
+    assert Path("spawned").exists()
+    Path("mine.py").write_text(PLUGIN)
+    assert_same(coverlab.load("out").summary, run(plugins="mine.py", methods=["fixed", "mls"]).summary)
+
+
+def test_no_parameter_can_take_the_name_of_a_column(run):
+    columns = run(baseline="mls").summary.loc[:, "target":].columns
+    assert set(columns) | {"scenario", "model_se", "model_se_mcse"} == RESERVED
+    with pytest.raises(coverlab.InputError, match="'mean_width' would clash"):
+        coverlab.model("mine", truth=dict)(lambda rng, replicates, mean_width: {})

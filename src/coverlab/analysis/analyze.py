@@ -1,6 +1,5 @@
 """`analyze`: the ANOVA table and the intervals of a real data set, by the very methods that studies judge."""
 
-import html
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -14,17 +13,18 @@ from coverlab import checks
 from coverlab.analysis import posterior
 from coverlab.analysis.choosing import Methods, entries_of, uses_of
 from coverlab.analysis.fitting import Fitted, fit
-from coverlab.analysis.printing import printed
+from coverlab.analysis.printing import parts
 from coverlab.analysis.reading import DataSource, read_columns
 from coverlab.methods.applying import Use, apply, interval_records, shape_of
 from coverlab.methods.comparisons import adjusted_p
 from coverlab.models.design_data import DesignData
 from coverlab.models.formula import Formula, parse
 from coverlab.models.one_way_data import OneWayData
+from coverlab.text import Shown, Table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Analysis:
+class Analysis(Shown):
     formula: str
     level: float
     content: float
@@ -44,11 +44,8 @@ class Analysis:
 
         return write_analysis(self, out)
 
-    def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(repr(self))}</pre>"
-
-    def __repr__(self) -> str:
-        return printed(self)
+    def _parts(self) -> Iterator[Table | str]:
+        return parts(self)
 
 
 def analyze(

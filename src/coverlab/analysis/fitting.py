@@ -36,11 +36,7 @@ def fit(frame: pd.DataFrame, text: str, formula: Formula, methods: Collection[st
             "components": estimates,
             "gauge": components.gauge_table(data, estimates),
         }
-    notes = [
-        f"{factor} holds numbers, and is treated as a factor with {len(levels)} levels, not as a covariate."
-        for factor in formula.factors
-        if pd.to_numeric(levels := frame[factor].cat.categories, errors="coerce").notna().all()
-    ]
+    notes = _numeric_factors(frame, formula)
     notes += [
         f"The data nests {old.name} in another factor, so its term is {new.name}."
         for old, new in zip(formula.terms, nested.terms, strict=True)
@@ -51,6 +47,14 @@ def fit(frame: pd.DataFrame, text: str, formula: Formula, methods: Collection[st
     return Fitted(
         Balanced(text, nested, {}), data, tables, notes, "The residual has no variation." if flat else None, sizes
     )
+
+
+def _numeric_factors(frame: pd.DataFrame, formula: Formula) -> list[str]:
+    return [
+        f"{factor} holds numbers, and is treated as a factor with {len(levels)} levels, not as a covariate."
+        for factor in formula.factors
+        if pd.to_numeric(levels := frame[factor].cat.categories, errors="coerce").notna().all()
+    ]
 
 
 def _is_two_sample(frame: pd.DataFrame, formula: Formula, methods: Collection[str]) -> bool:
@@ -68,9 +72,7 @@ def _one_factor(frame: pd.DataFrame, formula: Formula) -> Fitted:
         first, second = frame[factor].cat.categories
         note = f"{factor} is treated as a factor; the difference is {second} - {first}."
         return Fitted(TwoSample(), data, tables, [note], degeneracy, {"n1": data.n1, "n2": data.n2})
-    tables["components"], notes = one_way.variance_components(groups, factor), []
-    if pd.to_numeric(frame[factor].cat.categories, errors="coerce").notna().all():
-        notes.append(f"{factor} holds numbers, and is treated as a factor with {groups.I} levels.")
+    tables["components"], notes = one_way.variance_components(groups, factor), _numeric_factors(frame, formula)
     if not groups.layout.balanced:
         notes.append(
             f"Group sizes differ ({groups.sizes.min()} to {groups.sizes.max()}). Most intervals use unweighted sums of "

@@ -46,7 +46,9 @@ def write_analysis(analysis: "Analysis", out: str | os.PathLike[str]) -> Path:
                 save(figure, partial)
     layout.note_derived(folder, names)
     images = [folder / name for name in names if name.endswith(".png")]
-    layout.write(folder / layout.REPORT, page("page.html", images, title=analysis.formula, text=repr(analysis)))
+    layout.write(
+        folder / layout.REPORT, page("page.html", images, title=analysis.formula, tables=analysis._repr_html_())
+    )
     return folder / layout.REPORT
 
 

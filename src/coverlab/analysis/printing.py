@@ -1,11 +1,13 @@
-"""An analysis on the terminal."""
+"""An analysis as tables to read."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from coverlab.text import aligned, figure, printable
+from coverlab.text import Table, figure, printable
 
 if TYPE_CHECKING:
     from coverlab.analysis.analyze import Analysis
@@ -14,48 +16,50 @@ HEADINGS = {name: name.upper() for name in ("ss", "ms", "f", "se", "sd", "reml")
 HEADINGS |= {"percent_contribution": "% contribution", "study_variation": "6 SD", "percent_study": "% study variation"}
 
 
-def printed(analysis: "Analysis") -> str:
+def parts(analysis: "Analysis") -> Iterator[Table | str]:
+    anova = analysis.anova
+    yield _table(f"ANOVA for {analysis.formula}", anova, df=15, ss=6, ms=6, f=5, p=3)
+    tests = [
+        [r.term, f"{r.error_term} ({r.error_df:.4g} df)" if pd.notna(r.error_term) else "", r.ems]
+        for r in anova.itertuples()
+    ]
+    yield Table(["term", "tested against", "expected mean square"], tests, left=3)
+    if len(analysis.components):
+        yield _table("Variance components", analysis.components, estimate=5, se=4, df=4, share=3, reml=5)
+    if len(analysis.gauge):
+        yield _gauge(analysis.gauge)
     title = f"{100 * analysis.level:g}% intervals"
     if analysis.intervals["target"].str.endswith("tolerance").any():
         title += f"; tolerance limits hold {100 * analysis.content:g}% of the population"
-    anova = analysis.anova
-    error = [f"{r.error_term} ({r.error_df:.4g} df)" if pd.notna(r.error_term) else "" for r in anova.itertuples()]
-    parts = [
-        f"ANOVA for {printable(analysis.formula)}\n" + _table(anova, df=15, ss=6, ms=6, f=5, p=3),
-        aligned(
-            ["term", "tested against", "expected mean square"], zip(anova["term"], error, anova["ems"], strict=True), 3
-        ),
-    ]
-    if len(analysis.components):
-        parts.append("Variance components\n" + _table(analysis.components, estimate=5, se=4, df=4, share=3, reml=5))
-    if len(analysis.gauge):
-        table = _table(analysis.gauge, variance=5, percent_contribution=4, sd=5, study_variation=5, percent_study=4)
-        gauge, part = analysis.gauge["sd"].iloc[[0, -2]]
-        categories = f"\nDistinct categories: {max(1, int(2**0.5 * part / gauge))}" if gauge else ""
-        parts.append(f"Gauge study, with negative components as 0\n{table}{categories}")
-    parts.append(f"{title}\n{intervals_table(analysis.intervals)}")
+    yield intervals_table(analysis.intervals, title)
     if len(analysis.diagnostics):
-        rows = [[r.method, r.parameter, f"{r.r_hat:.3f}", f"{r.ess:,.0f}"] for r in analysis.diagnostics.itertuples()]
-        warning = "\nR-hat above 1.01: the chains have not mixed; ask for more draws." * bool(
-            analysis.diagnostics["r_hat"].max() > 1.01
-        )
-        parts.append(aligned(["method", "parameter", "R-hat", "effective draws"], rows, left=2) + warning)
+        yield _diagnostics(analysis.diagnostics)
     if pd.notna(analysis.excluded_mass):
-        parts.append(
-            f"bayes_jeffreys excludes a mass of {analysis.excluded_mass:.3g}, where sigma2_b would be negative."
-        )
-    return "\n\n".join([*parts, "\n".join(map(printable, analysis.notes))]).rstrip()
+        yield f"bayes_jeffreys excludes a mass of {analysis.excluded_mass:.3g}, where sigma2_b would be negative."
+    yield "\n".join(map(printable, analysis.notes))
 
 
-def _table(frame: pd.DataFrame, **digits: int) -> str:
+def _table(title: str, frame: pd.DataFrame, **digits: int) -> Table:
     """The first column, then the named ones to so many digits."""
     header = [frame.columns[0], *(HEADINGS.get(name, name) for name in digits)]
-    return aligned(
-        header, ([row.iloc[0], *(figure(row[n], d) for n, d in digits.items())] for _, row in frame.iterrows())
-    )
+    rows = [[row.iloc[0], *(figure(row[n], d) for n, d in digits.items())] for _, row in frame.iterrows()]
+    return Table(header, rows, title=title)
 
 
-def intervals_table(intervals: pd.DataFrame) -> str:
+def _gauge(frame: pd.DataFrame) -> Table:
+    digits = {"variance": 5, "percent_contribution": 4, "sd": 5, "study_variation": 5, "percent_study": 4}
+    gauge, part = frame["sd"].iloc[[0, -2]]
+    notes = [f"Distinct categories: {max(1, int(2**0.5 * part / gauge))}"] if gauge else []
+    return replace(_table("Gauge study, with negative components as 0", frame, **digits), notes=notes)
+
+
+def _diagnostics(frame: pd.DataFrame) -> Table:
+    rows = [[r.method, r.parameter, f"{r.r_hat:.3f}", f"{r.ess:,.0f}"] for r in frame.itertuples()]
+    notes = ["R-hat above 1.01: the chains have not mixed; ask for more draws."] if frame["r_hat"].max() > 1.01 else []
+    return Table(["method", "parameter", "R-hat", "effective draws"], rows, left=2, notes=notes)
+
+
+def intervals_table(intervals: pd.DataFrame, title: str) -> Table:
     """With each distinct note once, as a footnote."""
     notes = {note: f"[{k + 1}]" for k, note in enumerate(intervals["note"].dropna().unique())}
     lines, last = [], None
@@ -71,11 +75,11 @@ def intervals_table(intervals: pd.DataFrame) -> str:
         label = row.method if pd.isna(row.of) else f"{row.method}: {row.of}"
         lines.append([row.target if row.target != last else "", label, *numbers, " ".join(filter(None, remarks))])
         last = row.target
-    table = aligned(["target", "method", "estimate", "lower", "upper", *advice, ""], lines, left=2)
+    footnotes = [f"{mark} {note}" for note, mark in notes.items()]
     if advice:
         held = intervals.dropna(subset="coverage").groupby("target", sort=False)["recommended"].any()
-        table += "" if held.all() else f"\nNo method holds its level for: {printable(', '.join(held.index[~held]))}"
-    return "\n".join([table, *(f"{mark} {printable(note)}" for note, mark in notes.items())])
+        footnotes[:0] = [] if held.all() else [f"No method holds its level for: {', '.join(held.index[~held])}"]
+    return Table(["target", "method", "estimate", "lower", "upper", *advice, ""], lines, 2, title, footnotes)
 
 
 def _digits(row: Any) -> int:

@@ -9,7 +9,7 @@ import click
 
 from coverlab.cli.shared import Number, echo_json, json_option
 from coverlab.errors import InputError
-from coverlab.text import aligned, figure
+from coverlab.text import Table, first_rows
 
 
 @click.command()
@@ -39,17 +39,12 @@ def check(study: str) -> None:
 
     checked, workers = read_study(study), Pool(None).workers
     table, seconds = scenario_table(checked), expected_seconds(checked, workers)
-    rows = [[figure(v, 6) if isinstance(v, float) else str(v) for v in row] for row in table.head(100).to_numpy(object)]
-    click.echo(
-        f"{checked.name} is valid: {len(table):,} scenarios "
-        f"of {'up to ' * bool(checked.mcse)}{checked.replicates:,} replicates.\n"
-    )
-    click.echo(
-        aligned(list(table.columns), rows) + (f"\n... and {len(table) - 100:,} more" if len(table) > 100 else "")
-    )
-    click.echo("\n" + aligned(["method", "targets"], ([use.label, ", ".join(use.targets)] for use in checked.uses), 2))
+    most = "up to " if checked.mcse else ""
+    click.echo(f"{checked.name} is valid: {len(table):,} scenarios of {most}{checked.replicates:,} replicates.\n")
+    click.echo(first_rows(list(table), table.to_numpy(object), 100, left=1))
+    click.echo(f"\n{Table(['method', 'targets'], [[use.label, ', '.join(use.targets)] for use in checked.uses], 2)}")
     if checked.left_out:
-        click.echo("\nLeft out:\n" + aligned(["method", "target", "why"], checked.left_out, 3))
+        click.echo(f"\n{Table(['method', 'target', 'why'], checked.left_out, 3, 'Left out:')}")
     size, unit = next(pair for pair in ((3600, "hours"), (60, "minutes"), (1, "seconds")) if seconds >= 2 * pair[0])
     click.echo(f"\nExpected time: about {seconds / size:,.0f} {unit} on {workers} workers, and then the figures.")
 

@@ -10,24 +10,12 @@ import numpy as np
 
 from coverlab import checks
 from coverlab.errors import CoverlabError, InputError, shown
+from coverlab.formats import RESERVED
 from coverlab.models.base import Data, Model, ParameterError, Target, require
 from coverlab.models.streams import Columns, Streams, chunk_of
 from coverlab.plugins.catalog import Entry, register
 
 F = TypeVar("F", bound=Callable[..., Any])
-RESERVED = (
-    "scenario",
-    "target",
-    "method",
-    "level",
-    "truth",
-    "replicates",
-    "engine",
-    "coverage",
-    "power",
-    "bias",
-    "rmse",
-)
 
 
 @dataclass(frozen=True)
@@ -46,7 +34,7 @@ def model(name: str, *, truth: Callable[..., Mapping[str, float]]) -> Callable[[
         raise InputError(f"{shown(name)} cannot name a model; choose a name that is not built in")
 
     def decorate(function: F) -> F:
-        for parameter in set(list(inspect.signature(function).parameters)[2:]) & set(RESERVED):
+        for parameter in set(list(inspect.signature(function).parameters)[2:]) & RESERVED:
             raise InputError(f"the parameter {parameter!r} would clash with a column of the results; rename it")
         register(Entry("model", name), Definition(name, function, truth), built_in=False)
         return function

@@ -6,6 +6,8 @@ import unicodedata
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from coverlab.text import html_table
+
 
 class Markup(NamedTuple):
     escape: Callable[[str], str]
@@ -22,22 +24,6 @@ def _as_latex(header: list[str], body: list[list[str]], align: str, note: str) -
 def _as_markdown(header: list[str], body: list[list[str]], align: str, note: str) -> str:
     rule = ["--:" if side == "r" else ":--" for side in align]
     return "".join(f"| {' | '.join(line)} |\n" for line in (header, rule, *body)) + f"\n{note}\n"
-
-
-def _as_html(header: list[str], body: list[list[str]], align: str, note: str) -> str:
-
-    def line(cells: list[str], tag: str) -> str:
-        sides = ("right" if side == "r" else "left" for side in align)
-        return (
-            "<tr>"
-            + "".join(f'<{tag} style="text-align:{s}">{c}</{tag}>' for c, s in zip(cells, sides, strict=True))
-            + "</tr>\n"
-        )
-
-    rows = "".join(line(cells, "td") for cells in body)
-    return (
-        f"<table>\n<caption>{note}</caption>\n<thead>{line(header, 'th')}</thead>\n<tbody>\n{rows}</tbody>\n</table>\n"
-    )
 
 
 def inert(value: Any) -> Any:
@@ -64,5 +50,5 @@ def _latex(text: str) -> str:
 MARKUPS = {
     "latex": Markup(_latex, _as_latex),
     "markdown": Markup(_markdown, _as_markdown),
-    "html": Markup(html.escape, _as_html),
+    "html": Markup(html.escape, html_table),
 }

@@ -1,5 +1,6 @@
 """Do two runs of a study agree within Monte Carlo error?"""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from coverlab.numerics.arrays import Floats
-from coverlab.text import aligned, figure
+from coverlab.text import Shown, Table, first_rows
 
 FALSE_ALARM = 0.001  # over all cells and measures, by Bonferroni's bound
 KEYS = ["scenario", "level", "target", "method"]
@@ -19,7 +20,7 @@ INTEGRATION = 1e-5  # the error allowed such a row
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(Shown):
     differences: pd.DataFrame
     only_old: pd.DataFrame
     only_new: pd.DataFrame
@@ -31,24 +32,14 @@ class Comparison:
         """Every shared cell agrees, and there is at least one."""
         return self.differences.empty and self.cells > 0
 
-    def __repr__(self) -> str:
+    def _parts(self) -> Iterator[Table | str]:
         differing = len(self.differences.drop_duplicates(KEYS))
-        parts = [
-            f"{differing:,} of {self.cells:,} shared cells differ beyond Monte Carlo error (false-alarm rate 0.1%)."
-        ]
-        for title, rows in (
-            ("Differences", self.differences),
-            ("Only in the old", self.only_old),
-            ("Only in the new", self.only_new),
-        ):
+        yield f"{differing:,} of {self.cells:,} shared cells differ beyond Monte Carlo error (false-alarm rate 0.1%)."
+        tables = {"Differences": self.differences, "Only in the old": self.only_old, "Only in the new": self.only_new}
+        for title, rows in tables.items():
             if len(rows):
-                lines = (
-                    [figure(v) if isinstance(v, float) else str(v) for v in row]
-                    for row in rows.head(40).to_numpy(object)
-                )
-                more = f"\n... and {len(rows) - 40:,} more" if len(rows) > 40 else ""
-                parts.append(f"{title} ({len(rows):,}):\n{aligned(list(rows.columns), lines, len(rows.columns))}{more}")
-        return "\n\n".join(filter(None, [*parts, "\n".join(self.changes)]))
+                yield first_rows(list(rows), rows.to_numpy(object), 40, rows.shape[1], f"{title} ({len(rows):,}):")
+        yield "\n".join(self.changes)
 
 
 def compared(old: pd.DataFrame, new: pd.DataFrame, parameters: list[str], changes: list[str]) -> Comparison:

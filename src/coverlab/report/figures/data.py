@@ -11,6 +11,7 @@ from scipy import special
 
 from coverlab.numerics.arrays import Floats
 from coverlab.report.figures import style
+from coverlab.report.figures.rendering import StyledFigure
 
 MOST_POINTS, MOST_GROUPS, MOST_INTERVALS = 5000, 60, 60
 BLUE, ORANGE = style.COLOURS[:2]
@@ -18,7 +19,7 @@ POINTS: dict[str, Any] = {"marker": "o", "linestyle": "none", "markerfacecolor":
 
 
 def _axes(rows: int, columns: int, height: float, **options: Any) -> tuple[Figure, Any]:
-    figure = Figure(figsize=(style.WIDTHS["double"], height), layout="constrained")
+    figure = StyledFigure(figsize=(style.WIDTHS["double"], height), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **options).ravel()
 
 

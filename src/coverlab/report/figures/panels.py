@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 
 from coverlab.errors import InputError
 from coverlab.report.figures import style
+from coverlab.report.figures.rendering import StyledFigure
 from coverlab.report.figures.request import Request
 from coverlab.report.selection import count, groups
 
@@ -57,7 +58,7 @@ class Panels:
         top, bottom = 0.08 + 0.17 * legend_rows + title_space, bottom + 0.16
         total = top + bottom + self.n_rows * panel_height + (self.n_rows - 1) * (title_space + 0.08)
 
-        self.figure = Figure(figsize=(width, total))
+        self.figure = StyledFigure(figsize=(width, total))
         self.middle = (left + width - right) / 2 / width, (bottom + total - top) / 2 / total
         self.grid = self.figure.add_gridspec(
             self.n_rows,

@@ -1,22 +1,33 @@
 """Matplotlib's settings, and saving a figure."""
 
+import io
 import os
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
+import matplotlib
 import matplotlib.style
 from matplotlib.figure import Figure
 
 from coverlab.errors import InputError
 from coverlab.formats import FIGURE_SUFFIXES
-from coverlab.report.figures.style import STYLE
+from coverlab.report.figures.style import FILES, STYLE
 
-SAVING: dict[str, dict[str, Any]] = {
-    ".png": {},
-    ".pdf": {"metadata": {"CreationDate": None}},
-    ".svg": {"metadata": {"Date": None}},
-}
+UNDATED: dict[str, dict[str, Any]] = {".png": {}, ".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
+
+
+class StyledFigure(Figure):
+    """Needs no pyplot to show in a notebook, and embeds its fonts as journals want whoever saves it."""
+
+    def savefig(self, *args: Any, **options: Any) -> None:
+        with matplotlib.rc_context(FILES):
+            super().savefig(*args, **options)
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        with io.BytesIO() as png, styled():
+            self.savefig(png, format="png", dpi=200)
+            return png.getvalue(), {"width": round(100 * self.get_figwidth())}
 
 
 def styled() -> AbstractContextManager[Any]:
@@ -29,4 +40,4 @@ def save(figure: Figure, path: str | os.PathLike[str]) -> None:
     if suffix not in FIGURE_SUFFIXES:
         raise InputError(f"cannot tell the format of {str(path)!r}; end it in {', '.join(FIGURE_SUFFIXES)}")
     with styled():
-        figure.savefig(path, dpi=200, **SAVING[suffix])
+        figure.savefig(path, dpi=200, metadata=UNDATED[suffix])

@@ -35,6 +35,8 @@ STYLE = {
     "lines.markersize": 3.6,
     "lines.markeredgewidth": 0.8,
     "legend.frameon": False,
+}
+FILES: Any = {
     "pdf.fonttype": 42,  # embedded TrueType: many journals refuse Type 3
     "svg.hashsalt": "coverlab",
 }
