@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from coverlab import checks
+from coverlab.analysis.numerals import NotANumberError, Numerals
 from coverlab.analysis.reading import DataSource, read_columns
 from coverlab.errors import InputError, tell
 from coverlab.formats import RESERVED
@@ -52,7 +54,7 @@ def summarize(
         raise InputError("give both --lower and --upper, or neither")
     numbers = [name for name in (estimate, se, lower, upper, truth) if isinstance(name, str)]
     labels = list(dict.fromkeys([*by, method, *filter(None, [replicate])]))
-    frame, notes = read_columns(data, [n for n in numbers if n not in labels], labels, gaps=True, **reading)
+    frame, notes, numerals = read_columns(data, [n for n in numbers if n not in labels], labels, gaps=True, **reading)
     for note in notes:
         tell(note)
     if replicate and (twice := frame.duplicated(labels)).any():
@@ -61,63 +63,34 @@ def summarize(
         )
 
     def column(name: str | None) -> Any:
-        return np.nan if name is None else pd.to_numeric(frame[name].astype(object), errors="coerce").to_numpy(float)
+        return np.nan if name is None else numerals.numbers(frame[name])
 
     true = column(truth) if isinstance(truth, str) else checks.named("truth", checks.number(), truth)
     kept = pd.DataFrame({"truth": true, "estimate": column(estimate), "se": column(se)}, frame.index)
     half = z_quantile((1 + level) / 2) * kept["se"]
-    kept["lower"], kept["upper"] = (
-        (column(lower), column(upper)) if lower else (kept["estimate"] - half, kept["estimate"] + half)
-    )
-    problems = {"has no finite truth": ~np.isfinite(kept["truth"]), "has a negative standard error": kept["se"] < 0}
-    for problem, rows in (problems | {"has its lower limit above its upper": kept["lower"] > kept["upper"]}).items():
-        if rows.any():
-            raise InputError(f"row {rows.idxmax()} {problem}")
+    kept["lower"] = column(lower) if lower else kept["estimate"] - half
+    kept["upper"] = column(upper) if upper else kept["estimate"] + half
+    _check(kept)
 
     # A column's name may be one of ours, and its labels numbers.
-    renamed = {name: f"by_{name}" if name in RESERVED else name for name in by}
-    settings = pd.DataFrame({new: _numbers_if_all(frame[old]) for old, new in renamed.items()}, frame.index)
-    records, tallies, parts, scoring = [], [], [], Scoring(Target(TARGET), level, null)
-    for key, rows in kept.groupby([frame[name] for name in (*by, method)], observed=True):
-        labelled = {
-            "scenario": "s" + digest(*zip(by, key, strict=False))[:12],
-            "target": TARGET,
-            "method": key[-1],
-            "level": level,
-        }
-        tallies.append(
-            tally(np.ascontiguousarray(rows[["lower", "upper", "estimate"]].T), rows["truth"].to_numpy(), scoring)
-        )
+    settings = {f"by_{name}" if name in RESERVED else name: _values(frame[name], numerals) for name in by}
+    records, parts = [], []
+    for (*key, label), rows in kept.groupby([frame[name] for name in (*by, method)], observed=True):
+        own = {name: values[text] for (name, values), text in zip(settings.items(), key, strict=True)}
+        names = {"scenario": "s" + digest(*own.items())[:12], "target": TARGET, "method": label, "level": level}
         fixed = rows["truth"].iloc[0] if rows["truth"].nunique() == 1 else np.nan
-        own = {name: settings.at[rows.index[0], name] for name in settings}
         records.append(
-            {
-                "scenario": labelled["scenario"],
-                **own,
-                **labelled,
-                "truth": fixed,
-                "replicates": len(rows),
-                "engine": "imported",
-            }
+            {"scenario": None, **own, **names, "truth": fixed, "replicates": len(rows), "engine": "imported"}
         )
-        parts.append(rows.assign(replicate=np.arange(len(rows)), **labelled))
-    summary = pd.concat([pd.DataFrame(records), pd.DataFrame(measures(tallies))], axis=1)
-    # Morris, White and Crowther's normal-theory error, so that the table matches what such tools report.
-    summary["empirical_se_mcse"] = summary["empirical_se"] / np.sqrt(
-        [2 * max(rows["estimate"].count() - 1, 0) for rows in parts]
-    )
-    if se:
-        summary["model_se"] = [np.sqrt((rows["se"] ** 2).mean()) for rows in parts]
-        summary["model_se_mcse"] = np.array([(rows["se"] ** 2).sem() for rows in parts]) / (2 * summary["model_se"])
-    if not (se or lower):  # no interval was meant, so none has failed
-        summary[[name + end for name in ("failure_rate", "coverage_unconditional") for end in ("", "_mcse")]] = np.nan
+        parts.append(rows.assign(replicate=np.arange(len(rows)), **names))
+    measured = _measures(parts, Scoring(Target(TARGET), level, null), has_se=bool(se), has_intervals=bool(se or lower))
 
     folder, about = Path(out), provenance(study=None, parameters=list(settings))
     if (folder / layout.STUDY).exists():
         raise InputError(f"{str(folder)!r} holds a study; choose another folder with --out")
     with layout.claimed(folder):
         layout.remove_derived(folder)
-        layout.write(folder / layout.SUMMARY, to_bytes(summary, about))
+        layout.write(folder / layout.SUMMARY, to_bytes(pd.DataFrame(records).join(measured), about))
         layout.write(folder / layout.REPLICATES, to_bytes(pd.concat(parts), about))
     results = load(folder)
     if report:
@@ -125,7 +98,39 @@ def summarize(
     return results
 
 
-def _numbers_if_all(column: pd.Series) -> pd.Series:
-    levels = pd.to_numeric(column.cat.categories, errors="coerce")
-    text = column.astype(str)
-    return pd.to_numeric(text) if levels.notna().all() and levels.is_unique else text
+def _check(replicates: pd.DataFrame) -> None:
+    problems = {
+        "has no finite truth": ~np.isfinite(replicates["truth"]),
+        "has a negative standard error": replicates["se"] < 0,
+        "has its lower limit above its upper": replicates["lower"] > replicates["upper"],
+    }
+    for problem, rows in problems.items():
+        if rows.any():
+            raise InputError(f"row {rows.idxmax()} {problem}")
+
+
+def _values(column: pd.Series, numerals: Numerals) -> dict[str, Any]:
+    """Each label's value: a number if all are different numbers, and none is a code such as 01; else its text."""
+    labels = column.drop_duplicates().astype(str)
+    with suppress(NotANumberError):
+        numbers = numerals.numbers(labels)
+        if np.isfinite(numbers).all() and len(set(numbers)) == len(labels) and not labels.str.match("0[0-9]").any():
+            whole = (numbers % 1 == 0).all() and np.abs(numbers).max() < 2**53
+            return dict(zip(labels, numbers.astype(int if whole else float).tolist(), strict=True))
+    return dict(zip(labels, labels, strict=True))
+
+
+def _measures(parts: list[pd.DataFrame], scoring: Scoring, has_se: bool, has_intervals: bool) -> pd.DataFrame:
+    """A row for each part."""
+    limits = (np.ascontiguousarray(rows[["lower", "upper", "estimate"]].T) for rows in parts)
+    tallies = [tally(own, rows["truth"].to_numpy(), scoring) for own, rows in zip(limits, parts, strict=True)]
+    table = pd.DataFrame(measures(tallies))
+    # Morris, White and Crowther's normal-theory error, so that the table matches what such tools report.
+    estimates = np.array([rows["estimate"].count() for rows in parts])
+    table["empirical_se_mcse"] = table["empirical_se"] / np.sqrt(2 * np.maximum(estimates - 1, 0))
+    if has_se:
+        table["model_se"] = [np.sqrt((rows["se"] ** 2).mean()) for rows in parts]
+        table["model_se_mcse"] = np.array([(rows["se"] ** 2).sem() for rows in parts]) / (2 * table["model_se"])
+    if not has_intervals:  # none was meant, so none has failed
+        table[[name + end for name in ("failure_rate", "coverage_unconditional") for end in ("", "_mcse")]] = np.nan
+    return table

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support import assert_same
 
 import coverlab
 from coverlab.analysis.reading import read_columns
@@ -48,7 +49,7 @@ def test_wide_missing_and_similar_labels():
     assert read("01;NA;é\n1,5;1003;5,125\n-2,25;4;7\n", wide=True).frame[["g", "y"]].to_numpy().tolist() == list(
         map(list, ROWS)
     )
-    frame, notes = read("g,y\na,1\nA ,2\n,3\na,NA\n")
+    frame, notes, _ = read("g,y\na,1\nA ,2\n,3\na,NA\n")
     assert frame.y.tolist() == [1, 2]
     assert "differ only in case or spaces" in notes[0]
     assert "Dropped 2 of 4" in notes[1]
@@ -64,6 +65,8 @@ def test_wide_missing_and_similar_labels():
         ("g,y,y\na,1,2\n", "2 columns"),
         ("g,y\na,inf\n", "finite"),
         ("g,y\na,1\na,2\nTotal,3\n", "row 4: .Total. looks like a summary"),
+        ("g\ty\tz\na\t2.000\t0,25\n", "--decimal"),
+        ("g,y\na,\nb,NA\n", "y is missing throughout"),
         ("", "no data"),
     ],
 )
@@ -72,27 +75,34 @@ def test_what_is_wrong_or_in_doubt_is_named(content, message):
         read(content)
 
 
-PIECES = [
-    "g",
-    "y",
-    "a",
-    "1",
-    "2.5",
-    "NA",
-    "e9",
-    ",",
-    ",",
-    ";",
-    "\t",
-    " ",
-    '"',
-    "\n",
-    "\n",
-    "\r",
-    "g,y\n",
-    "a,1\n",
-    "b,2\n",
-]
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("a,b\n5,2\n3,lost\n", "row 3, column 'b': y is 'lost'"),
+        ("a,b,Mean\n5,3,4\n3,1,2\n", "column 'Mean' looks like a summary"),
+        (",a,b\n1,5,3\n2,3,1\nTotal,8,4\n", "row 4: 'Total' looks like a summary"),
+    ],
+)
+def test_a_wide_files_mistakes_are_named(content, message):
+    with pytest.raises(coverlab.InputError, match=message):
+        read(content, wide=True)
+
+
+def test_the_scenarios_of_summarize_are_numbers_as_the_file_writes_them():
+    def summary(text, **options):
+        Path("d").write_text(text)
+        columns = {"truth": "t", "estimate": "b", "method": "m", "by": "n,t,site"}
+        return coverlab.summarize("d", "o", report=False, **columns, **options).summary
+
+    clean = summary("n,t,site,m,b\n10,0.5,01,a,0.75\n2000,1500,02,a,1501\n")
+    assert clean[["n", "truth", "site", "bias"]].to_numpy().tolist() == [[10, 0.5, "01", 0.25], [2000, 1500, "02", 1]]
+    german = "n;t;site;m;b\n10;0,5;01;a;0,75\n2.000;1.500;02;a;1501\n"
+    with pytest.raises(coverlab.InputError, match=r"row 3: in '2\.000'"):
+        summary(german)
+    assert_same(summary(german, decimal=","), clean)
+
+
+PIECES = [*'gya1,,;\t "\n\n\r', "2.5", "NA", "e9", "g,y\n", "a,1\n", "b,2\n"]
 
 
 @settings(max_examples=200)

@@ -75,7 +75,7 @@ def analyze(
     content = checks.named("content", checks.probability, content)
     seed = checks.named("seed", checks.integer(0, 2**128), seed)
     parsed, entries = parse(formula), entries_of(methods)
-    frame, notes = read_columns(data, [parsed.response], parsed.factors, **reading)
+    frame, notes, _ = read_columns(data, [parsed.response], parsed.factors, **reading)
     fitted = fit(frame, formula, parsed, [str(entry.get("name")) for entry in entries])
     uses = uses_of(entries, fitted, {"truncate": truncate, **(options or {})})
     records = [record for use in uses for record in _records(use, fitted, level, content, seed)]
