@@ -30,7 +30,7 @@ import os, time, coverlab
 def mine(data, target, level, pause=0.0, trouble=""):
     with open(os.devnull, "a") as log:
         log.write(".")
-    time.sleep(pause)
+    time.sleep(0 if os.path.exists("hurry") else pause)
     if trouble and data.mean > 0.9:
         {"crash": lambda: os._exit(7), "hang": lambda: time.sleep(600), "raise": lambda: 1 / 0}[trouble]()
     return data.mean - 1, data.mean + data.rng.random()
@@ -43,13 +43,10 @@ def study(**options):
 
 
 def test_a_run_killed_at_random_moments_ends_with_the_same_numbers(run, cli):
-    keys = study(pause=0.01) | {"replicates": 1000, "scenarios": {"I": 5, "J": 3, "sigma2_b": 1}, "baseline": "mine"}
+    keys = study(pause=0.1) | {"replicates": 1000, "scenarios": {"I": 5, "J": 3, "sigma2_b": 1}, "baseline": "mine"}
     Path("s.yaml").write_text(json.dumps(keys))
-    command, rng = (
-        [sys.executable, "-m", "coverlab", "run", "s.yaml", "--out", "o", "--no-report", "--jobs", "2"],
-        random.Random(1),
-    )
-    checkpoint = Path("o/checkpoint.bin")
+    command = [sys.executable, "-m", "coverlab", "run", "s.yaml", "--out", "o", "--no-report", "--jobs", "2"]
+    checkpoint, rng = Path("o/checkpoint.bin"), random.Random(1)
     for blow in ("kill", "interrupt", "kill", "worker"):
         size = checkpoint.stat().st_size if checkpoint.exists() else 300
         process = subprocess.Popen(command, stderr=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True)
@@ -60,6 +57,7 @@ def test_a_run_killed_at_random_moments_ends_with_the_same_numbers(run, cli):
         time.sleep(rng.uniform(0, 0.4))
         if blow == "worker":
             next(c for c in psutil.Process(process.pid).children() if "popen_loky" in " ".join(c.cmdline())).kill()
+            Path("hurry").touch()  # until now, the run could not finish before its blow
         else:
             process.send_signal(signal.SIGKILL if blow == "kill" else signal.SIGINT)
         assert "Traceback" not in process.communicate()[1]

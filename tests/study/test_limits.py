@@ -32,6 +32,7 @@ MISTAKES = {
     "contains itself": "a: &a [*a]",
     "nested too deeply": "a: " + "[" * 500,
     "limit is 1 MB": BASE + "#" * 10**6,
+    "50,000 keys and values": "a: [" + "1," * 400_000,
     "limit is 100,000": "methods: mls\nscenarios: {I: &r {from: 2, to: 9001, steps: 9000}, J: *r, sigma2_b: *r}",
     "values in a data set": "methods: mls\nscenarios: {I: 1e6, J: 1e6, icc: 0}",
 }

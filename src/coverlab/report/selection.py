@@ -64,7 +64,7 @@ def varying(rows: pd.DataFrame, names: Sequence[str], given: Sequence[str] = ())
 
 def count(rows: pd.DataFrame, names: Sequence[str]) -> int:
     """The distinct combinations of these columns' values."""
-    codes = (pd.factorize(rows[name].array)[0].tolist() for name in names)  # far quicker than drop_duplicates
+    codes = (pd.factorize(rows[name])[0].tolist() for name in names)  # far quicker than drop_duplicates
     return len(set(zip(*codes, strict=True))) if names else 1
 
 

@@ -6,13 +6,29 @@ from pathlib import Path
 from typing import Any
 
 from ruamel.yaml import YAML, nodes
+from ruamel.yaml.composer import Composer
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from coverlab.errors import InputError, tell
 from coverlab.files import decoded, read_bytes
 from coverlab.study.document import TOO_DEEP, Mistakes, Node, check_size
 
-MOST_BYTES = 10**6
+MOST_BYTES, MOST_WRITTEN = 10**6, 50_000
+
+
+class _CountingComposer(Composer):
+    """Stops early: parsing a megabyte of short values would take a minute."""
+
+    written = 0
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        self.written += 1
+        if self.written > MOST_WRITTEN:
+            raise InputError(
+                f"the study file is too long; the limit is {MOST_WRITTEN:,} keys and values. "
+                "Use grids and ranges, or give coverlab.run a dict"
+            )
+        return super().compose_node(parent, index)
 
 
 def from_file(path: Path, mistakes: Mistakes) -> Node:
@@ -20,6 +36,7 @@ def from_file(path: Path, mistakes: Mistakes) -> Node:
     if guessed:
         tell(f"{path.name} is not UTF-8, and was read as Windows-1252; if labels look wrong, save it as UTF-8.")
     yaml = YAML(typ="safe", pure=True)
+    yaml.Composer = _CountingComposer
     try:
         root = yaml.compose(text)
         check_size(root, _yaml_children)
