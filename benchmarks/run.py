@@ -43,16 +43,20 @@ def study(path: Path, *flags: object, jobs: int = 2) -> tuple[float, float, int]
 
 
 def loop(folder: Path) -> None:
-    """Both studies against the R loop."""
+    """Both studies against the R loop: the middle of three rounds, since a shared machine's speed drifts."""
     for name, r_replicates in (("closed", 2000), ("full", 15)):
-        # The loop's own clock leaves out R's start-up, which a study of full length would hide.
-        r_each = float(timed("Rscript", folder / "baseline.R", name, r_replicates, "loop")[2].split()[-1]) / 1e6
-        for flags, what in ((["--no-report"], "tables only"), ([], "with figures")):
-            seconds, _, count = study(folder / f"{name}.yaml", *flags)
-            each = seconds / count
+        rounds = []
+        for _ in range(3):
+            # The loop's own clock leaves out R's start-up, which a study of full length would hide.
+            r_each = float(timed("Rscript", folder / "baseline.R", name, r_replicates, "loop")[2].split()[-1]) / 1e6
+            tables, _, count = study(folder / f"{name}.yaml", "--no-report")
+            rounds.append((r_each, tables, study(folder / f"{name}.yaml")[0]))
+        r, *ours = np.array(rounds).T
+        for what, seconds in zip(("tables only", "with figures"), ours, strict=True):
+            low, middle, high = np.sort(r * count / seconds)
             print(
-                f"{name}, {what}: {seconds:.1f} s, {1e6 * each:.3g} µs a replicate; "
-                f"R {1e6 * r_each:,.0f} µs; {r_each / each:,.0f}×"
+                f"{name}, {what}: {np.median(seconds):.1f} s; R {1e6 * np.median(r):,.0f} µs a replicate; "
+                f"{middle:,.0f}× ({low:,.0f} to {high:,.0f})"
             )
 
 

@@ -1,5 +1,8 @@
 """Writing a results folder's figures, tables and report."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -52,7 +55,7 @@ def _write(results: Results, path: Path, options: dict[str, Any]) -> str | None:
     from coverlab.report.figures.rendering import save  # only the process that draws loads Matplotlib
 
     try:
-        with layout.replacing(path) as partial:
+        with _garbage_collected_once(), layout.replacing(path) as partial:
             if path.suffix in TABLE_FORMATS:
                 partial.write_text(results.table(TABLE_FORMATS[path.suffix], **options), encoding="utf-8")
             else:
@@ -60,3 +63,16 @@ def _write(results: Results, path: Path, options: dict[str, Any]) -> str | None:
     except Exception as error:
         return f"{path.name} was not made: {error if isinstance(error, InputError) else repr(error)}"
     return None
+
+
+@contextmanager
+def _garbage_collected_once() -> Iterator[None]:
+    """A figure's many small objects would set off collections of the whole heap, which take a tenth of its time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.collect(0)
+        if enabled:
+            gc.enable()

@@ -1,3 +1,4 @@
+import io
 from pathlib import Path
 
 import matplotlib.text
@@ -39,6 +40,25 @@ def test_the_nominal_line_and_the_band(results):
     rows = results.summary.query("method == 'mls' and I == 10")
     assert line(ax, "nominal").get_ydata() == [0.95, 0.95]
     assert ax.collections[0].get_paths()[0].vertices[:, 1].min() == (rows.coverage - 1.96 * rows.coverage_mcse).min()
+
+
+def test_a_band_has_a_gap_where_its_curve_has(results):
+    rows = results.summary.query("method == 'mls' and I == 10 and target == 'sigma2_b'")
+    values = np.array([0.9, 0.8, np.nan, 0.7, 0.6])
+    rows = rows.iloc[[0] * 5].assign(sigma2_b=np.arange(5.0), coverage=values, coverage_mcse=0.01).reset_index()
+    (band,) = plot(rows, ["sigma2_b"], "coverage").axes[0].collections
+    low, high = (np.c_[np.arange(5), values + side * 1.96 * 0.01] for side in (-1, 1))
+    for path, (a, b) in zip(band.get_paths(), [(0, 1), (3, 4)], strict=True):
+        np.testing.assert_allclose(path.vertices[:4], [low[a], low[b], high[b], high[a]])
+
+
+def test_mathematics_follows_a_users_change_of_font(results):
+    def picture(default):
+        with matplotlib.rc_context({"mathtext.default": default}):
+            results.plot("coverage", target="sigma2_b").savefig(png := io.BytesIO())
+        return png.getvalue()
+
+    assert picture("it") != picture("bf")
 
 
 def test_a_method_keeps_its_look_and_its_label_stays_text(results):

@@ -14,7 +14,12 @@ from coverlab.errors import InputError
 from coverlab.formats import FIGURE_SUFFIXES
 from coverlab.report.figures.style import FILES, STYLE
 
-UNDATED: dict[str, dict[str, Any]] = {".png": {}, ".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
+SAVING: dict[str, dict[str, Any]] = {
+    ".png": {"pil_kwargs": {"compress_level": 3}},  # half the time of the default, for a twelfth more bytes
+    ".pdf": {"metadata": {"CreationDate": None}},
+    ".svg": {"metadata": {"Date": None}},
+}
+_parsers: dict[object, Any] = {}
 
 
 class StyledFigure(Figure):
@@ -23,6 +28,13 @@ class StyledFigure(Figure):
     def savefig(self, *args: Any, **options: Any) -> None:
         with matplotlib.rc_context(FILES):
             super().savefig(*args, **options)
+
+    def draw(self, renderer: Any) -> None:
+        # Parsed mathematics is cached for each parser, and a report's figures repeat their titles.
+        if hasattr(renderer, "mathtext_parser"):
+            fonts = type(renderer), str(matplotlib.rcParams.find_all("^(font|mathtext)"))
+            renderer.mathtext_parser = _parsers.setdefault(fonts, renderer.mathtext_parser)
+        super().draw(renderer)
 
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
         with io.BytesIO() as png, styled():
@@ -40,4 +52,4 @@ def save(figure: Figure, path: str | os.PathLike[str]) -> None:
     if suffix not in FIGURE_SUFFIXES:
         raise InputError(f"cannot tell the format of {str(path)!r}; end it in {', '.join(FIGURE_SUFFIXES)}")
     with styled():
-        figure.savefig(path, dpi=200, metadata=UNDATED[suffix])
+        figure.savefig(path, dpi=200, **SAVING[suffix])
