@@ -50,8 +50,9 @@ class Planner:
         by_design = defaultdict(list)
         for scenario in totals:
             by_design[self.ledger.study.model.design(self.ledger.scenario(scenario).values)].append(scenario)
-        # Scenarios of one design share tables, so they stay with one worker if there are designs enough for all.
-        most = TASK * (3 if len(by_design) >= 3 * self.workers else 1)
+        # Short scenarios of one design stay with one worker, if there are designs enough for all: they share tables,
+        # which a second worker would have to build again.
+        longest = TASK * (6 if len(by_design) >= 3 * self.workers else 1)
         task: list[Job] = []
         seconds = 0.0
         for scenarios in by_design.values():
@@ -59,7 +60,8 @@ class Planner:
                 for job, cost in self._jobs(scenario, totals[scenario]):
                     task.append(job)
                     seconds += cost
-                    if seconds >= 0.8 * (most if job.tally else TASK / 2):
+                    most = TASK / 2 if not job.tally else longest if job.span == (0, totals[scenario]) else TASK
+                    if seconds >= 0.8 * most:
                         yield task
                         task, seconds = [], 0
             if seconds >= TASK / 10:
