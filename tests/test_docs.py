@@ -3,9 +3,11 @@
 import json
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import jsonschema
+import pandas as pd
 import pytest
 from ruamel.yaml import YAML
 
@@ -43,12 +45,19 @@ def test_the_examples_run(path):
 
 
 def test_the_commands_in_the_examples_run(cli):
-    Path("data.csv").write_text("batch,y\n" + "".join(f"{k % 4},{k**3 % 11}\n" for k in range(12)))
+    shutil.copytree(ROOT / "examples", "examples")
     Path("replicates.csv").write_text("b,se,method,n\n" + "".join(f"{k / 9},0.3,m,{k % 2}\n" for k in range(10)))
     lines = [line for path in PAGES for text in examples(path, "sh") for line in text.splitlines()]
     for line in (line for line in lines if line.startswith("coverlab ")):
         quick = {"run": ["--jobs", 1, "--no-report"], "analyze": ["--methods", "mls"]}.get(line.split()[1], [])
         assert cli(*shlex.split(line, comments=True)[1:], *quick)[0] == 0, line
+
+
+def test_the_example_data_is_the_replicate_that_its_study_says():
+    results = coverlab.run(ROOT / "examples/batches.yaml", "o", 1, report=False, progress=False)
+    data = results.replay(results.summary.scenario[0], 0).data
+    stored = pd.read_csv(ROOT / "examples/batches.csv")
+    assert (stored.batch.astype(str).tolist(), stored.y.tolist()) == (data.group.tolist(), data.y.round(1).tolist())
 
 
 def test_the_schema_is_current_and_fits_the_reader():

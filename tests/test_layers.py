@@ -1,6 +1,6 @@
 """Each folder imports only those below it."""
 
-import re
+import ast
 import subprocess
 import sys
 from pathlib import Path
@@ -23,12 +23,40 @@ ALLOWED = {
 }
 
 
+HEAVY = {  # the layers that may use each; workers and `--help` stay quick because the others do not
+    "joblib": "engines",
+    "matplotlib": "report analysis",
+    "pandas": "results engines report analysis",
+    "pyarrow": "results engines analysis",
+}
+
+
+def imports(layer):
+    """Every dotted name that the layer imports, also inside functions."""
+    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in (SOURCE / layer).rglob("*.py")]
+    nodes = [node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Import | ast.ImportFrom)]
+    assert not any(getattr(node, "level", 0) for node in nodes)
+    return {f"{getattr(node, 'module', '')}.{alias.name}".lstrip(".") for node in nodes for alias in node.names}
+
+
+def inside(names, package):
+    return {name.removeprefix(f"{package}.").partition(".")[0] for name in names if name.startswith(f"{package}.")}
+
+
+def test_every_folder_is_a_layer():
+    assert {path.parent.name for path in SOURCE.glob("*/__init__.py")} == {*ALLOWED, "cli"}
+
+
 @pytest.mark.parametrize("layer", ALLOWED)
 def test_layers(layer):
-    text = "".join(path.read_text(encoding="utf-8") for path in (SOURCE / layer).rglob("*.py"))
-    used = set(re.findall(r"^\s*from coverlab\.(\w+)", text, re.MULTILINE))
-    assert layer in used or layer in ("plugins", "numerics")
-    assert used <= {layer, "errors", "checks", "text", "files", "formats", *ALLOWED[layer].split()}
+    names, shared = imports(layer), {"errors", "checks", "text", "files", "formats", "__version__"}
+    assert inside(names, "coverlab") - shared - {layer} == set(ALLOWED[layer].split())
+    libraries = {name.partition(".")[0] for name in names}
+    assert [library for library in HEAVY.keys() & libraries if layer not in HEAVY[library].split()] == []
+
+
+def test_the_engines_know_no_particular_method():
+    assert inside(imports("engines"), "coverlab.methods") == {"applying", "answers"}
 
 
 def test_help_loads_no_numerical_library():

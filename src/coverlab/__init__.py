@@ -4,7 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from coverlab.analysis.analyze import Analysis, analyze
+    from coverlab.analysis.outcome import Analysis
+    from coverlab.analyzing import analyze
     from coverlab.errors import CoverlabError, InputError
     from coverlab.methods.registry import method
     from coverlab.models.custom import model
@@ -34,11 +35,11 @@ __all__ = [
 
 # Names load on first use, so that `--help` and the workers import only what they need.
 _HOMES = {
-    "Analysis": "analysis.analyze",
+    "Analysis": "analysis.outcome",
     "CoverlabError": "errors",
     "InputError": "errors",
     "Results": "stored",
-    "analyze": "analysis.analyze",
+    "analyze": "analyzing",
     "distribution": "models.distributions",
     "load": "stored",
     "method": "methods.registry",

@@ -23,7 +23,7 @@ from coverlab.report.pages import page
 from coverlab.results import folder as layout
 
 if TYPE_CHECKING:
-    from coverlab.analysis.analyze import Analysis
+    from coverlab.analysis.outcome import Analysis
 
 MARK = ".analysis"
 

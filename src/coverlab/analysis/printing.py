@@ -10,7 +10,7 @@ import pandas as pd
 from coverlab.text import Table, figure, printable
 
 if TYPE_CHECKING:
-    from coverlab.analysis.analyze import Analysis
+    from coverlab.analysis.outcome import Analysis
 
 HEADINGS = {name: name.upper() for name in ("ss", "ms", "f", "se", "sd", "reml")}
 HEADINGS |= {"percent_contribution": "% contribution", "study_variation": "6 SD", "percent_study": "% study variation"}

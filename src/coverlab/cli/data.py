@@ -36,10 +36,15 @@ reading = together(
 @reading
 @json_option
 def analyze(data: str, out: str | None, save_draws: str | None, as_json: bool, **arguments: Any) -> None:
-    """The ANOVA table and the intervals of a real data set; - reads standard input."""
-    from coverlab.analysis import analyze as analysis
+    """The ANOVA table and the intervals of a real data set.
 
-    done = analysis.analyze(data, **arguments)
+    DATA is a CSV, TSV, xlsx or Parquet file, or - for standard input.
+    """
+    from coverlab import analyzing
+
+    if arguments["advise"] and not arguments["methods"]:
+        tell("Advice on every method takes half a minute or so; --methods selects fewer.")
+    done = analyzing.analyze(data, **arguments)
     if save_draws:
         if done.draws.empty:
             raise InputError("there are no draws to save; add --option draws=10000")

@@ -54,7 +54,7 @@ def worst(as_json: bool, **arguments: Any) -> None:
 @click.option("--cost-observation", type=float)
 @click.option("--plot", metavar="FILE", help="Draw the curve.")
 def plan(as_json: bool, plot: str | None, null: float | None, **arguments: Any) -> None:
-    """The smallest or cheapest design that reaches a power or a width."""
+    """The smallest or cheapest design for a power or a width."""
     from coverlab import planning
 
     found = planning.plan(**_arguments(**arguments), null_values={} if null is None else {arguments["target"]: null})

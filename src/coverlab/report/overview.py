@@ -49,9 +49,10 @@ def _line(rows: pd.DataFrame, varying: Sequence[str]) -> dict[str, str]:
     if rows["coverage"].isna().all():
         return line
     worst = rows.loc[rows["coverage"].idxmin()]
+    mcse = f" ({worst['coverage_mcse']:.4f})" if worst["replicates"] else ""
     return line | {
         "lowest at": " ".join(f"{name}={cell(worst[name], 4)}" for name in varying if pd.notna(worst[name])),
-        "coverage (MCSE)": f"{worst['coverage']:.4f} ({worst['coverage_mcse']:.4f})" + (" *" if worst["low"] else "  "),
+        "coverage (MCSE)": f"{worst['coverage']:.4f}{mcse}" + (" *" if worst["low"] else "  "),
         "highest": f"{rows['coverage'].max():.4f}",
         "low": f"{rows['low'].sum()}/{len(rows)}",
     }

@@ -14,7 +14,7 @@ from coverlab.results.checkpoint import is_checkpoint
 SUMMARY, FAILURES, STUDY = "summary.parquet", "failures.parquet", "study.yaml"
 HEADER = b"# Written by coverlab: the study behind these results, with its defaults filled in.\n"
 CHECKPOINT, LOCK = "checkpoint.bin", ".lock"
-FIGURES, REPLICATES, PLUGINS = "figures", "replicates/part-0.parquet", "plugins"
+REPLICATES, PLUGINS = "replicates/part-0.parquet", "plugins"
 REPORT = "report.html"
 DERIVED = ".derived"  # lists the figures and reports that coverlab wrote, to tell them from a user's
 

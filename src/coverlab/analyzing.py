@@ -1,9 +1,6 @@
 """`analyze`: the ANOVA table and the intervals of a real data set, by the very methods that studies judge."""
 
-import os
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,39 +10,13 @@ from coverlab import checks
 from coverlab.analysis import posterior
 from coverlab.analysis.choosing import Methods, entries_of, uses_of
 from coverlab.analysis.fitting import Fitted, fit
-from coverlab.analysis.printing import parts
+from coverlab.analysis.outcome import Analysis
 from coverlab.analysis.reading import DataSource, read_columns
 from coverlab.methods.applying import Use, apply, interval_records, shape_of
 from coverlab.methods.comparisons import adjusted_p
 from coverlab.models.design_data import DesignData
-from coverlab.models.formula import Formula, parse
+from coverlab.models.formula import parse
 from coverlab.models.one_way_data import OneWayData
-from coverlab.text import Shown, Table
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Analysis(Shown):
-    formula: str
-    level: float
-    content: float
-    anova: pd.DataFrame
-    intervals: pd.DataFrame
-    notes: list[str]
-    _source: tuple[pd.DataFrame, Formula, Fitted, tuple[Use, ...]]
-    components: pd.DataFrame = field(default_factory=pd.DataFrame)
-    gauge: pd.DataFrame = field(default_factory=pd.DataFrame)
-    draws: pd.DataFrame = field(default_factory=pd.DataFrame)  # of the methods that were given `draws`
-    diagnostics: pd.DataFrame = field(default_factory=pd.DataFrame)  # their R-hat and effective sample size
-    excluded_mass: float | None = None  # by `bayes_jeffreys`
-
-    def report(self, out: str | os.PathLike[str]) -> Path:
-        """Write report.html, figures and tables to a folder, and return the report's path."""
-        from coverlab.analysis.folder import write_analysis
-
-        return write_analysis(self, out)
-
-    def _parts(self) -> Iterator[Table | str]:
-        return parts(self)
 
 
 def analyze(
