@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -145,3 +146,10 @@ def test_advice(run):
     assert rows.recommended.tolist() == [False, True, False]
     assert (rows.worst_coverage <= rows.coverage).all()
     assert "assumes normality" in repr(done)
+
+
+def test_integrals_compare_equal_up_to_their_rounding(run):
+    old = run(engine="quadrature", targets="sigma2_b")
+    assert abs(old.summary.bias[0]) < 1e-9  # the ANOVA estimate is unbiased
+    for shift, agree in ((1e-12, True), (1e-3, False)):
+        assert old.compare(replace(old, summary=old.summary.assign(bias=old.summary.bias + shift))).agree == agree

@@ -75,6 +75,8 @@ def _p_value(a: pd.DataFrame, b: pd.DataFrame, measure: str) -> Floats:
     se = np.max(e * np.sqrt(n), axis=0) * np.sqrt(np.sum(1 / n, axis=0))
     df = np.sqrt(n.min(axis=0))  # the errors are themselves estimates, from the tails or a few order statistics
     gap = np.maximum(gap - np.abs(x).max(axis=0) * (0.008 if measure == "median_width" else 100 * slack), 0)
+    if measure == "bias":  # which may be 0 but for rounding, so that its own size is no scale
+        gap = np.maximum(gap - slack * np.nan_to_num(np.minimum(a["rmse"], b["rmse"]).to_numpy(), posinf=0), 0)
     p = np.where(gap == 0, 1, 2 * special.stdtr(df, -gap / se))
     if measure != "median_width":  # against an integral, nothing tells of a tail that the run has not reached
         p = np.where((exact.sum(axis=0) == 1) & (e.max(axis=0) > 0.02 * np.abs(x).min(axis=0)), np.nan, p)
