@@ -10,7 +10,7 @@ from coverlab.engines.pool import Pool
 from coverlab.errors import InputError, tell
 from coverlab.formats import TABLE_FORMATS
 from coverlab.report.figures.standard import standard_figures
-from coverlab.report.pages import study_page
+from coverlab.report.pages import page, study_contents
 from coverlab.results import folder as layout
 from coverlab.stored import Results
 from coverlab.study.outputs import file_name
@@ -36,17 +36,13 @@ def write_report(results: Results, pool: Pool) -> Path:
     }
     layout.remove_derived(folder)
     layout.note_derived(folder, [*outputs, layout.REPORT])
-    workers = pool if len(outputs) > 2 else Pool(1)
-    problems = sorted(
-        filter(None, workers.map(_write, ((results, folder / name, options) for name, options in outputs.items())))
-    )
+    written = pool.map(_write, ((results, folder / name, options) for name, options in outputs.items()))
+    contents = study_contents(results.summary, results.failures, results.metadata, results.parameters)  # meanwhile
+    problems = sorted(filter(None, written))
     for problem in problems:
         tell(problem)
     images = [folder / name for name in outputs if name.endswith(".png") and (folder / name).is_file()]
-    layout.write(
-        folder / layout.REPORT,
-        study_page(results.summary, results.failures, results.metadata, results.parameters, images, problems),
-    )
+    layout.write(folder / layout.REPORT, page("study.html", images, problems=problems, **contents))
     return results.folder / layout.REPORT
 
 

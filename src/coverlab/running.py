@@ -22,6 +22,8 @@ from coverlab.study.yaml_text import to_yaml
 if TYPE_CHECKING:
     from coverlab.stored import Results
 
+DRAWING = ("coverlab.reporting", "coverlab.report.figures.plotting", "coverlab.replaying")
+
 
 def run(
     study: Source,
@@ -56,14 +58,17 @@ def run(
         with (folder / layout.CHECKPOINT).open("a+b", buffering=0) as file:
             ledger = Ledger(checked, Checkpoint(file), exact)
             check_and_record(ledger, folder)
-            results = _store(ledger, simulate(ledger, workers, progress), folder)
+            totals, drawing = simulate(ledger, workers, progress), Pool(jobs, code=pool.code)
+            # Of many workers, most would get no figure to draw.
+            with drawing.importing(DRAWING if report and drawing.workers <= 8 else ()):
+                results = _store(ledger, totals, folder)
         _tell_failures(results)
         if checked.mcse and (short := results.summary["coverage_mcse"] > checked.mcse).any():
             tell(f"{short.sum():,} rows reached {checked.replicates:,} replicates before an error of {checked.mcse:g}.")
         if report:
             from coverlab.reporting import write_report
 
-            write_report(results, Pool(jobs, code=pool.code))
+            write_report(results, drawing)
     return results
 
 

@@ -103,6 +103,11 @@ def test_the_report_and_the_studys_own_figures_and_tables(results):
     assert (results.folder / "tables/one.tex").read_text(encoding="utf-8") == results.table("latex", where={"I": 3})
 
 
+def test_workers_draw_the_same_report(results):
+    again = coverlab.run(STUDY, "o", 2, progress=False)
+    assert (again.folder / "report.html").read_bytes() == (results.folder / "report.html").read_bytes()
+
+
 def test_summarize_gives_a_runs_own_measures(run):
     results = run(
         scenarios={"I": [3, 5], "J": 2, "icc": 0.3},

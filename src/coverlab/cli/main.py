@@ -1,5 +1,7 @@
 """The `coverlab` command. Each command imports what it needs when it runs, so that `--help` is instant."""
 
+import atexit
+import gc
 import os
 import sys
 
@@ -23,6 +25,7 @@ for command in (*studies.COMMANDS, *data.COMMANDS, *results.COMMANDS, *questions
 def main(arguments: list[str] | None = None) -> int:
     # Workers, not threads, fill the cores; starting a thread pool only slows the import of NumPy.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    atexit.register(gc.freeze)  # spares the exit a collection of everything loaded
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")  # σ on a terminal that lacks it
     try:

@@ -2,8 +2,10 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager, suppress
+from importlib import import_module
 from typing import Any, TypeVar
 
 from joblib import Parallel, cpu_count, delayed
@@ -36,10 +38,9 @@ class Pool:
         return cls(jobs, bool(study.plugins) or any("timeout" in use.options for use in study.uses), "".join(outside))
 
     def map(self, function: Callable[..., T], arguments: Iterable[tuple[Any, ...]]) -> Iterator[T]:
-        """Results as they arrive. Arguments are taken only as workers come free."""
+        """Results as they arrive. Other processes begin at once, and arguments are taken only as they come free."""
         if self.in_process:
-            yield from (function(*args) for args in arguments)
-            return
+            return (function(*args) for args in arguments)
         warnings.filterwarnings("ignore", r"\d+ tasks (which were still|have been successfully)", UserWarning)
         parallel = Parallel(
             max(2, self.workers),  # joblib runs one job in this process
@@ -51,10 +52,37 @@ class Pool:
             initializer=leave_with,
             initargs=(os.getpid(), self.code),
         )
-        try:
-            yield from parallel(delayed(function)(*args) for args in arguments)
-        except BrokenProcessPool as error:
-            raise WorkerLostError(str(error)) from None
+        with _losses_named():
+            results = parallel(delayed(function)(*args) for args in arguments)
+
+        def arriving() -> Iterator[T]:
+            with _losses_named():
+                yield from results
+
+        return arriving()
+
+    @contextmanager
+    def importing(self, modules: Sequence[str]) -> Iterator[None]:
+        """Have idle workers load what they will need next, while this process does something else."""
+        loading: Iterator[None] = iter(())
+        with suppress(WorkerLostError):  # nothing is lost with them, and others take their place
+            loading = self.map(_import, [(modules,)] * self.workers) if modules else loading
+        yield
+        with suppress(WorkerLostError):
+            list(loading)
 
     def close(self) -> None:
         """joblib's workers stay, for the next run."""
+
+
+@contextmanager
+def _losses_named() -> Iterator[None]:
+    try:
+        yield
+    except BrokenProcessPool as error:
+        raise WorkerLostError(str(error)) from None
+
+
+def _import(modules: Sequence[str]) -> None:
+    for name in modules:
+        import_module(name)

@@ -26,35 +26,28 @@ def page(template: str, images: Iterable[Path], **values: Any) -> bytes:
     return environment.get_template(template).render(images=embedded, **values).encode()
 
 
-def study_page(
-    summary: pd.DataFrame,
-    failures: pd.DataFrame,
-    about: Mapping[str, Any],
-    parameters: Sequence[str],
-    images: Iterable[Path],
-    problems: list[str],
-) -> bytes:
+def study_contents(
+    summary: pd.DataFrame, failures: pd.DataFrame, about: Mapping[str, Any], parameters: Sequence[str]
+) -> dict[str, Any]:
+    """What study.html shows besides the figures."""
     study = about.get("study")
     if len(failures):
         failures = failures.assign(count=failures.groupby(["method", "kind", "message"])["count"].transform("sum"))
         failures = failures.drop_duplicates(["method", "kind", "message"]).head(100)
-    return page(
-        "study.html",
-        images,
-        title=study["name"] if study else "Imported results",
-        study=study,
-        findings=list(findings(summary, parameters)),
-        problems=problems,
-        tables=list(_tables(summary, parameters)),
-        failures=failures.to_dict("records"),
-        levels=summary["level"].unique(),
-        scenarios=summary["scenario"].nunique(),
-        parameters=[(name, _listed(summary[name])) for name in parameters],
-        targets=list(summary["target"].unique()),
-        methods=[_method(m) for m in study["methods"]] if study else summary["method"].unique(),
-        effort=effort(summary),
-        versions=about["versions"],
-    )
+    return {
+        "title": study["name"] if study else "Imported results",
+        "study": study,
+        "findings": list(findings(summary, parameters)),
+        "tables": list(_tables(summary, parameters)),
+        "failures": failures.to_dict("records"),
+        "levels": summary["level"].unique(),
+        "scenarios": summary["scenario"].nunique(),
+        "parameters": [(name, _listed(summary[name])) for name in parameters],
+        "targets": list(summary["target"].unique()),
+        "methods": [_method(m) for m in study["methods"]] if study else summary["method"].unique(),
+        "effort": effort(summary),
+        "versions": about["versions"],
+    }
 
 
 def _tables(summary: pd.DataFrame, parameters: Sequence[str]) -> Iterator[tuple[str, str]]:
