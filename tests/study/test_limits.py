@@ -28,6 +28,7 @@ def test_as_people_type_them(encoding):
 MISTAKES = {
     "write 0.95": BASE + "level: 95",
     "spaces, not tabs": "scenarios:\n\tI: 3",
+    "line 1 has a no-break space": "seed:\u00a01\n" + BASE,
     "aliases expanded": "a0: &a0 [1]\n" + "".join(f"a{k + 1}: &a{k + 1} [{f'*a{k},' * 9}]\n" for k in range(12)),
     "contains itself": "a: &a [*a]",
     "nested too deeply": "a: " + "[" * 500,

@@ -44,6 +44,8 @@ def from_file(path: Path, mistakes: Mistakes) -> Node:
     except MarkedYAMLError as error:
         line = (error.problem_mark or error.context_mark).line + 1
         problem = "indent with spaces, not tabs" if "'\\t'" in str(error.problem) else error.problem
+        if pasted := [k for k, typed in enumerate(text.split("\n")[:line], 1) if "\u00a0" in typed.partition("#")[0]]:
+            problem = f"{problem}; line {pasted[-1]} has a no-break space, which YAML does not take for a space"
         raise InputError(f"{path.name}, line {line}: not valid YAML: {problem}") from None
     except RecursionError:
         raise InputError(TOO_DEEP) from None
