@@ -22,7 +22,7 @@ from coverlab.study.yaml_text import to_yaml
 if TYPE_CHECKING:
     from coverlab.stored import Results
 
-DRAWING = ("coverlab.reporting", "coverlab.report.figures.plotting", "coverlab.replaying")
+DRAWING = ("coverlab.reporting", "coverlab.report.figures.plotting")
 
 
 def run(

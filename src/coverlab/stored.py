@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -36,10 +35,14 @@ class Results(Shown):
 
     def plot(self, kind: str = "coverage", **options: Any) -> "Figure":
         """One figure; docs/figures.md has the kinds and the options."""
-        from coverlab.replaying import first_replicates
         from coverlab.report.figures.plotting import plot
 
-        return plot(self.summary, self.parameters, kind, replicates=partial(first_replicates, self), **options)
+        def replicates(row: pd.Series) -> pd.DataFrame:
+            from coverlab.replaying import first_replicates  # the engines, which only two kinds of figure need
+
+            return first_replicates(self, row)
+
+        return plot(self.summary, self.parameters, kind, replicates=replicates, **options)
 
     def table(self, format: str = "markdown", **options: Any) -> str:
         """One table, as latex, markdown, html or csv. Options: measure, target, methods, where."""

@@ -9,6 +9,7 @@ import pandas as pd
 from coverlab import checks
 from coverlab.errors import InputError, unknown
 from coverlab.numerics.arrays import Ints
+from coverlab.text import cell
 
 TWINS = {"icc": "sigma2_b", "sigma2_b": "icc"}  # beside sigma2_w, either one says all that the other does
 
@@ -88,4 +89,4 @@ def is_numeric(column: pd.Series) -> bool:
 
 
 def plain(value: Any) -> str:
-    return "" if pd.isna(value) else f"{value:.10g}" if isinstance(value, float) else str(value)
+    return "" if pd.isna(value) else cell(value, 10)

@@ -32,7 +32,7 @@ class Scores(NamedTuple):
 
     @property
     def covered(self) -> Floats:
-        return np.where(self.returned, 1.0 - self.above - self.below, np.nan)
+        return np.asarray(1.0 - self.above - self.below)
 
 
 def scores(limits: Floats, truth: Truth, scoring: Scoring) -> Scores:

@@ -92,10 +92,11 @@ class UseReader:
             reasons = {target: None if target in supported else "not supported" for target in listed}
         self.left_out += [(label, target, reason) for target, reason in reasons.items() if reason]
         chosen = tuple(target for target, reason in reasons.items() if not reason)
-        if not chosen and listed != {}:
-            none = f"supports none of the targets ({', '.join(reasons)}); {offer}"
+        if not chosen and listed:
+            self.mistakes.add(item, f"{method.name} supports none of the targets ({', '.join(reasons)}); {offer}")
+        elif not chosen and listed is None:
             why = "; ".join(filter(None, reasons.values())) or "`coverlab methods` lists what each serves"
-            self.mistakes.add(item, f"{method.name} {none if listed else f'has no target in this design: {why}'}")
+            self.mistakes.add(item, f"{method.name} has no target in this design: {why}")
         return chosen
 
     def _options(self, method: Method, node: Node | None, item: Node) -> dict[str, object]:
