@@ -1,4 +1,4 @@
-# Gauge R&R with few operators. The first random factor is the part.
+# Gauge R&R with few operators.
 model: "y ~ (1|part) + (1|operator) + (1|part:operator)"
 replicates: 4000
 scenarios:

@@ -49,7 +49,7 @@ def test_every_folder_is_a_layer():
 
 @pytest.mark.parametrize("layer", ALLOWED)
 def test_layers(layer):
-    names, shared = imports(layer), {"errors", "checks", "text", "files", "formats", "__version__"}
+    names, shared = imports(layer), {"errors", "checks", "text", "files", "formats", "roles", "__version__"}
     assert inside(names, "coverlab") - shared - {layer} == set(ALLOWED[layer].split())
     libraries = {name.partition(".")[0] for name in names}
     assert [library for library in HEAVY.keys() & libraries if layer not in HEAVY[library].split()] == []

@@ -30,6 +30,7 @@ def analyze(
     truncate: bool = False,
     advise: bool = False,
     seed: int = 1,
+    part: str | None = None,
     **reading: Any,
 ) -> Analysis:
     """Analyse a DataFrame or a data file by an lme4 formula, such as "y ~ (1|batch)".
@@ -40,14 +41,16 @@ def analyze(
     truncate: clip limits and estimates to the parameter space.
     advise: add each method's true coverage in this design, and which method to report.
     seed: for the methods that draw random numbers.
+    part: the factor that is the part in a gauge study; by default one called part, or else the first random factor.
     reading: wide, decimal, encoding and sheet, as on the command line.
     """
     level = checks.named("level", checks.probability, level)
     content = checks.named("content", checks.probability, content)
     seed = checks.named("seed", checks.integer(0, 2**128), seed)
+    part = part if part is None else checks.named("part", checks.text, part)
     parsed, entries = parse(formula), entries_of(methods)
     frame, notes, _ = read_columns(data, [parsed.response], parsed.factors, **reading)
-    fitted = fit(frame, formula, parsed, [str(entry.get("name")) for entry in entries])
+    fitted = fit(frame, parsed, [str(entry.get("name")) for entry in entries], part)
     uses = uses_of(entries, fitted, {"truncate": truncate, **(options or {})})
     records = [record for use in uses for record in _records(use, fitted, level, content, seed)]
     order = list(fitted.model.targets)
@@ -73,6 +76,7 @@ def analyze(
         content,
         intervals=intervals,
         notes=notes + fitted.notes,
+        part=fitted.model.part,
         _source=(frame, parsed, fitted, uses),
         **tables,
     )
@@ -88,7 +92,7 @@ def _records(use: Use, fitted: Fitted, level: float, content: float, seed: int) 
             note = (reason or use.method.fails or "No interval for this data.") if undefined else None
         except Exception as error:  # one method's failure must not hide the others' answers
             limits, note = np.full((3, *shape_of(data, target)), np.nan), f"{type(error).__name__}: {error}"
-        records = interval_records(use, data, target.name, limits)
+        records = interval_records(use, fitted.model, data, target.name, limits)
         if use.method.built_in and target.family == "simultaneous" and isinstance(data, DesignData):
             with np.errstate(all="ignore"):
                 records = [

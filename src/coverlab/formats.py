@@ -10,11 +10,19 @@ RESERVED = frozenset(
     {"scenario", "target", "method", "level", "truth", "replicates", "engine", "quadrature_error"}
     | {measure + suffix for measure in MEASURES for suffix in ("", "_mcse")}
 )
+COVERAGES = ("coverage", "coverage_unconditional")
+SHARES = (*COVERAGES, "above_truth", "below_truth", "power", "failure_rate", "unbounded_rate", "negative_rate")
+# These leave out the replicates that gave no interval.
+OF_RETURNED = (
+    *("coverage", "above_truth", "below_truth", "power", "unbounded_rate"),
+    *("mean_width", "median_width", "interval_score", "coverage_difference", "width_ratio"),
+)
 
 FIGURE_KINDS = {  # each with the measure that it shows, unless given another
     "coverage": "coverage",
     "width": "median_width",
     "power": "power",
+    "size": "size",
     "tails": "above_truth",
     "tradeoff": "median_width",
     "heatmap": "coverage",

@@ -21,8 +21,10 @@ from coverlab.methods.answers import Answer, halved
 from coverlab.methods.applying import interval_records, shape_of
 from coverlab.plugins.catalog import is_built_in
 from coverlab.results.folder import REPLICATES
+from coverlab.roles import part_warnings
 from coverlab.study.reading import read_study
 from coverlab.text import Shown, Table, first_rows
+from coverlab.upgrading import stored_study
 
 if TYPE_CHECKING:
     from coverlab.stored import Results
@@ -40,6 +42,8 @@ class Replay(Shown):
         yield first_rows(list(self.data), self.data.to_numpy(object), 60, left=0)
         for level, rows in self.intervals.groupby("level", sort=False):
             yield intervals_table(rows, f"{100 * level:g}% intervals")
+        for part in self.intervals["part"].dropna().unique() if "part" in self.intervals else ():
+            yield from part_warnings(part)
         yield from self.tracebacks
 
 
@@ -50,7 +54,7 @@ def replay(results: "Results", scenario: str, replicate: int) -> Replay:
     if not (results.metadata.get("study") and total):
         raise InputError("these results were not simulated by coverlab, so there is no replicate to replay")
     replicate = checks.named("replicate", checks.integer(0, total - 1), replicate)
-    study = read_study(results.metadata["study"], folder=results.folder, lenient=True)
+    study = read_study(stored_study(results.metadata), folder=results.folder, lenient=True)
     for use in study.uses:
         if results.metadata["code"].get(use.label) != code_of(use):
             tell(f"The code of {use.label} is not that of the stored run, so its intervals may differ.")
@@ -85,7 +89,9 @@ def _records(simulation: Simulation, cell: Cell, k: int, total: int) -> Iterator
     truth = simulation.truth(target.name, k, k + 1)
     truths = [np.nan] if callable(truth) else np.ravel(truth).tolist()
     about = {"note": answer.error or "; ".join(warned) or None, "traceback": answer.traceback or None}
-    for record, value in zip(interval_records(cell.use, alone, target.name, limits), truths, strict=True):
+    for record, value in zip(
+        interval_records(cell.use, simulation.model, alone, target.name, limits), truths, strict=True
+    ):
         yield record | {"level": cell.scoring.level, "truth": value} | about
 
 
@@ -94,7 +100,7 @@ def first_replicates(results: "Results", row: pd.Series, most: int = 2000) -> pd
     if (results.folder / REPLICATES).is_file() and row["replicates"]:
         chosen = [(key, "=", row[key]) for key in ("scenario", "target", "method", "level")]
         return pd.read_parquet(results.folder / REPLICATES, filters=[*chosen, ("replicate", "<", most)]).head(5 * most)
-    document = results.metadata.get("study") or {}
+    document = stored_study(results.metadata)
     entries = [m for m in document.get("methods", ()) if m["label"] == row["method"] and "file" not in m]
     try:
         study = read_study({**document, "methods": entries, "plugins": [], "baseline": None, "keep_replicates": True})

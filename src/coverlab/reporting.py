@@ -14,20 +14,20 @@ from coverlab.report.pages import page, study_contents
 from coverlab.results import folder as layout
 from coverlab.stored import Results
 from coverlab.study.outputs import file_name
+from coverlab.upgrading import completed
 
 
 def write_report(results: Results, pool: Pool) -> Path:
     """The figures and tables that the study lists; without a list, the standard figures."""
     study, folder = results.metadata.get("study") or {}, results.folder.absolute()
+    summary = completed(results.summary, results.metadata)
     outputs = {
         f"{part}/{file_name(part)(entry['file'])}": {key: value for key, value in entry.items() if key != "file"}
         for part in ("figures", "tables")
         for entry in study.get(part, ())
     }
     if not study.get("figures"):
-        outputs |= {
-            f"figures/{stem}.png": options for stem, options in standard_figures(results.summary, results.parameters)
-        }
+        outputs |= {f"figures/{stem}.png": options for stem, options in standard_figures(summary, results.parameters)}
     # The report shows a PNG of every figure.
     outputs |= {
         name[:-4] + ".png": outputs.get(name[:-4] + ".png", options)
@@ -37,7 +37,7 @@ def write_report(results: Results, pool: Pool) -> Path:
     layout.remove_derived(folder)
     layout.note_derived(folder, [*outputs, layout.REPORT])
     written = pool.map(_write, ((results, folder / name, options) for name, options in outputs.items()))
-    contents = study_contents(results.summary, results.failures, results.metadata, results.parameters)  # meanwhile
+    contents = study_contents(summary, results.failures, results.metadata, results.parameters)  # meanwhile
     problems = sorted(filter(None, written))
     for problem in problems:
         tell(problem)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,11 +13,14 @@ from coverlab.engines.ledger import Ledger
 from coverlab.engines.monte_carlo import simulate
 from coverlab.engines.pool import Pool
 from coverlab.engines.quadrature import integrated
-from coverlab.errors import tell
+from coverlab.errors import InputError, tell
 from coverlab.results import folder as layout
 from coverlab.results.checkpoint import Checkpoint
+from coverlab.roles import part_warnings
 from coverlab.study.reading import Source, read_study
+from coverlab.study.study import Study
 from coverlab.study.yaml_text import to_yaml
+from coverlab.text import printable
 
 if TYPE_CHECKING:
     from coverlab.stored import Results
@@ -52,12 +55,15 @@ def run(
     pool, (exact, reasons) = Pool.for_study(checked, jobs), integrated(checked)
     for reason in reasons if progress else ():
         tell(f"Simulating {reason}.")
+    for warning in part_warnings(checked.part) if checked.part else ():
+        tell(printable(warning))
     with closing(Cluster(scheduler) if scheduler else pool) as workers, layout.claimed(folder):
         if fresh:
             layout.remove_results(folder)
         with (folder / layout.CHECKPOINT).open("a+b", buffering=0) as file:
             ledger = Ledger(checked, Checkpoint(file), exact)
             check_and_record(ledger, folder)
+            _tell_of_another_part(checked, folder)
             totals, drawing = simulate(ledger, workers, progress), Pool(jobs, code=pool.code)
             # Of many workers, most would get no figure to draw.
             with drawing.importing(DRAWING if report and drawing.workers <= 8 else ()):
@@ -70,6 +76,18 @@ def run(
 
             write_report(results, drawing)
     return results
+
+
+def _tell_of_another_part(study: Study, folder: Path) -> None:
+    if not (study.part and (folder / layout.SUMMARY).is_file()):
+        return
+    from coverlab.results.parquet import read_about  # slow to import
+    from coverlab.upgrading import stored_study
+
+    with suppress(InputError):  # a damaged summary is about to be replaced
+        before = stored_study(read_about(folder / layout.SUMMARY)).get("part")
+        if before not in (None, study.part):
+            tell(printable(f"The stored results took {before} for the part, and it is now {study.part}."))
 
 
 def _store(ledger: Ledger, totals: Mapping[int, int], folder: Path) -> "Results":

@@ -14,6 +14,7 @@ from coverlab.results import folder as layout
 from coverlab.results.comparing import Comparison, compared
 from coverlab.results.parquet import read_about, read_frame
 from coverlab.text import Shown, Table
+from coverlab.upgrading import completed, stored_study
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,6 +34,10 @@ class Results(Shown):
         """The parameters that the study gave."""
         return [name for name in self.metadata["parameters"] if name in self.summary]
 
+    @property
+    def _completed(self) -> pd.DataFrame:
+        return completed(self.summary, self.metadata)
+
     def plot(self, kind: str = "coverage", **options: Any) -> "Figure":
         """One figure; docs/figures.md has the kinds and the options."""
         from coverlab.report.figures.plotting import plot
@@ -42,13 +47,13 @@ class Results(Shown):
 
             return first_replicates(self, row)
 
-        return plot(self.summary, self.parameters, kind, replicates=replicates, **options)
+        return plot(self._completed, self.parameters, kind, replicates=replicates, **options)
 
     def table(self, format: str = "markdown", **options: Any) -> str:
         """One table, as latex, markdown, html or csv. Options: measure, target, methods, where."""
         from coverlab.report.tables import table
 
-        return table(self.summary, self.parameters, format, **options)
+        return table(self._completed, self.parameters, format, **options)
 
     def report(self, jobs: int | None = None) -> Path:
         """Write report.html, with the figures and tables, and return its path."""
@@ -70,18 +75,18 @@ class Results(Shown):
         changes = [
             f"{name}: {value} -> {after[name]}" for name, value in before.items() if after.get(name, value) != value
         ]
-        return compared(self.summary, new.summary, list(dict.fromkeys(self.parameters + new.parameters)), changes)
+        return compared(self._completed, new._completed, list(dict.fromkeys(self.parameters + new.parameters)), changes)
 
     def _parts(self) -> Iterable[Table | str]:
-        return overview(self.summary, self.parameters)
+        return overview(self._completed, self.parameters)
 
 
 def _settings(metadata: dict[str, Any]) -> dict[str, Any]:
-    study = metadata.get("study") or {}
+    study = stored_study(metadata)
     code = {f"code of {label}": code for label, code in metadata.get("code", {}).items()}
     return {
         **metadata["versions"],
-        **{key: study.get(key) for key in ("model", "seed", "content", "null_values")},
+        **{key: study.get(key) for key in ("model", "part", "seed", "content", "null_values")},
         **code,
     }
 

@@ -14,13 +14,14 @@ from coverlab.analysis.numerals import NotANumberError, Numerals
 from coverlab.analysis.reading import DataSource, read_columns
 from coverlab.errors import InputError, tell
 from coverlab.formats import RESERVED
-from coverlab.models.base import Target
+from coverlab.models.base import Target, same
 from coverlab.numerics.quantiles import z_quantile
 from coverlab.plugins.fingerprint import digest
 from coverlab.results import folder as layout
 from coverlab.results.measures import measures
 from coverlab.results.parquet import provenance, to_bytes
 from coverlab.results.scores import Scoring
+from coverlab.results.size import with_size
 from coverlab.results.tally import tally
 from coverlab.stored import Results, load
 
@@ -85,12 +86,15 @@ def summarize(
         parts.append(rows.assign(replicate=np.arange(len(rows)), **names))
     measured = _measures(parts, Scoring(Target(TARGET), level, null), has_se=bool(se), has_intervals=bool(se or lower))
 
+    at_null = [same(rows["truth"], null).all() for rows in parts]
+    summary = with_size(pd.DataFrame(records).join(measured), null, at_null)
+
     folder, about = Path(out), provenance(study=None, parameters=list(settings))
     if (folder / layout.STUDY).exists():
         raise InputError(f"{str(folder)!r} holds a study; choose another folder with --out")
     with layout.claimed(folder):
         layout.remove_derived(folder)
-        layout.write(folder / layout.SUMMARY, to_bytes(pd.DataFrame(records).join(measured), about))
+        layout.write(folder / layout.SUMMARY, to_bytes(summary, about))
         layout.write(folder / layout.REPLICATES, to_bytes(pd.concat(parts), about))
     results = load(folder)
     if report:

@@ -47,7 +47,9 @@ def test_nesting_is_recognised_whether_labels_repeat_or_not():
     expected = coverlab.analyze(repeated, "y ~ (1|a/b)", methods="mls")
     assert expected.anova.df.tolist() == [4, 10, 15]
     for formula in ("y ~ (1|a/b)", "y ~ (1|b) + (1|a)"):
-        pd.testing.assert_frame_equal(coverlab.analyze(unique, formula, methods="mls").intervals, expected.intervals)
+        pd.testing.assert_frame_equal(
+            coverlab.analyze(unique, formula, methods="mls", part="a").intervals, expected.intervals
+        )
 
 
 def test_tukey_is_scipys_for_one_fixed_factor():

@@ -1,5 +1,6 @@
 """What a release stored opens, whole, in every later one."""
 
+import io
 import shutil
 from pathlib import Path
 
@@ -64,3 +65,20 @@ def test_it_extends_to_what_a_new_run_gives(name):
     # The release took the wrong factor for the part, so its gauge rows are corrected.
     first = replicates(extended).query("replicate < 200").reset_index(drop=True)
     pd.testing.assert_frame_equal(first.query("target != 'gauge'"), before.query("target != 'gauge'"), rtol=1e-9)
+
+
+def test_its_part_and_its_sizes_are_worked_out():
+    design = copied("design")
+    assert "Warning: operator is taken for the part" in design.table(target="gauge")
+    rates = pd.read_csv(io.StringIO(design.table("csv", measure="power")))
+    assert rates[["effects_shift", "size or power"]].to_numpy().tolist() == [
+        ["[0.0, 0.0]", "size"],
+        ["[0.0, 1.0]", "power"],
+    ]
+    assert "‡ The size is too high, so the power is overstated: satterthwaite" in repr(copied("one-way"))
+
+
+def test_extending_it_says_that_the_part_is_another(capsys):
+    copied("design")
+    coverlab.run("design/study.yaml", "design", 1, report=False)
+    assert "took operator for the part, and it is now part" in capsys.readouterr().err

@@ -30,7 +30,8 @@ def line(ax, label):
 def test_each_panel_holds_its_own_scenarios(results, kind, measure):
     figure = results.plot(kind, target="sigma2_b")
     assert len(figure.axes) == 3
-    for (I, J), rows in results.summary.query("method == 'mls'").sort_values("sigma2_b").groupby(["I", "J"]):
+    shown = results.summary.query("sigma2_b > 0") if kind == "power" else results.summary  # at 0 it is a size
+    for (I, J), rows in shown.query("method == 'mls'").sort_values("sigma2_b").groupby(["I", "J"]):
         (ax,) = [ax for ax in figure.axes if ax.get_title() == f"$I$ = {I}, $J$ = {J}"]
         np.testing.assert_array_equal(line(ax, "mls").get_xydata(), rows[["sigma2_b", measure]])
 
@@ -116,7 +117,9 @@ def test_the_methods_of_one_scenario_stand_side_by_side(results):
 def test_standard_figures_are_capped_and_never_share_a_file(results, capsys):
     rows = results.summary.query("method == 'mls' and I == 10")
     targets = ["a b", "a/b", "A_b", *(f"t{k}" for k in range(20))]
-    figures = dict(standard_figures(pd.concat([rows.assign(target=t) for t in targets]), results.parameters))
+    figures = dict(
+        standard_figures(pd.concat([rows.assign(target=t) for t in targets], ignore_index=True), results.parameters)
+    )
     assert len({stem.casefold() for stem in figures}) == MOST_FIGURES
     assert [options["target"] for options in figures.values() if options["kind"] == "coverage"] == targets
-    assert "60 of 69" in capsys.readouterr().err
+    assert "60 of 92" in capsys.readouterr().err

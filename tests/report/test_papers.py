@@ -10,8 +10,8 @@ from support import row
 
 import coverlab
 from coverlab.formats import FIGURE_KINDS
+from coverlab.report.digits import rounded
 from coverlab.report.figures.plotting import DRAW
-from coverlab.report.tables import rounded
 
 LABEL = "=1|<i>_$&%"
 STUDY = {
@@ -90,7 +90,7 @@ def test_tables_mark_low_coverage_and_keep_labels_as_text(results):
 def test_the_report_and_the_studys_own_figures_and_tables(results):
     page = (results.folder / "report.html").read_text(encoding="utf-8")
     order = [
-        "narrowest valid method: <strong>mls",
+        "More replicates are needed to judge mls.",
         "falls short",
         "data:image/png",
         "none.png was not made",

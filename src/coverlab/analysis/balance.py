@@ -7,17 +7,21 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from coverlab import checks
 from coverlab.errors import InputError
 from coverlab.models.design import Design, check_terms
 from coverlab.models.design_data import DesignData, statistics_of
 from coverlab.models.formula import Formula, Term
+from coverlab.models.gauge import Part, part_of
 from coverlab.models.streams import frozen
 
 REMEDY = "Complete or drop those cells, or fit the model with a tool for unbalanced data, such as lme4."
 
 
-def design_data(frame: pd.DataFrame, written: Formula) -> tuple[Formula, DesignData]:
-    """The formula with the nesting that the data shows, and the data."""
+def design_data(
+    frame: pd.DataFrame, written: Formula, part_name: str | None
+) -> tuple[Formula, Part | None, DesignData]:
+    """The formula with the nesting that the data shows, its part, and the data."""
     codes = pd.DataFrame({factor: frame[factor].cat.codes for factor in written.factors})
     for factor in written.factors:
         if codes[factor].nunique() < 2:
@@ -27,7 +31,8 @@ def design_data(frame: pd.DataFrame, written: Formula) -> tuple[Formula, DesignD
     parents = _parents(formula)
     index = pd.DataFrame({f: _within(frame, codes, f, parents[f]) for f in formula.factors})
     levels = {factor: int(index[factor].max()) + 1 for factor in formula.factors}
-    design = Design(formula, levels, _cell_size(frame, index, levels, parents))
+    part = checks.named("part", lambda name: part_of(formula, name, written), part_name)
+    design = Design(formula, levels, _cell_size(frame, index, levels, parents), part.term if part else None)
     design.check_degrees_of_freedom()
 
     y = frame[formula.response].to_numpy()
@@ -39,7 +44,7 @@ def design_data(frame: pd.DataFrame, written: Formula) -> tuple[Formula, DesignD
         labels[term.name] = [
             ":".join(cell) for cell in frame[list(term.factors)].iloc[design.flat(corner, term)[0]].to_numpy()
         ]
-    return formula, DesignData(design, tuple(map(frozen, statistics_of(design, values))), lambda: values, labels)
+    return formula, part, DesignData(design, tuple(map(frozen, statistics_of(design, values))), lambda: values, labels)
 
 
 def _with_nesting(formula: Formula, codes: pd.DataFrame) -> Formula:

@@ -1,4 +1,4 @@
-"""The tables of a balanced design: ANOVA, components, and the gauge study's."""
+"""The tables of a balanced design: its ANOVA and its components."""
 
 from collections.abc import Iterable, Mapping
 
@@ -81,25 +81,3 @@ def reml(data: DesignData) -> Floats:
         if np.abs(step * norms).max() < 1e-10:
             break
     return np.asarray(variances)
-
-
-def gauge_table(data: DesignData, estimates: pd.DataFrame) -> pd.DataFrame:
-    """For parts crossed with operators. As is customary, negative components count as 0, and a spread is 6 SD."""
-    design = data.design
-    if design.fixed or sum(len(term.factors) == 1 for term in design.random) < 2:
-        return pd.DataFrame()
-    variances = np.maximum(estimates["estimate"].to_numpy(), 0)
-    rows = {"Gauge R&R": variances[1:].sum(), "Repeatability": variances[-1], "Reproducibility": variances[1:-1].sum()}
-    table = pd.DataFrame(
-        [
-            *rows.items(),
-            *zip(design.strata[1:-1], variances[1:-1], strict=True),
-            (f"Part to part ({design.strata[0]})", variances[0]),
-            ("Total", variances.sum()),
-        ],
-        columns=["source", "variance"],
-    )
-    share, sd = table["variance"] / variances.sum(), np.sqrt(table["variance"])
-    return table.assign(
-        percent_contribution=100 * share, sd=sd, study_variation=6 * sd, percent_study=100 * np.sqrt(share)
-    )

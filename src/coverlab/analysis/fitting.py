@@ -8,9 +8,12 @@ import pandas as pd
 
 from coverlab.analysis import components, one_way
 from coverlab.analysis.balance import design_data
+from coverlab.analysis.measurement import measurement_tables
+from coverlab.errors import InputError
 from coverlab.models.balanced import Balanced
 from coverlab.models.base import Data, Model
-from coverlab.models.formula import Formula
+from coverlab.models.formula import Formula, Term, quoted
+from coverlab.models.gauge import NO_GAUGE, is_hierarchy
 from coverlab.models.one_way import OneWay
 from coverlab.models.two_sample import TwoSample
 from coverlab.plugins.catalog import catalog, named
@@ -25,28 +28,51 @@ class Fitted(NamedTuple):
     sizes: dict[str, Any]  # the design, as a scenario's parameters
 
 
-def fit(frame: pd.DataFrame, text: str, formula: Formula, methods: Collection[str]) -> Fitted:
+def fit(frame: pd.DataFrame, formula: Formula, methods: Collection[str], part: str | None) -> Fitted:
     with np.errstate(all="ignore"):
-        if formula.one_way or _is_two_sample(frame, formula, methods):
-            return _one_factor(frame, formula)
-        nested, data = design_data(frame, formula)
-        estimates = components.design_components(data)
-        tables = {
-            "anova": components.anova(data),
-            "components": estimates,
-            "gauge": components.gauge_table(data, estimates),
-        }
-    notes = _numeric_factors(frame, formula)
+        if not (formula.one_way or _is_two_sample(frame, formula, methods)):
+            return _design(frame, formula, part)
+        if part is not None:
+            raise InputError(f"part: {NO_GAUGE}")
+        return _one_factor(frame, formula)
+
+
+def _design(frame: pd.DataFrame, written: Formula, part_name: str | None) -> Fitted:
+    formula, part, data = design_data(frame, written, part_name)
+    tables = {"anova": components.anova(data), "components": components.design_components(data)}
+    notes = _numeric_factors(frame, written)
     notes += [
         f"The data nests {old.name} in another factor, so its term is {new.name}."
-        for old, new in zip(formula.terms, nested.terms, strict=True)
+        for old, new in zip(written.terms, formula.terms, strict=True)
         if old != new
     ]
+    notes += _nested_but_fixed(formula)
+    if part:
+        more_tables, more_notes = measurement_tables(formula, part, part_name is not None, data, tables["components"])
+        tables |= more_tables
+        notes += more_notes
+    model = Balanced(formula.text, formula, {}, part.name if part else None)
     flat = data.residual[0] <= 1e-28 * max(ms[0] for ms in data.ms.values())
     sizes = {f"n_{factor}": n for factor, n in data.design.levels.items()} | {"J": data.design.J}
-    return Fitted(
-        Balanced(text, nested, {}), data, tables, notes, "The residual has no variation." if flat else None, sizes
-    )
+    return Fitted(model, data, tables, notes, "The residual has no variation." if flat else None, sizes)
+
+
+def _nested_but_fixed(formula: Formula) -> list[str]:
+    """Nested levels, such as a site's days, are most often a sample, and the brackets were forgotten."""
+    fixed = sorted((term for term in formula.terms if not term.random), key=lambda term: len(term.factors))
+    alone = {term.factors[0] for term in fixed if len(term.factors) == 1}
+    nested = [term for term in fixed if not set(term.factors) <= alone]
+    if not (nested and alone):
+        return []
+    factors = dict.fromkeys(factor for term in fixed for factor in term.factors if factor in nested[-1].factors)
+    if len(factors) == len(fixed) and is_hierarchy(Formula("", tuple(Term(term.factors, True) for term in fixed))):
+        advice = f"(1|{'/'.join(map(quoted, factors))})"
+    else:
+        advice = " + ".join(Term(term.factors, random=True).text for term in nested)
+    return [
+        f"{nested[-1].name} is fixed, so its levels are compared. If they are a sample, and you want variance "
+        f"components, write {advice}."
+    ]
 
 
 def _numeric_factors(frame: pd.DataFrame, formula: Formula) -> list[str]:

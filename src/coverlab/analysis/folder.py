@@ -35,7 +35,7 @@ def write_analysis(analysis: "Analysis", out: str | os.PathLike[str]) -> Path:
     layout.write(folder / MARK, b"")
     layout.remove_derived(folder)
     names = [layout.REPORT]
-    for name in ("anova", "components", "gauge", "intervals", "diagnostics", "draws"):
+    for name in ("anova", "components", "gauge", "precision", "intervals", "diagnostics", "draws"):
         if len(table := getattr(analysis, name)):
             names.append(f"tables/{name}.csv")
             layout.write(folder / names[-1], table.map(inert).to_csv(index=False).encode())

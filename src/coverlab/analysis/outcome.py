@@ -28,6 +28,8 @@ class Analysis(Shown):
     draws: pd.DataFrame = field(default_factory=pd.DataFrame)  # of the methods that were given `draws`
     diagnostics: pd.DataFrame = field(default_factory=pd.DataFrame)  # their R-hat and effective sample size
     excluded_mass: float | None = None  # by `bayes_jeffreys`
+    precision: pd.DataFrame = field(default_factory=pd.DataFrame)  # of a hierarchy such as site/day
+    part: str | None = None  # the factor that the gauge table and the gauge targets take for the part
 
     def report(self, out: str | os.PathLike[str]) -> Path:
         """Write report.html, figures and tables to a folder, and return the report's path."""

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 HEADINGS = {name: name.upper() for name in ("ss", "ms", "f", "se", "sd", "reml")}
 HEADINGS |= {"percent_contribution": "% contribution", "study_variation": "6 SD", "percent_study": "% study variation"}
+HEADINGS |= {"percent_cv": "CV (%)"}
 
 
 def parts(analysis: "Analysis") -> Iterator[Table | str]:
@@ -27,7 +28,9 @@ def parts(analysis: "Analysis") -> Iterator[Table | str]:
     if len(analysis.components):
         yield _table("Variance components", analysis.components, estimate=5, se=4, df=4, share=3, reml=5)
     if len(analysis.gauge):
-        yield _gauge(analysis.gauge)
+        yield _gauge(analysis.gauge, analysis.part)
+    if len(analysis.precision):
+        yield _precision(analysis.precision)
     title = f"{100 * analysis.level:g}% intervals"
     if analysis.intervals["target"].str.endswith("tolerance").any():
         title += f"; tolerance limits hold {100 * analysis.content:g}% of the population"
@@ -46,11 +49,19 @@ def _table(title: str, frame: pd.DataFrame, **digits: int) -> Table:
     return Table(header, rows, title=title)
 
 
-def _gauge(frame: pd.DataFrame) -> Table:
+def _gauge(frame: pd.DataFrame, part: str | None) -> Table:
     digits = {"variance": 5, "percent_contribution": 4, "sd": 5, "study_variation": 5, "percent_study": 4}
-    gauge, part = frame["sd"].iloc[[0, -2]]
-    notes = [f"Distinct categories: {max(1, int(2**0.5 * part / gauge))}"] if gauge else []
-    return replace(_table("Gauge study, with negative components as 0", frame, **digits), notes=notes)
+    gauge_sd, part_sd = frame["sd"].iloc[[0, -2]]
+    notes = [f"Distinct categories: {max(1, int(2**0.5 * part_sd / gauge_sd))}"] if gauge_sd else []
+    title = f"Gauge study, with {part} as the part and negative components as 0"
+    return replace(_table(title, frame, **digits), notes=notes)
+
+
+def _precision(frame: pd.DataFrame) -> Table:
+    table = _table("Precision, with negative components as 0", frame, variance=6, sd=5, percent_cv=4)
+    return replace(
+        table, notes=["Each row includes those above it. The total is what laboratories call reproducibility."]
+    )
 
 
 def _diagnostics(frame: pd.DataFrame) -> Table:
@@ -76,6 +87,8 @@ def intervals_table(intervals: pd.DataFrame, title: str) -> Table:
         lines.append([row.target if row.target != last else "", label, *numbers, " ".join(filter(None, remarks))])
         last = row.target
     footnotes = [f"{mark} {note}" for note, mark in notes.items()]
+    for part, rows in intervals.groupby("part") if "part" in intervals else ():
+        footnotes.append(f"For {', '.join(rows['target'].unique())}, the part is {part}.")
     if advice:
         held = intervals.dropna(subset="coverage").groupby("target", sort=False)["recommended"].any()
         footnotes[:0] = [] if held.all() else [f"No method holds its level for: {', '.join(held.index[~held])}"]

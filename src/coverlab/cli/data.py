@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from coverlab.cli.shared import Number, echo_json, json_option, settings, together, writing
+from coverlab.cli.shared import Number, echo_json, json_option, part_option, settings, together, writing
 from coverlab.errors import InputError, tell
 
 WARNINGS = ("Warning", "Dropped", "The file")  # the notes that go to standard error
@@ -21,6 +21,7 @@ reading = together(
 @click.command()
 @click.argument("data")
 @click.option("--formula", required=True, help="As in lme4: 'y ~ (1|batch)'.")
+@part_option
 @click.option("--level", type=Number(), default=0.95, show_default=True)
 @click.option("--content", type=Number(), default=0.9, show_default=True, help="Of tolerance limits.")
 @click.option("--methods", metavar="A,B", help="[default: all]")

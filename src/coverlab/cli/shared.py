@@ -13,6 +13,9 @@ import click
 from coverlab.errors import InputError
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+part_option = click.option(
+    "--part", metavar="NAME", help="In a gauge study.  [default: a factor called part, else the first random one]"
+)
 
 
 def together(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:

@@ -8,8 +8,9 @@ from typing import Any
 import click
 
 from coverlab.cli.shared import Number, echo_json, json_option
-from coverlab.errors import InputError
-from coverlab.text import Table, first_rows
+from coverlab.errors import InputError, tell
+from coverlab.roles import part_warnings
+from coverlab.text import Table, first_rows, printable
 
 
 @click.command()
@@ -43,6 +44,10 @@ def check(study: str) -> None:
     click.echo(f"{checked.name} is valid: {len(table):,} scenarios of {most}{checked.replicates:,} replicates.\n")
     click.echo(first_rows(list(table), table.to_numpy(object), 100, left=1))
     click.echo(f"\n{Table(['method', 'targets'], [[use.label, ', '.join(use.targets)] for use in checked.uses], 2)}")
+    if checked.part:
+        click.echo(f"\nThe part is {printable(checked.part)}.")
+        for warning in part_warnings(checked.part):
+            tell(printable(warning))
     if checked.left_out:
         click.echo(f"\n{Table(['method', 'target', 'why'], checked.left_out, 3, 'Left out:')}")
     size, unit = next(pair for pair in ((3600, "hours"), (60, "minutes"), (1, "seconds")) if seconds >= 2 * pair[0])

@@ -21,6 +21,11 @@ class Cell:
     use: Use
     scoring: Scoring
 
+    @property
+    def null(self) -> float | None:
+        """The value that it rejects or not. A built-in test has its own, whatever the study's."""
+        return self.scoring.target.null if self.use.method.test and self.use.method.built_in else self.scoring.null
+
 
 def cells(study: Study) -> list[Cell]:
     targets = dict.fromkeys(target for use in study.uses for target in use.targets)

@@ -111,4 +111,7 @@ class Ledger:
         content = self.study.content if target.endswith("tolerance") or "content" in use.method.keywords else None
         calling = use.method.name, use.batch, use.method.raw, use.method.test
         family = (cell.scoring.null, self.study.keep_replicates) if cell.scoring.target.family else None
-        return digest(self.codes[use.label], calling, target, cell.scoring.level, content, family)
+        part = self.study.model.part_in(target)
+        return digest(
+            self.codes[use.label], calling, target, cell.scoring.level, content, family, *filter(None, [part])
+        )

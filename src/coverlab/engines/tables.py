@@ -10,9 +10,11 @@ import pyarrow as pa
 from coverlab.engines.calling import Simulation, joined
 from coverlab.engines.cells import Cell, Span, blocks
 from coverlab.engines.ledger import Ledger
+from coverlab.models.base import same
 from coverlab.numerics.arrays import Floats
 from coverlab.results import families
 from coverlab.results.measures import measures
+from coverlab.results.size import with_size
 from coverlab.results.tally import EMPTY, Tally
 from coverlab.study.study import Study
 
@@ -62,7 +64,21 @@ def summary_and_failures(ledger: Ledger, totals: Mapping[int, int]) -> tuple[pd.
         is_exact, 0, np.repeat([totals[index] for index in range(len(study.scenarios))], width)
     )
     summary = pd.concat([summary.assign(engine=np.where(is_exact, "quadrature", "monte-carlo")), numbers], axis=1)
+    summary = with_size(summary, *_null_values(study, ledger.cells, summary["truth"]))
+    if (parts := summary["target"].map(study.model.part_in)).notna().any():
+        summary["part"] = parts
     return summary, pd.DataFrame(failures, columns=list(FAILURE_COLUMNS)).astype(FAILURE_COLUMNS)
+
+
+def _null_values(study: Study, cells: list[Cell], truth: pd.Series) -> tuple[Floats, np.ndarray]:
+    """Each row's null value, and whether it is the truth."""
+    null = np.tile(np.array([cell.null for cell in cells], float), len(study.scenarios))
+    at_null = same(truth.to_numpy(float), null).reshape(-1, len(cells))
+    for k, cell in enumerate(cells):
+        target = cell.scoring.target
+        if target.family and cell.null is not None:
+            at_null[:, k] = [study.model.members_are(target.name, s.values, cell.null) for s in study.scenarios]
+    return null, at_null.ravel()
 
 
 def row_labels(study: Study, cells: list[Cell]) -> pd.DataFrame:

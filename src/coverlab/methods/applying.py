@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from coverlab.methods.registry import COMMON_OPTIONS, Method
-from coverlab.models.base import Data, Target
+from coverlab.models.base import Data, Model, Target
 from coverlab.numerics.arrays import Floats
 
 
@@ -92,12 +92,13 @@ class _Single:
         return {key: rows[0] for key, rows in value.items()} if isinstance(value, dict) else value[0]
 
 
-def interval_records(use: Use, data: Data, target: str, limits: Floats) -> list[dict[str, Any]]:
+def interval_records(use: Use, model: Model, data: Data, target: str, limits: Floats) -> list[dict[str, Any]]:
     """One data set's answer, as rows of an `intervals` table."""
     records = []
+    role = {"part": model.part_in(target)} if model.part else {}
     members: list[str | None] = [*data.members(target)] or [None]
     for of, (lower, upper, estimate) in zip(members, limits.reshape(3, -1).T.tolist(), strict=True):
         p, lower, upper = (lower, np.nan, np.nan) if use.method.test else (np.nan, lower, upper)
         numbers = {"estimate": estimate, "lower": lower, "upper": upper, "p": p}
-        records.append({"target": target, "method": use.label, "of": of, **numbers})
+        records.append({"target": target, "method": use.label, "of": of, **numbers, **role})
     return records

@@ -140,7 +140,9 @@ def _means(data: DesignData, target: str, level: float) -> Interval:
 
 def _leiva_graybill(data: DesignData, level: float) -> Interval:
     """Without an interaction term, the residual stands in for it."""
-    part, operator, interaction = data.design.strata[:3]
+    assert data.design.part
+    part = data.design.part.name
+    operator, interaction = [name for name in data.design.strata if name != part][:2]
     P, O, X, E = (data.ms[name] for name in (part, operator, interaction, RESIDUAL))
     p, o, r = data.design.levels[part], data.design.levels[operator], data.design.J
 

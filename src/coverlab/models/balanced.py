@@ -15,7 +15,8 @@ from coverlab.models.base import MOST_VALUES, POSITIVE, Model, ParameterError, T
 from coverlab.models.design import Design, check_terms, key_of
 from coverlab.models.design_data import DesignData, differences
 from coverlab.models.distributions import Shapes
-from coverlab.models.formula import Formula
+from coverlab.models.formula import Formula, Term
+from coverlab.models.gauge import part_of
 from coverlab.models.streams import Streams
 from coverlab.numerics.arrays import Floats
 
@@ -25,11 +26,16 @@ MOST_COMPARED = 200  # cells of a fixed term whose pairs are compared
 class Balanced(Model):
     family = "formula"
 
-    def __init__(self, text: str, formula: Formula, distributions: Mapping[str, Callable[..., Any]]) -> None:
+    def __init__(
+        self, text: str, formula: Formula, distributions: Mapping[str, Callable[..., Any]], part: str | None = None
+    ) -> None:
         check_terms(formula)
         self.name, self.formula, self.shapes = text, formula, Shapes(distributions)
+        found = part_of(formula, part)
+        self.part = found.name if found else None
+        self._part_term: Term | None = found.term if found else None
         # With unrelated sizes, a coefficient is 0 here only if it is 0 for all sizes.
-        self.structure = Design(formula, dict(zip(formula.factors, (3, 5, 7, 11, 13, 17, 19, 23), strict=False)), 2)
+        self.structure = _design(formula, (3, 5, 7, 11, 13, 17, 19, 23, 2), self._part_term)
         random, fixed = ([key_of(term) for term in terms] for terms in (self.structure.random, self.structure.fixed))
         self.components = [*random, "w"]
         self.defaults = {"J": 1, "sigma2_w": 1.0, "mu": 0.0}
@@ -43,7 +49,7 @@ class Balanced(Model):
             **{f"effects_{key}": _effects for key in fixed},
             **dict.fromkeys(["distribution", *self.columns("distribution")], self.shapes.check),
         }
-        gauge = ["repeatability", "reproducibility", "gauge"] if len(random) > 1 else []
+        gauge = ["repeatability", "reproducibility", "gauge"] if self.part else []
         targets = [
             Target("mu", null=0),
             *(Target(f"sigma2_{key}", space=POSITIVE, null=0) for key in random),
@@ -91,7 +97,7 @@ class Balanced(Model):
         return self.shapes.functions(values, self.columns("distribution"))
 
     def layout(self, values: Mapping[str, Any]) -> Design:
-        return _design(self.formula, self.design(values))
+        return _design(self.formula, self.design(values), self._part_term)
 
     def design(self, values: Mapping[str, Any]) -> Hashable:
         return *(values[f"n_{factor}"] for factor in self.formula.factors), values["J"]
@@ -118,15 +124,17 @@ class Balanced(Model):
     def noncentrality(self, key: str, values: Mapping[str, Any]) -> float:
         """A fixed term's sum of squares without noise."""
         design, term = self.layout(values), self.structure.by_key[key]
-        effects = design.own_part(design.margin(self.fixed_means(values), term), term)
-        return float(design.sum_of_squares(effects)[0])
+        means = self.fixed_means({**values, "mu": 0.0})
+        effects = design.own_part(design.margin(means, term), term)
+        return float(design.sum_of_squares(_without_rounding(effects, means))[0])
 
     def truth(self, target: str, values: Mapping[str, Any], content: float) -> float:
         design, variances, (kind, _, key) = self.layout(values), self.variances(values), target.partition("_")
         if kind in ("mean", "difference"):
             return math.nan
         if kind == "mu":
-            return float(self.fixed_means(values).mean())
+            means = self.fixed_means(values)
+            return float(_without_rounding(means.mean(), means))
         if kind == "effect":  # Σ effects²/df
             term = design.by_key[key]
             return self.noncentrality(key, values) * design.cells(term.factors) / design.N / design.df[term.name]
@@ -136,9 +144,16 @@ class Balanced(Model):
         return float(design.variance(target) @ variances)
 
     def drawn_truth(self, target: str, values: Mapping[str, Any], streams: Streams, start: int, stop: int) -> Truth:
+        return self._members(target, values)
+
+    def members_are(self, target: str, values: Mapping[str, Any], value: float) -> bool:
+        return bool(base.same(self._members(target, values), value).all())
+
+    def _members(self, target: str, values: Mapping[str, Any]) -> Floats:
         design, (kind, _, key) = self.layout(values), target.partition("_")
-        cells = design.flat(design.margin(self.fixed_means(values), design.by_key[key]), design.by_key[key])
-        return cells if kind == "mean" else differences(cells)
+        means = self.fixed_means(values if kind == "mean" else {**values, "mu": 0.0})
+        cells = design.flat(design.margin(means, design.by_key[key]), design.by_key[key])
+        return _without_rounding(cells if kind == "mean" else differences(cells), means)
 
     def simulate(self, values: Mapping[str, Any], streams: Streams, start: int, stop: int) -> DesignData:
         shapes = [self.shapes[values[name]] for name in self.columns("distribution")]
@@ -147,9 +162,14 @@ class Balanced(Model):
         return drawing.data(start, stop)
 
 
+def _without_rounding(contrasts: Any, means: Floats) -> Floats:
+    """Effects such as 0.1, 0.2 and −0.3 must cancel to 0, or a true null value would pass for an effect."""
+    return np.where(np.abs(contrasts) > base.ROUNDING * np.abs(means).max(), contrasts, 0.0)
+
+
 @lru_cache(maxsize=64)
-def _design(formula: Formula, sizes: tuple[int, ...]) -> Design:
-    return Design(formula, dict(zip(formula.factors, sizes, strict=False)), sizes[-1])
+def _design(formula: Formula, sizes: tuple[int, ...], part: Term | None) -> Design:
+    return Design(formula, dict(zip(formula.factors, sizes, strict=False)), sizes[-1], part)
 
 
 def _effects(value: Any) -> tuple[float, ...]:

@@ -13,12 +13,14 @@ from coverlab import checks
 from coverlab.errors import InputError
 from coverlab.models.streams import Streams
 from coverlab.numerics.arrays import Floats
+from coverlab.roles import GAUGE_TARGETS
 
 T = TypeVar("T")
 Truth = float | Floats | Callable[[Floats], Floats]  # fixed; drawn; or the distribution function of a population
 
 MOST_VALUES = 10**7  # in one simulated data set
 POSITIVE = (0, math.inf)
+ROUNDING = 1e-13  # relative, from a few steps of arithmetic
 
 # Squares of variances must still fit a double.
 variance = checks.number("a variance: 0, or from 1e-60 to 1e60", lambda x: x == 0 or 1e-60 <= x <= 1e60)
@@ -48,6 +50,11 @@ class ParameterError(InputError):
     def __init__(self, name: str, message: str) -> None:
         super().__init__(message)
         self.name = name
+
+
+def same(a: Any, b: Any) -> Any:
+    """Whether values are equal but for rounding, in whatever units."""
+    return np.isclose(a, b, rtol=ROUNDING, atol=0)
 
 
 def require(given: Mapping[str, Any], *names: str) -> None:
@@ -138,6 +145,7 @@ class Model(ABC):
     defaults: Mapping[str, Any]
     targets: Mapping[str, Target]
     list_parameters: frozenset[str] = frozenset()  # one value of these is itself a list
+    part: str | None = None  # the factor that is the part, in a model with gauge targets
 
     @abstractmethod
     def resolve(self, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -146,6 +154,10 @@ class Model(ABC):
     def identity(self, values: Mapping[str, Any]) -> Mapping[str, Any]:
         """The parameters from which a scenario's id, and so its random numbers, are made."""
         return values
+
+    def part_in(self, target: str) -> str | None:
+        """The part, if this is a gauge target."""
+        return self.part if target in GAUGE_TARGETS else None
 
     def columns(self, parameter: str) -> tuple[str, ...]:
         """The summary's columns that a given parameter sets."""
@@ -174,6 +186,10 @@ class Model(ABC):
     @abstractmethod
     def truth(self, target: str, values: Mapping[str, Any], content: float) -> float:
         """The true value; NaN if it is drawn with each replicate."""
+
+    def members_are(self, target: str, values: Mapping[str, Any], value: float) -> bool:
+        """Whether every member of a family has this true value."""
+        return False
 
     def drawn_truth(self, target: str, values: Mapping[str, Any], streams: Streams, start: int, stop: int) -> Truth:
         raise NotImplementedError(target)

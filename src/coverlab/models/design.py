@@ -45,7 +45,8 @@ class Design:
     a last one for the residual.
     """
 
-    def __init__(self, formula: Formula, levels: Mapping[str, int], J: int) -> None:
+    def __init__(self, formula: Formula, levels: Mapping[str, int], J: int, part: Term | None) -> None:
+        self.part = part  # of a gauge study
         self.response, self.factors, self.levels, self.J = formula.response, formula.factors, levels, J
         self.terms = sorted(formula.terms, key=lambda term: len(term.factors))
         self.random = [term for term in self.terms if term.random]
@@ -117,7 +118,8 @@ class Design:
         unit, (kind, _, key) = np.eye(len(self.strata)), target.partition("_")
         if kind == "ems":
             return self.ems(self.by_key[key].factors)
-        total, part, residual = unit.sum(axis=0), unit[0], unit[-1]
+        total, residual = unit.sum(axis=0), unit[-1]
+        part = np.array([*(term == self.part for term in self.random), False])
         named = {"sigma2_total": total, "sigma2_w": residual, "repeatability": residual, "gauge": total - part}
         named["reproducibility"] = total - part - residual
         return np.asarray(named[target] if target in named else unit[self.strata.index(self.by_key[key].name)])

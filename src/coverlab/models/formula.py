@@ -21,6 +21,12 @@ class Term:
     def name(self) -> str:
         return ":".join(self.factors)
 
+    @property
+    def text(self) -> str:
+        """As a formula writes it."""
+        name = ":".join(map(quoted, self.factors))
+        return f"(1|{name})" if self.random else name
+
 
 @dataclass(frozen=True)
 class Formula:
@@ -34,6 +40,14 @@ class Formula:
     @property
     def one_way(self) -> bool:
         return len(self.terms) == len(self.factors) == 1 and self.terms[0].random
+
+    @property
+    def text(self) -> str:
+        return f"{quoted(self.response)} ~ {' + '.join(term.text for term in self.terms)}"
+
+
+def quoted(name: str) -> str:
+    return name if re.fullmatch(r"[^\W\d][\w.]*", name) else f"`{name}`"
 
 
 def parse(text: str) -> Formula:
@@ -49,7 +63,7 @@ class _Parser:
     """Recursive descent with R's precedence: `:` binds tighter than `*` and `/`, and those tighter than `+`."""
 
     def __init__(self, text: str) -> None:
-        found: list[tuple[str, str]] = [(quoted or name, symbol) for quoted, name, symbol in TOKEN.findall(text)]
+        found: list[tuple[str, str]] = [(ticked or name, symbol) for ticked, name, symbol in TOKEN.findall(text)]
         self.names, self.symbols = [name for name, _ in found] + [""] * 3, [symbol for _, symbol in found] + ["end"] * 3
         self.at = self.depth = 0
         if len(set(self.names) - {""}) > MOST_FACTORS + 1:

@@ -19,6 +19,7 @@ from coverlab.models.base import (
     check_location,
     error_variance,
     require,
+    same,
     variance,
 )
 from coverlab.models.distributions import Shapes
@@ -128,6 +129,9 @@ class OneWay(Model):
             "cv": math.sqrt(total) / values["mu"] if values["mu"] else math.nan,
         }
         return float(derived.get(target, values.get(target, math.nan)))
+
+    def members_are(self, target: str, values: Mapping[str, Any], value: float) -> bool:
+        return bool(values["sigma2_b"] == 0 and same(values["mu"], value))
 
     def drawn_truth(self, target: str, values: Mapping[str, Any], streams: Streams, start: int, stop: int) -> Truth:
         p = self.population(values)

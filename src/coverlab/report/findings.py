@@ -1,50 +1,72 @@
-"""What a summary shows: which methods hold their level, where each fails, and the narrowest valid one."""
+"""What a summary shows: which methods hold their level, where each is worst, and the narrowest of those that hold."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import NamedTuple
 
 import pandas as pd
 
+from coverlab.report.digits import percent, printed, with_error
+from coverlab.report.remarks import left_out
 from coverlab.report.selection import plain, varying
-from coverlab.report.tables import rounded
-from coverlab.results.verdicts import SLACK, off_level
-
-MOST_FAILURES = 0.01  # for a method to count as valid
+from coverlab.results.verdicts import HOLDS, UNDECIDED, narrowest, standings
 
 
-def findings(summary: pd.DataFrame, parameters: Sequence[str]) -> Iterator[dict[str, Any]]:
-    rows = summary.assign(low=off_level(summary) < 0)
-    rows = rows[rows["coverage_unconditional"].notna()]
+class MethodFinding(NamedTuple):
+    method: str
+    verdict: str
+    below: bool  # its level, though perhaps within the slack
+    lowest: str  # coverage, with failures as misses
+    where: str
+    fails: str
+
+
+class Finding(NamedTuple):
+    target: str
+    level: float
+    methods: list[MethodFinding]
+    narrowest: list[str]
+    wins: int
+    scenarios: int
+
+    def having(self, verdict: str) -> list[str]:
+        return [found.method for found in self.methods if found.verdict == verdict]
+
+    @property
+    def conclusion(self) -> str:
+        """What follows the narrowest methods' names, or stands in their place."""
+        if self.narrowest:
+            sentences = [f"It is the narrowest, or within 1% of that, in {self.wins} of {self.scenarios} scenarios."]
+            if any(found.below for found in self.methods if found.method in self.narrowest):
+                sentences.append("It holds only within the slack; no method of finite width holds outright.")
+        elif self.having(HOLDS):
+            sentences = ["No method both holds its level and has a finite median width in every scenario."]
+        elif self.having(UNDECIDED):
+            sentences = ["No method is shown to hold its level in every scenario."]
+        else:
+            sentences = ["No method holds its level in every scenario."]
+        if self.having(UNDECIDED):
+            sentences.append(f"More replicates are needed to judge {', '.join(self.having(UNDECIDED))}.")
+        return " ".join(sentences)
+
+
+def findings(summary: pd.DataFrame, parameters: Sequence[str]) -> Iterator[Finding]:
+    intervals = summary[summary["coverage_unconditional"].notna()]
     names = varying(summary, parameters)
-    for (target, level), part in rows.groupby(["target", "level"], sort=False):
-        methods = [_verdict(method, own, level, names) for method, own in part.groupby("method", sort=False)]
-        valid = [m["method"] for m in methods if m["valid"]]
-        widths = part[part["method"].isin(valid)].pivot(index="scenario", columns="method", values="median_width")
-        least = widths.min(axis=1)
-        wins = widths.le(least + 0.01 * least.abs(), axis=0).sum().reindex(valid)
-        narrowest = list(wins.index[wins == wins.max()])
-        count = int(wins.max()) if valid else 0
-        yield {
-            "target": target,
-            "level": level,
-            "methods": methods,
-            "narrowest": narrowest,
-            "wins": count,
-            "of": len(widths),
-        }
+    for (target, level), rows in intervals.groupby(["target", "level"], sort=False):
+        standing = standings(rows)
+        methods = [_of_method(own, standing.loc[method], names) for method, own in rows.groupby("method", sort=False)]
+        yield Finding(target, level, methods, *narrowest(rows, standing), rows["scenario"].nunique())
 
 
-def _verdict(method: str, rows: pd.DataFrame, level: float, names: Sequence[str]) -> dict[str, Any]:
-    worst = rows.loc[rows["coverage"].fillna(-1).idxmin()]
-    short = (rows["low"] & (rows["coverage"] < level - SLACK * (1 - level))).any()
-    verdict = "falls short" if short else "nearly holds" if rows["low"].any() else "holds"
-    value, mcse = rounded(worst["coverage"], worst["coverage_mcse"])
-    return {
-        "method": method,
-        "verdict": "gives no interval" if rows["coverage"].isna().all() else verdict,
-        "valid": not short and rows["failure_rate"].max() <= MOST_FAILURES,
-        "low": f"{rows['low'].sum()} of {len(rows)}",
-        "lowest": value + f" ({mcse})" * bool(mcse),
-        "where": ", ".join(f"{name} = {plain(worst[name])}" for name in names if pd.notna(worst[name])),
-        "fails": f"{rows['failure_rate'].max():.1%}" if rows["failure_rate"].any() else "",
-    }
+def _of_method(rows: pd.DataFrame, standing: pd.Series, names: Sequence[str]) -> MethodFinding:
+    worst = rows.loc[[rows["coverage_unconditional"].idxmin()]]
+    setting = {name: worst[name].iloc[0] for name in names}
+    failures = left_out(rows, "coverage").max()
+    return MethodFinding(
+        method=standing.name,
+        verdict=standing["verdict"],
+        below=bool(standing["below"]),
+        lowest=with_error(*printed(worst, "coverage_unconditional")[0]),
+        where=", ".join(f"{name} = {plain(value)}" for name, value in setting.items() if pd.notna(value)),
+        fails=percent(failures) if failures else "",
+    )

@@ -37,7 +37,7 @@ def _markdown(text: str) -> str:
 
 def _latex(text: str) -> str:
     named = {"\\": "textbackslash", "~": "textasciitilde", "^": "textasciicircum", "<": "textless", ">": "textgreater"}
-    named |= {"|": "textbar", "†": "dag", "²": "texttwosuperior"}
+    named |= {"|": "textbar", "†": "dag", "‡": "ddag", "²": "texttwosuperior"}
 
     def escaped(c: str) -> str:
         if "α" <= c <= "ω" and c not in "ςο":

@@ -4,67 +4,102 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from coverlab.results.verdicts import FALSE_ALARM, off_level
-from coverlab.text import Table, cell
+from coverlab.report import remarks
+from coverlab.report.digits import INTEGRATED_TO, coverage_text, errors, percent, printed, with_error
+from coverlab.report.findings import Finding, findings
+from coverlab.results import size
+from coverlab.results.verdicts import FALSE_ALARM, HOLDS, SLACK, UNDECIDED, off_level
+from coverlab.text import Table, cell, printable
 
-COLUMNS = (
-    "target",
-    "method",
-    "level",
-    "lowest at",
-    "coverage (MCSE)",
-    "highest",
-    "low",
-    "median width",
-    "power",
-    "fails",
-)
+LABELS = ("target", "method", "level", "verdict", "lowest at")
+COLUMNS = (*LABELS, "coverage (MCSE)", "highest", "low", "median width", "size", "power", "fails")
 
 
 def overview(summary: pd.DataFrame, parameters: Sequence[str]) -> Iterator[Table | str]:
     """A line for each target, method and level: ranges over the scenarios, never their average."""
     levels, count = summary["level"].unique(), summary["scenario"].nunique()
-    yield f"{count:,} scenario{'s' * (count > 1)}, {effort(summary)}, level {', '.join(f'{x:g}' for x in levels)}"
+    yield f"{count:,} scenario{'s' * (count > 1)}, {effort(summary)}, level {', '.join(f'{x:.12g}' for x in levels)}"
 
     varying = [name for name in parameters if summary[name].nunique(dropna=False) > 1]
-    groups = summary.assign(low=off_level(summary) < 0).groupby(["target", "method", "level"], sort=False)
-    lines = [_line(rows, varying) for _, rows in groups]
+    found = {(finding.target, finding.level): finding for finding in findings(summary, parameters)}
+    size_states = size.size_behind(summary, parameters)
+    lines = [
+        {"target": target, "method": method, "level": f"{level:.12g}"}
+        | _verdict(found.get((target, level)), method)
+        | _coverage(rows, varying)
+        | _rejections(rows, size_states[rows.index])
+        for (target, method, level), rows in summary.groupby(["target", "method", "level"], sort=False)
+    ]
     hidden = ["level"] * (len(levels) == 1) + ["highest", "low"] * (not varying)
     header = [name for name in COLUMNS if name not in hidden and any(line.get(name) for line in lines)]
-    yield Table(header, [[line.get(name, "") for name in header] for line in lines], len({*header} & {*COLUMNS[:4]}))
-    counted = "; 'low' counts such scenarios" if varying else ""
-    yield f"* significantly below the level (binomial p < {FALSE_ALARM}){counted}"
+    yield Table(header, [[line.get(name, "") for name in header] for line in lines], len({*header} & {*LABELS}))
+
+    notes = []
+    if found:
+        notes.append(
+            f"A method holds if in every scenario it is shown to miss or fail at most {1 + SLACK:g} α of the time."
+        )
+    if any(finding.having(UNDECIDED) for finding in found.values()):
+        notes.append("Where that is undecided, more replicates will tell.")
+    counted = "; 'low' counts such scenarios" if "low" in header else ""
+    notes.append(f"* coverage significantly below the level, or size above α (binomial p < {FALSE_ALARM}){counted}")
+    notes += [*remarks.on_the_size(summary, size_states), *remarks.on_the_null(summary), *remarks.on_the_part(summary)]
+    yield "\n".join(map(printable, notes))
 
 
-def _line(rows: pd.DataFrame, varying: Sequence[str]) -> dict[str, str]:
-    first, failures = rows.iloc[0], rows["failure_rate"]
-    line = {
-        "target": first["target"],
-        "method": first["method"],
-        "level": f"{first['level']:g}",
-        "median width": _span(rows["median_width"], "{:.3g}"),
-        "power": _span(rows["power"], "{:.2f}"),
-        "fails": f"{100 * failures.max():.2g}%".replace("1e+02", "100") if failures.any() else "",
-    }
+def _verdict(finding: Finding | None, method: str) -> dict[str, str]:
+    own = next((found for found in finding.methods if found.method == method), None) if finding else None
+    if not (finding and own):
+        return {}
+    verdict = "holds within slack" if own.verdict == HOLDS and own.below else own.verdict
+    has_rivals = len(finding.methods) > 1
+    return {"verdict": f"{verdict}, narrowest" if method in finding.narrowest and has_rivals else verdict}
+
+
+def _coverage(rows: pd.DataFrame, varying: Sequence[str]) -> dict[str, str]:
+    failures = rows["failure_rate"].max()
+    line = {"fails": percent(failures) if failures > INTEGRATED_TO else ""}
     if rows["coverage"].isna().all():
         return line
-    worst = rows.loc[rows["coverage"].idxmin()]
-    mcse = f" ({worst['coverage_mcse']:.4f})" if worst["replicates"] else ""
+    low, worst = off_level(rows) < 0, rows["coverage"].idxmin()
+    lowest, highest, mcse = (
+        coverage_text(value, rows["level"].iloc[0])
+        for value in (rows["coverage"].min(), rows["coverage"].max(), errors(rows.loc[[worst]], "coverage")[0])
+    )
+    setting = {name: rows.at[worst, name] for name in varying}
     return line | {
-        "lowest at": " ".join(f"{name}={cell(worst[name], 4)}" for name in varying if pd.notna(worst[name])),
-        "coverage (MCSE)": f"{worst['coverage']:.4f}{mcse}" + (" *" if worst["low"] else "  "),
-        "highest": f"{rows['coverage'].max():.4f}",
-        "low": f"{rows['low'].sum()}/{len(rows)}",
+        "lowest at": " ".join(f"{name}={cell(value, 4)}" for name, value in setting.items() if pd.notna(value)),
+        "coverage (MCSE)": with_error(lowest, mcse if rows.at[worst, "replicates"] else "")
+        + (" *" if low[worst] else "  "),
+        "highest": highest,
+        "low": f"{low.sum()}/{len(rows)}",
+        "median width": _range(rows, "median_width"),
     }
+
+
+def _rejections(rows: pd.DataFrame, size_states: pd.Series) -> dict[str, str]:
+    sizes, powers = _range(rows[size.is_size(rows)], "power"), _range(rows[~size.is_size(rows)], "power")
+    return {
+        "size": sizes and sizes + (" *" if size.too_high(rows).any() else "  "),
+        "power": powers and powers + (f" {remarks.NOT_HELD_MARK}" if (size_states == size.NOT_HELD).any() else "  "),
+    }
+
+
+def _range(rows: pd.DataFrame, measure: str) -> str:
+    """The least and the greatest, to three digits or to as many as are known."""
+    if rows[measure].isna().all():
+        return ""
+    ends = rows.loc[[rows[measure].idxmin(), rows[measure].idxmax()]]
+    known = [value for value, _ in printed(ends, measure)]
+    short = [f"{value:#.3g}".removesuffix(".") for value in ends[measure]]
+    return " to ".join(dict.fromkeys(min(texts, key=len) for texts in zip(known, short, strict=True)))
 
 
 def effort(summary: pd.DataFrame) -> str:
-    counts = summary["replicates"]
-    simulated = [f"{_span(counts[counts > 0], '{:,}')} replicates"] if counts.any() else []
-    return " and ".join(simulated + ([] if counts.all() else ["numerical integration"]))
-
-
-def _span(values: pd.Series, form: str) -> str:
-    return (
-        " to ".join(dict.fromkeys(form.format(v) for v in (values.min(), values.max()))) if values.notna().any() else ""
-    )
+    counts = summary["replicates"][summary["replicates"] > 0]
+    kinds = []
+    if len(counts):
+        kinds.append(" to ".join(dict.fromkeys(f"{count:,}" for count in (counts.min(), counts.max()))) + " replicates")
+    if len(counts) < len(summary):
+        kinds.append("numerical integration")
+    return " and ".join(kinds)

@@ -11,8 +11,10 @@ import pandas as pd
 
 from coverlab.report.findings import findings
 from coverlab.report.overview import effort
+from coverlab.report.remarks import on_the_part
 from coverlab.report.selection import plain
 from coverlab.report.tables import table
+from coverlab.results.size import rates_in
 
 MOST_ROWS = 300  # scenarios and levels in a table
 
@@ -38,6 +40,7 @@ def study_contents(
         "title": study["name"] if study else "Imported results",
         "study": study,
         "findings": list(findings(summary, parameters)),
+        "roles": on_the_part(summary),
         "tables": list(_tables(summary, parameters)),
         "failures": failures.to_dict("records"),
         "levels": summary["level"].unique(),
@@ -56,7 +59,8 @@ def _tables(summary: pd.DataFrame, parameters: Sequence[str]) -> Iterator[tuple[
             ("coverage", "median_width", "power", "bias") if len(rows) <= MOST_ROWS * rows["method"].nunique() else ()
         ):
             if rows[measure].notna().any() and (measure != "bias" or rows["coverage"].isna().all()):
-                yield f"{target}: {measure.replace('_', ' ')}", table(rows, parameters, "html", measure=measure)
+                title = rates_in(rows) if measure == "power" else measure.replace("_", " ")
+                yield f"{target}: {title}", table(rows, parameters, "html", measure=measure)
 
 
 def _listed(column: pd.Series) -> str:

@@ -9,14 +9,11 @@ import pandas as pd
 from coverlab import checks
 from coverlab.errors import InputError, unknown
 from coverlab.numerics.arrays import Ints
+from coverlab.results.columns import label_columns, own_name
+from coverlab.results.size import is_size
 from coverlab.text import cell
 
 TWINS = {"icc": "sigma2_b", "sigma2_b": "icc"}  # beside sigma2_w, either one says all that the other does
-
-
-def label_columns(summary: pd.DataFrame) -> list[str]:
-    """The columns that say what a row is about."""
-    return list(summary.columns[: summary.columns.get_loc("truth")])
 
 
 def selected(summary: pd.DataFrame, where: Mapping[str, Any]) -> pd.DataFrame:
@@ -45,13 +42,22 @@ def _equal(column: pd.Series, value: Any) -> np.ndarray:
 
 
 def having(rows: pd.DataFrame, measure: str) -> pd.DataFrame:
-    """Without the methods and targets to which the measure does not apply."""
+    """Without the methods and targets to which the measure does not apply; for the size, without the scenarios."""
+    if measure == "size" and not is_size(rows).any():
+        raise InputError("no selected row has a size; that needs a scenario whose truth is the null value")
+    if measure in ("size", own_name(rows, "size")):
+        return rows[is_size(rows)]
     if measure not in rows or f"{measure}_mcse" not in rows:
         raise InputError(unknown("measure", measure, [name for name in rows if f"{name}_mcse" in rows]))
     rows = rows[rows[measure].notna().groupby([rows["target"], rows["method"]]).transform("any")]
     if rows.empty:
         raise InputError(f"no selected row has {measure}; select another target, method or measure")
     return rows
+
+
+def column_of(measure: str) -> str:
+    """Rows with a size hold it as `power` too, a name that no parameter can take."""
+    return "power" if measure in ("size", "coverlab_size") else measure
 
 
 def varying(rows: pd.DataFrame, names: Sequence[str], given: Sequence[str] = ()) -> list[str]:

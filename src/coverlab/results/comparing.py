@@ -8,7 +8,10 @@ import pandas as pd
 from scipy import special
 
 from coverlab.numerics.arrays import Floats
-from coverlab.text import Shown, Table, first_rows
+from coverlab.results.columns import parts
+from coverlab.results.size import is_size
+from coverlab.roles import part_remarks
+from coverlab.text import Shown, Table, first_rows, printable
 
 FALSE_ALARM = 0.001  # over all cells and measures, by Bonferroni's bound
 KEYS = ["scenario", "level", "target", "method"]
@@ -26,6 +29,7 @@ class Comparison(Shown):
     only_new: pd.DataFrame
     changes: list[str]  # of versions and settings
     cells: int
+    _remarks: list[str]
 
     @property
     def agree(self) -> bool:
@@ -39,21 +43,29 @@ class Comparison(Shown):
         for title, rows in tables.items():
             if len(rows):
                 yield first_rows(list(rows), rows.to_numpy(object), 40, rows.shape[1], f"{title} ({len(rows):,}):")
-        yield "\n".join(self.changes)
+        yield "\n".join(map(printable, [*self.changes, *self._remarks]))
 
 
 def compared(old: pd.DataFrame, new: pd.DataFrame, parameters: list[str], changes: list[str]) -> Comparison:
-    old, new = (frame.set_index(KEYS) for frame in (old, new))
+    named_parts = dict.fromkeys([*parts(old), *parts(new)])
+    remarks = [remark for part in named_parts for remark in part_remarks(part)]
+    old, new = (frame.assign(_size=is_size(frame)).set_index(KEYS) for frame in (old, new))
     shared = old.index.intersection(new.index)
     a, b = old.loc[shared], new.loc[shared]
     with np.errstate(all="ignore"):
         tests = pd.concat(
-            a[[p for p in parameters if p in a]].assign(measure=m, old=a[m], new=b[m], p=_p_value(a, b, m))
+            a[[p for p in parameters if p in a]].assign(
+                measure=_called(m, a, b), old=a[m], new=b[m], p=_p_value(a, b, m)
+            )
             for m in (*OF_ALL, *OF_RETURNED, *OTHERS)
         )
     differences = tests[tests["p"] < FALSE_ALARM / max(1, tests["p"].count())].sort_values("p", kind="stable")
     only_old, only_new = (f.drop(shared)[[p for p in parameters if p in f]].reset_index() for f in (old, new))
-    return Comparison(differences.reset_index(), only_old, only_new, changes, len(shared))
+    return Comparison(differences.reset_index(), only_old, only_new, changes, len(shared), remarks)
+
+
+def _called(measure: str, a: pd.DataFrame, b: pd.DataFrame) -> np.ndarray:
+    return np.where((measure == "power") & a["_size"] & b["_size"], "size", measure)
 
 
 def _p_value(a: pd.DataFrame, b: pd.DataFrame, measure: str) -> Floats:

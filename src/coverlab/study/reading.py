@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from coverlab.models.balanced import Balanced
 from coverlab.models.base import Model
 from coverlab.models.custom import Custom
 from coverlab.models.formula import parse
+from coverlab.models.gauge import NO_GAUGE
 from coverlab.models.one_way import OneWay
 from coverlab.models.two_sample import TwoSample
 from coverlab.plugins import files
@@ -50,6 +52,7 @@ KEYS = [
     "replicates",
     "baseline",
     "model",
+    "part",
     "level",
     "scenarios",
     "targets",
@@ -94,6 +97,8 @@ def read_study(
     if model is None:
         mistakes.raise_any()
     assert model is not None
+    if "part" in given and given["part"].value is not None:
+        model = mistakes.checked(given["part"], partial(_with_part, model, entries)) or model
 
     scenarios = read_scenarios(given["scenarios"], model, mistakes) if "scenarios" in given else ()
     if not model.targets:  # a plug-in model has none until one of its scenarios is valid
@@ -121,6 +126,7 @@ def read_study(
     document = {
         "name": settings["name"],
         "model": model.name,
+        **({"part": model.part} if model.part else {}),
         **settings,
         "replicates": {"mcse": mcse, "max": most} if mcse else most,
         "level": list(levels_once),
@@ -182,6 +188,12 @@ def _model(name: Any, entries: Catalog) -> Model:
     if checks.choice("model", "one-way", "two-sample", *custom, "y ~ (a formula)")(name) in custom:
         return Custom(custom[name])
     return TwoSample() if name == "two-sample" else OneWay(distributions)
+
+
+def _with_part(model: Model, entries: Catalog, part: Any) -> Model:
+    if not isinstance(model, Balanced):
+        raise InputError(NO_GAUGE)
+    return Balanced(model.name, model.formula, named(entries, "distribution"), checks.text(part))
 
 
 def _null_values(node: Node | None, model: Model, uses: tuple[Use, ...], mistakes: Mistakes) -> dict[str, Any]:

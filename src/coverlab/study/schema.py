@@ -30,6 +30,7 @@ def schema() -> dict[str, Any]:
         "methods",
         name=text,
         model=text | {"examples": ["one-way", "two-sample", "y ~ (1|a/b)"]},
+        part={"type": ["string", "null"]},
         engine={"enum": ["monte-carlo", "quadrature", "auto"]},
         seed=count | {"minimum": 0},
         replicates={"anyOf": [count, mapping("mcse", mcse=number, max=count)]},

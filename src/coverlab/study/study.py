@@ -31,6 +31,11 @@ class Study:
     document: Mapping[str, Any]  # the study file, with its defaults filled in
 
     @property
+    def part(self) -> str | None:
+        """The part, if the study has a gauge target."""
+        return next(filter(None, (self.model.part_in(target) for use in self.uses for target in use.targets)), None)
+
+    @property
     def functions(self) -> set[Any]:
         """The registered code that the study runs."""
         drawing = {function for scenario in self.scenarios for function in self.model.code(scenario.values)}

@@ -10,13 +10,17 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
 
+from coverlab.formats import SHARES
 from coverlab.numerics.arrays import Floats
 from coverlab.report.figures import style
 from coverlab.report.figures.panels import Panels, method_legend
 from coverlab.report.figures.request import Request
-from coverlab.report.figures.scales import NOMINAL, SHARES, ParameterAxis, Z, dress_measure, limits_of, nominal
-from coverlab.report.names import measure_title
+from coverlab.report.figures.scales import NOMINAL, ParameterAxis, band, dress_measure, limits_of, nominal
 from coverlab.report.selection import groups
+from coverlab.results.size import rates_in, too_high
+
+SIZE_REACH = 4  # times α: a size far above it must not flatten those near it
+SIDES = {"above_truth": 1, "below_truth": -1}
 
 
 def curves(request: Request) -> Figure:
@@ -43,12 +47,17 @@ def curves(request: Request) -> Figure:
             if axis.categories:
                 at += 0.6 * aside / len(legend)
             look = {"label": method, **request.styles[method]}
-            _curve(ax, at, own, measure, look, joined=not axis.categories and len(own) > 1)
+            values = np.array([own[measure].to_numpy(float), *band(own, measure)])
+            _curve(ax, at, values, look, joined=not axis.categories and len(own) > 1)
+            if request.is_size and (high := too_high(own).to_numpy()).any():
+                ax.plot(at[high], values[0, high], look["marker"], color=look["color"], gid="too high")
             shift = 0 if axis.categories else min(0.035, 0.2 / len(legend)) * aside
             marks |= _mark_off_scale(ax, at, own[measure].to_numpy(float), look["color"], shift)
+    if request.is_size and too_high(rows).any():
+        panels.note("filled: above α")
     if marks:
         panels.note(f"{' '.join(sorted(marks))} off the scale")
-    return panels.labelled(_x_title(request, x, by), panels.of_target(measure_title(measure)))
+    return panels.labelled(_x_title(request, x, by), panels.of_target(request.title))
 
 
 def tails(request: Request) -> Figure:
@@ -57,7 +66,7 @@ def tails(request: Request) -> Figure:
     axis = ParameterAxis(rows[x])
     by = request.split_by([x])
     panels = Panels(request, by, method_legend(request), bottom=axis.margin)
-    up, down = (1.1 * max(rows[side].max(), 1 - rows["level"].min()) for side in ("above_truth", "below_truth"))
+    up, down = (1.1 * np.nanmax([*band(rows, side)[1], 1 - rows["level"].min()]) for side in SIDES)
     for ax, part in panels:
         axis.dress(ax)
         dress_measure(ax, -down, up, log=False)
@@ -65,21 +74,20 @@ def tails(request: Request) -> Figure:
         alpha, target = 1 - part["level"].iloc[0], part["target"].iloc[0]
         for line in {"lower_tolerance": [alpha], "upper_tolerance": [-alpha]}.get(target, [alpha / 2, -alpha / 2]):
             ax.axhline(line, **NOMINAL)
-        for method, own in part.assign(below_truth=-part["below_truth"]).groupby("method", sort=False):
-            for side in ("above_truth", "below_truth"):
-                _curve(
-                    ax,
-                    axis.positions(own),
-                    own,
-                    side,
-                    {"label": method, **request.styles[method]},
-                    not axis.categories and len(own) > 1,
-                )
+        for method, own in part.groupby("method", sort=False):
+            look = {"label": method, **request.styles[method]}
+            for side, sign in SIDES.items():
+                values = sign * np.array([own[side].to_numpy(float), *band(own, side)])
+                _curve(ax, axis.positions(own), values, look, joined=not axis.categories and len(own) > 1)
     return panels.labelled(_x_title(request, x, by), panels.of_target("Misses below ↓ and above ↑"))
 
 
 def _curve_limits(rows: pd.DataFrame, measure: str) -> tuple[float, float, bool]:
     """Widths of 0, as truncated intervals have, do not cost the others their logarithmic axis."""
+    if measure == "power" and rates_in(rows) == "size":
+        alpha = 1 - rows["level"].min()
+        plausible = band(rows, measure)[0] <= SIZE_REACH * alpha
+        return limits_of(rows[plausible], measure) if plausible.any() else limits_of(rows, measure)
     low, high, log = limits_of(rows[rows[measure] != 0], measure) if measure not in SHARES else (0, 0, False)
     return (low, high, log) if log else limits_of(rows, measure)
 
@@ -106,17 +114,23 @@ def _mark_off_scale(ax: Axes, x: Floats, y: Floats, colour: str, shift: float) -
     return used
 
 
-def _curve(ax: Axes, x: Floats, rows: pd.DataFrame, measure: str, look: Mapping[str, Any], joined: bool) -> None:
+def _curve(ax: Axes, x: Floats, values: Floats, look: Mapping[str, Any], joined: bool) -> None:
+    """values: rows for the measure and the two ends of its band."""
     order = np.argsort(x)
-    x, y, band = x[order], rows[measure].to_numpy(float)[order], Z * rows[f"{measure}_mcse"].to_numpy(float)[order]
     (bottom, top), colour = ax.get_ylim(), look["color"]
-    y = np.where((y > top) | (y < bottom), np.nan, y)
-    low, high = np.clip([y - band, y + band], bottom, top)
+    x, values = x[order], values[:, order]
+    y, low, high = np.where((values[0] > top) | (values[0] < bottom), np.nan, values)
+    # An end that the axis has no place for is put far beyond its edge.
+    beyond = 100 * (top - bottom)
+    high = np.where(high == np.inf, top + beyond, high)
+    low = np.where(low <= 0, bottom / 1e9, low) if ax.get_yscale() == "log" else np.maximum(low, bottom - beyond)
     if joined:
         # What fill_between draws, in a fifth of its time.
-        runs = (run[~np.isnan(low[run])] for run in np.split(np.arange(len(x)), np.flatnonzero(np.isnan(low))))
+        runs = [run[~np.isnan(low[run])] for run in np.split(np.arange(len(x)), np.flatnonzero(np.isnan(low)))]
         outlines = [np.array([[*x[k], *x[k[::-1]]], [*low[k], *high[k[::-1]]]]).T for k in runs if len(k)]
         ax.add_collection(PolyCollection(outlines, facecolors=colour, alpha=0.18, linewidths=0), autolim=False)
+        if alone := [k[0] for k in runs if len(k) == 1]:  # between two gaps, a band has no area
+            ax.vlines(x[alone], low[alone], high[alone], color=colour, linewidth=0.8)
         ax.plot(x, y, markevery=max(1, round(len(x) / 10)), **look)
     else:
         ax.vlines(x, low, high, color=colour, linewidth=0.8)

@@ -85,7 +85,9 @@ def intervals(table: pd.DataFrame) -> Figure:
                     ax.plot(edge, y, arrow, color=looks[method]["color"], clip_on=False)
         names = [style.text(r.method if pd.isna(r.of) else f"{r.method}: {r.of}") for r in rows.itertuples()]
         ax.set_yticks(range(len(rows)), names)
-        ax.set(title=style.label(target), ylim=(len(rows) - 0.4, -0.6), xlim=(low - pad, high + pad))
+        part = rows["part"].iloc[0] if "part" in rows else None
+        title = style.label(target) + (f" (the part is {style.text(part)})" if pd.notna(part) else "")
+        ax.set(title=title, ylim=(len(rows) - 0.4, -0.6), xlim=(low - pad, high + pad))
     for ax in axes[len(parts) :]:
         ax.set_visible(False)
     return figure

@@ -6,12 +6,14 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from coverlab.errors import InputError
+from coverlab.formats import COVERAGES, SHARES
+from coverlab.report.digits import coverage_text
 from coverlab.report.figures import style
 from coverlab.report.figures.panels import Panels, method_legend
 from coverlab.report.figures.request import Request
-from coverlab.report.figures.scales import NOMINAL, SHARES, Z, dress_measure, limits_of, measure_range, nominal
-from coverlab.report.names import measure_title
+from coverlab.report.figures.scales import NOMINAL, band, dress_measure, limits_of, measure_range, nominal
 from coverlab.report.selection import count, groups, varying
+from coverlab.results.size import too_high
 
 
 def tradeoff(request: Request) -> Figure:
@@ -30,7 +32,7 @@ def tradeoff(request: Request) -> Figure:
             ax.plot(relative[own.index].clip(upper=high), own["coverage"], **look)
     if (relative > high).any():
         panels.note("points at the right edge are off the scale")
-    return panels.labelled(f"{measure_title(measure)}, relative to the middle method", panels.of_target("Coverage"))
+    return panels.labelled(f"{request.title}, relative to the middle method", panels.of_target("Coverage"))
 
 
 def heatmap(request: Request) -> Figure:
@@ -48,7 +50,7 @@ def heatmap(request: Request) -> Figure:
     xs, ys = ([style.text(values[name]) for values, _ in groups(rows, [name])] for name in (x, y))
     centre = (
         nominal(measure, rows["level"].iloc[0])
-        if measure.startswith("coverage") and count(rows, ["level"]) == 1
+        if (measure.startswith("coverage") or request.is_size) and count(rows, ["level"]) == 1
         else None
     )
     low, high, log = measure_range(rows[measure].to_numpy(float), may_log=measure not in SHARES)
@@ -56,10 +58,13 @@ def heatmap(request: Request) -> Figure:
     norm = (
         Normalize(centre - reach, centre + reach) if centre is not None else (LogNorm if log else Normalize)(low, high)
     )
-    colours = ScalarMappable(norm, "cividis" if centre is None else "RdBu")
+    colours = ScalarMappable(norm, "cividis" if centre is None else "RdBu_r" if request.is_size else "RdBu")
     for ax, part in panels:
         grid = np.full((len(ys), len(xs)), np.nan)
-        grid[[ys.index(style.text(v)) for v in part[y]], [xs.index(style.text(v)) for v in part[x]]] = part[measure]
+        places = [ys.index(style.text(v)) for v in part[y]], [xs.index(style.text(v)) for v in part[x]]
+        grid[places] = part[measure]
+        marked = np.zeros(grid.shape, bool)
+        marked[places] = request.is_size and too_high(part)
         ax.pcolormesh(np.arange(len(xs)), np.arange(len(ys)), np.minimum(grid, 1e300), norm=norm, cmap=colours.cmap)
         for axis, labels in ((ax.xaxis, xs), (ax.yaxis, ys)):
             step = 1 + len(labels) // (20 if labels is ys else max(4, 18 // panels.n_columns))
@@ -67,14 +72,25 @@ def heatmap(request: Request) -> Figure:
         for (i, j), value in np.ndenumerate(grid) if len(xs) * panels.n_columns <= 24 and len(ys) <= 10 else ():
             if not np.isnan(value):  # the numbers also tell the two sides apart in grey
                 dark = np.mean(colours.to_rgba(np.array([value]))[0, :3]) < 0.5
-                text = f"{value:.3f}".removeprefix("0") if measure in SHARES else f"{value:.2g}"
+                text = _cell_text(request, value) + ("*" if marked[i, j] else "")
                 ax.text(j, i, text, ha="center", va="center", size=5.5, color="white" if dark else "black")
+    if request.is_size and too_high(rows).any():
+        panels.note("* above α")
     inches, box = panels.figure.get_figwidth(), panels.grid.get_subplot_params()
     bar = panels.figure.add_axes((1 - 0.66 / inches, box.bottom, 0.09 / inches, box.top - box.bottom))
     panels.figure.colorbar(
-        colours, cax=bar, label=panels.of_target(measure_title(measure)), extend="neither" if centre is None else "min"
+        colours,
+        cax=bar,
+        label=panels.of_target(request.title),
+        extend="neither" if centre is None else "max" if request.is_size else "min",
     )
     return panels.labelled(style.label(x), style.label(y))
+
+
+def _cell_text(request: Request, value: float) -> str:
+    if request.measure in COVERAGES or request.is_size:
+        return coverage_text(value, request.rows["level"].max(), digits=2).removeprefix("0")
+    return f"{value:.3f}".removeprefix("0") if request.measure in SHARES else f"{value:.2g}"
 
 
 def nested_loop(request: Request) -> Figure:
@@ -119,7 +135,7 @@ def nested_loop(request: Request) -> Figure:
                 transform=ax.transAxes,
                 size=6.5,
             )
-    return panels.labelled("Scenarios", panels.of_target(measure_title(measure)))
+    return panels.labelled("Scenarios", panels.of_target(request.title))
 
 
 def lollipop(request: Request) -> Figure:
@@ -136,12 +152,12 @@ def lollipop(request: Request) -> Figure:
         line = nominal(measure, part["level"].iloc[0])
         if line is not None:
             ax.axvline(line, **NOMINAL)
-        for method, value, mcse in part[["method", measure, f"{measure}_mcse"]].to_numpy(object):
+        for method, value, start, stop in zip(part["method"], part[measure], *band(part, measure), strict=True):
             look, y = request.styles[method], methods.index(method)
             ax.hlines(y, low if line is None else line, min(value, high), color=look["color"], linewidth=0.8)
             ax.plot([value], [y], **{**look, "label": method})
-            for end, bracket in ((value - Z * mcse, "("), (value + Z * mcse, ")")) if mcse > 0 else ():
+            for end, bracket in ((start, "("), (stop, ")")) if start < stop and (start > 0 or not log) else ():
                 ax.text(end, y, bracket, ha="center", va="center_baseline", size=7, color=look["color"], clip_on=True)
         ax.set_yticks(range(len(methods)), list(map(style.text, methods)))
         ax.set_ylim(len(methods) - 0.4, -0.6)
-    return panels.labelled(panels.of_target(measure_title(measure)), "")
+    return panels.labelled(panels.of_target(request.title), "")

@@ -1,6 +1,7 @@
 """Dividing rows among panels, and laying the panels out."""
 
 import math
+import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -14,9 +15,11 @@ from coverlab.errors import InputError
 from coverlab.report.figures import style
 from coverlab.report.figures.rendering import StyledFigure
 from coverlab.report.figures.request import Request
+from coverlab.report.remarks import NOT_HELD_MARK
 from coverlab.report.selection import count, groups
 
 MOST_PANELS, MOST_COLUMNS = 30, 6
+REMARK_LETTER, REMARK_LINE = 0.052, 0.115  # inches
 
 
 class TooManyPanelsError(InputError):
@@ -46,7 +49,7 @@ class Panels:
         self.targets = rows["target"].unique()
         constant = [name for name in request.parameters if count(rows, [name]) == 1]
         caption = style.setting({name: rows[name].iloc[0] for name in constant})
-        caption += f"; level {rows['level'].iloc[0]:g}" if count(rows, ["level"]) == 1 else ""
+        caption += f"; level {rows['level'].iloc[0]:.12g}" if count(rows, ["level"]) == 1 else ""
 
         entries = max(1, min(len(legend), int((width - 0.2) / (0.55 + 0.062 * max(map(len, legend), default=0)))))
         legend_rows = math.ceil(len(legend) / entries)
@@ -55,7 +58,9 @@ class Panels:
         titles = _titles({place: {name: part[name].iloc[0] for name in named} for place, part in places}, panel_width)
         title_space = 0.2 + 0.14 * own_x + 0.15 * max(title.count("\n") for title in titles.values())
         panel_height = height or min(2.3, max(1.05, 0.62 * panel_width))
-        top, bottom = 0.08 + 0.17 * legend_rows + title_space, bottom + 0.16
+        remarks = [line for remark in request.remarks for line in textwrap.wrap(remark, int(width / REMARK_LETTER))]
+        self.footer = REMARK_LINE * len(remarks)
+        top, bottom = 0.08 + 0.17 * legend_rows + title_space, bottom + 0.16 + self.footer
         total = top + bottom + self.n_rows * panel_height + (self.n_rows - 1) * (title_space + 0.08)
 
         self.figure = StyledFigure(figsize=(width, total))
@@ -89,10 +94,12 @@ class Panels:
                 labelspacing=0.4,
             )
             for entry, name in zip(self.figure.legends[0].get_texts(), legend, strict=True):
-                entry.set_text(style.text(name))  # set afterwards, since a legend drops labels that start with "_"
-        self.caption = self.figure.text(
-            1 - 0.05 / width, 0.03 / total, caption.strip("; "), ha="right", va="bottom", size=6.5, color="0.35"
-        )
+                # Set afterwards, since a legend drops labels that start with "_".
+                entry.set_text(style.text(name) + (f" {NOT_HELD_MARK}" if name in request.overstated else ""))
+        small: dict[str, Any] = {"ha": "right", "va": "bottom", "size": 6.5, "color": "0.35"}
+        self.caption = self.figure.text(1 - 0.05 / width, (0.03 + self.footer) / total, caption.strip("; "), **small)
+        for k, line in enumerate(reversed(remarks)):
+            self.figure.text(1 - 0.05 / width, (0.03 + k * REMARK_LINE) / total, style.text(line), **small)
 
     def __iter__(self) -> Iterator[tuple[Axes, pd.DataFrame]]:
         return iter(self.parts)
@@ -111,7 +118,7 @@ class Panels:
 
     def labelled(self, x: str, y: str) -> Figure:
         width, height = self.figure.get_size_inches()
-        self.figure.supxlabel(x, x=self.middle[0], y=0.17 / height, size=8.5)
+        self.figure.supxlabel(x, x=self.middle[0], y=(0.17 + self.footer) / height, size=8.5)
         self.figure.supylabel(y, x=0.04 / width, y=self.middle[1], size=8.5)
         return self.figure
 

@@ -16,7 +16,7 @@ from coverlab.report.figures.replicates import estimates, zip_plot
 from coverlab.report.figures.request import Request, request
 
 DRAW: dict[str, Callable[[Request], Figure]] = {
-    **dict.fromkeys(["coverage", "width", "power"], curves),
+    **dict.fromkeys(["coverage", "width", "power", "size"], curves),
     "tails": tails,
     "tradeoff": tradeoff,
     "heatmap": heatmap,

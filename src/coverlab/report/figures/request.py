@@ -9,8 +9,12 @@ import pandas as pd
 from coverlab import checks
 from coverlab.errors import InputError
 from coverlab.formats import FIGURE_KINDS
+from coverlab.report import remarks
 from coverlab.report.figures import style
-from coverlab.report.selection import TWINS, count, having, is_numeric, label_columns, selected, varying
+from coverlab.report.names import measure_title
+from coverlab.report.selection import TWINS, column_of, count, having, is_numeric, selected, varying
+from coverlab.results import size
+from coverlab.results.columns import label_columns
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,26 @@ class Request:
     width: str | float | None
     y: str | None = None
     replicates: Callable[[pd.Series], pd.DataFrame] = pd.DataFrame  # of a row of the summary
+    is_size: bool = False  # the measure is `power`, and every row is at the null value
+    size_states: pd.Series | None = None  # for a power
+
+    @property
+    def title(self) -> str:
+        """Of the measure."""
+        return measure_title("size" if self.is_size else self.measure)
+
+    @property
+    def overstated(self) -> set[str]:
+        """The methods whose power comes with a size that is too high."""
+        if self.size_states is None:
+            return set()
+        return set(self.rows["method"][self.size_states[self.rows.index] == size.NOT_HELD])
+
+    @property
+    def remarks(self) -> list[str]:
+        found = [] if self.size_states is None else remarks.on_the_size(self.rows, self.size_states)
+        found += remarks.on_the_null(self.rows) if self.measure == "power" else []
+        return [*found, *remarks.on_failures(self.rows, self.measure), *remarks.on_the_part(self.rows)]
 
     def widened(self) -> "Request":
         return replace(self, width=self.width or "double")
@@ -93,4 +117,10 @@ def request(
     if width is not None and str(width) not in style.WIDTHS:
         width = checks.named("width", checks.number("single, double, or 2 to 30 inches", lambda w: 2 <= w <= 30), width)
     rows = having(selected(selected(summary, where or {}), {"target": target, "method": methods}), measure)
-    return Request(rows, parameters, style.method_styles(summary["method"]), measure, x, row, col, width, y, replicates)
+    measure, styles = column_of(measure), style.method_styles(summary["method"])
+    asked = Request(rows, parameters, styles, measure, x, row, col, width, y, replicates)
+    if measure != "power":
+        return asked
+    if size.rates_in(rows) == "size":
+        return replace(asked, rows=rows[size.is_size(rows)], is_size=True)
+    return replace(asked, rows=rows[~size.is_size(rows)], size_states=size.size_behind(summary, parameters))

@@ -7,14 +7,17 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
+from coverlab.formats import COVERAGES, SHARES
 from coverlab.numerics.arrays import Floats
+from coverlab.report.digits import errors
 from coverlab.report.figures import style
 from coverlab.report.selection import is_numeric
+from coverlab.results.size import rates_in
+from coverlab.results.verdicts import SLACK
 
-ABSURD = 1e30  # never sets a scale, however many such values there are
+ABSURD = 1e30  # times the least value: never sets a scale, however many such values there are
 DIGIT = 0.062  # inches in a tick label
 Z = 1.96  # bands are 95% Monte Carlo intervals
-SHARES = ("coverage", "coverage_unconditional", "power", "above_truth", "below_truth", "failure_rate", "negative_rate")
 NOMINAL: dict[str, Any] = {"color": "0.3", "linewidth": 0.6, "zorder": 1.5, "gid": "nominal"}
 
 
@@ -77,31 +80,54 @@ def nominal(measure: str, level: float) -> float | None:
     return (at | {"width_ratio": 1}).get(measure)
 
 
-def limits_of(rows: pd.DataFrame, measure: str) -> tuple[float, float, bool]:
-    values = rows[measure].to_numpy(float)
-    lines = [line for level in rows["level"].unique() if (line := nominal(measure, level)) is not None]
-    if measure == "power":
-        return -0.04, 1.04, False
+def band(rows: pd.DataFrame, measure: str) -> tuple[Floats, Floats]:
+    """The ends of each value's 95% Monte Carlo interval. That of a share of 0 or 1 has only one side."""
+    values, reach = rows[measure].to_numpy(float), Z * errors(rows, measure)
+    low, high = values - reach, values + reach
     if measure in SHARES:
-        band = Z * rows[f"{measure}_mcse"].to_numpy(float)
-        near = [line + side for line in lines for side in (-0.01, 0.01)]  # so that noise does not look like a finding
-        return measure_range(np.clip(np.r_[values - band, values + band, near], 0, 1), may_log=False)
-    return measure_range(np.r_[values, lines], may_log=True)
+        return np.where(values == 0, 0, low), np.where(values == 1, 1, high)
+    return low, high
+
+
+def limits_of(rows: pd.DataFrame, measure: str) -> tuple[float, float, bool]:
+    """They hold the bands too, since a band cut short would look complete."""
+    values, ends = rows[measure].to_numpy(float), np.array(band(rows, measure))
+    levels = rows["level"].unique()
+    lines = [line for level in levels if (line := nominal(measure, level)) is not None]
+    if measure == "power":
+        usual = np.r_[0, 2 * (1 - levels)] if rates_in(rows) == "size" else [0, 1]
+        return measure_range(np.r_[ends.ravel(), usual], may_log=False)
+    if measure in COVERAGES:
+        slack = SLACK * (1 - levels)  # always in view, so that noise does not look like a finding
+        lines = [*(levels - slack), *(levels + slack)]
+    low, high, log = measure_range(np.r_[values, lines], may_log=measure not in SHARES)
+    shown = (low <= values) & (values <= high)
+    reach = np.r_[values[shown], ends[:, shown].ravel(), lines]
+    reach = reach[
+        np.isfinite(reach) & ((reach > 0) | (not log))
+    ]  # on a logarithmic axis, a band to 0 runs off the edge
+    return (*_padded(reach, log), log) if len(reach) else (low, high, log)
 
 
 def measure_range(values: Floats, may_log: bool) -> tuple[float, float, bool]:
     """Limits, and whether they are logarithmic. Widths a thousand times the usual would flatten all the rest."""
     values = values[np.isfinite(values)]
-    if (values < ABSURD).any():
-        values = values[values < ABSURD]
+    if may_log and (values > 0).any():
+        values = values[values / ABSURD < values[values > 0].min()]
     if not len(values):
         return 0, 1, False
-    if may_log and values.min() > 0 and values.max() > 15 * values.min():
+    log = bool(may_log and values.min() > 0 and values.max() > 15 * values.min())
+    if log:
         values = values[values / 1e3 <= np.quantile(values, 0.75, method="lower")]
-        pad = max(1.1, (values.max() / values.min()) ** 0.06)
-        return values.min() / pad, values.max() * pad, True
+    return *_padded(values, log), log
+
+
+def _padded(values: Floats, log: bool) -> tuple[float, float]:
+    if log:
+        factor = max(1.1, (values.max() / values.min()) ** 0.06)
+        return values.min() / factor, values.max() * factor
     pad = 0.06 * (np.ptp(values) or abs(values[0]) or 1)
-    return values.min() - pad, values.max() + pad, False
+    return values.min() - pad, values.max() + pad
 
 
 def dress_measure(ax: Axes, low: float, high: float, log: bool, which: str = "y") -> None:

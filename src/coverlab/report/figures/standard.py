@@ -10,9 +10,10 @@ from coverlab.errors import tell
 from coverlab.formats import FIGURE_KINDS
 from coverlab.report.figures.request import request
 from coverlab.report.selection import count, groups, plain
+from coverlab.results.size import rates_in
 
 MOST_PANELS, MOST_PARTS, MOST_FIGURES = 20, 6, 60
-STANDARD = ("coverage", "width", "power")  # by importance
+STANDARD = ("coverage", "width", "power", "size")  # by importance
 
 
 def standard_figures(summary: pd.DataFrame, parameters: Sequence[str]) -> Iterator[tuple[str, dict[str, Any]]]:
@@ -31,13 +32,13 @@ def standard_figures(summary: pd.DataFrame, parameters: Sequence[str]) -> Iterat
 
 
 def _all_figures(summary: pd.DataFrame, parameters: Sequence[str]) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Each target's coverage, width and power, in parts if one figure would be crowded."""
-    for target, rows in summary.groupby("target", sort=False):
+    """Each target's coverage, width, power and size, in parts if one figure would be crowded."""
+    for target, of_target in summary.groupby("target", sort=False):
         for kind in STANDARD:
-            if rows[FIGURE_KINDS[kind]].isna().all():
+            if not _has(of_target, kind):
                 continue
-            asked = request(rows, parameters, kind)
-            x = asked.axis()
+            asked = request(of_target, parameters, kind)
+            rows, x = asked.rows, asked.axis()
             by = sorted(asked.split_by([x]), key=lambda name: count(rows, [name]))
             apart = next(by[:k] for k in range(len(by) + 1) if count(rows, by[k:]) <= MOST_PANELS)
             parts = [values for values, _ in groups(rows, apart)]
@@ -46,3 +47,7 @@ def _all_figures(summary: pd.DataFrame, parameters: Sequence[str]) -> Iterator[t
             for values in parts:
                 title = "-".join([kind, target, *(f"{name}={plain(value)}" for name, value in values.items())])
                 yield title, {"kind": kind, "target": target, "where": values, "x": x}
+
+
+def _has(rows: pd.DataFrame, kind: str) -> bool:
+    return kind in rates_in(rows) if kind in ("power", "size") else bool(rows[FIGURE_KINDS[kind]].notna().any())

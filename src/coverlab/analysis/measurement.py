@@ -1,0 +1,74 @@
+"""The tables of a measurement system: a gauge study's, and a precision experiment's.
+
+As is customary, both count a negative component as 0.
+"""
+
+import numpy as np
+import pandas as pd
+
+from coverlab.models.design import RESIDUAL
+from coverlab.models.design_data import DesignData
+from coverlab.models.formula import Formula
+from coverlab.models.gauge import Part, is_hierarchy
+from coverlab.roles import names_a_condition, part_warnings
+
+SPREAD = 6  # standard deviations in a source's study variation
+
+
+def measurement_tables(
+    formula: Formula, part: Part, named: bool, data: DesignData, components: pd.DataFrame
+) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    """The tables that suit the design, and notes on them. `named`: the user said which factor is the part."""
+    estimates = components.set_index("term")["estimate"]
+    variances = estimates.clip(lower=0)
+    at_the_top = part.term == data.design.random[0]
+    has_precision = is_hierarchy(formula) and not named and (at_the_top or names_a_condition(part.name))
+    has_no_part = has_precision and at_the_top and part.name.casefold() != "part"
+
+    tables = {}
+    if has_precision:
+        tables["precision"] = precision_table(variances, float(data.mean[0]))
+    if not (has_no_part or data.design.fixed):
+        tables["gauge"] = gauge_table(variances, part.term.name)
+
+    others = ", ".join(variances.index.drop([part.term.name, RESIDUAL]))
+    notes = [f"The part is {part.name}, so the gauge targets' reproducibility is the variance of: {others}."]
+    if data.design.fixed:
+        notes.append(f"No gauge target counts a fixed term: {', '.join(term.name for term in data.design.fixed)}.")
+    notes += part_warnings(part.name)
+    if tables and (estimates < 0).any():
+        notes.append(
+            f"The {' and '.join(tables)} table counts negative components as 0 "
+            f"({', '.join(estimates.index[estimates < 0])}). The intervals take them as they come, "
+            "so their estimates differ from the table's."
+        )
+    if has_precision and data.y.min() < 0 < data.y.max():
+        notes.append("The values have both signs, so a CV means little.")
+    return tables, notes
+
+
+def gauge_table(variances: pd.Series, part: str) -> pd.DataFrame:
+    conditions = variances.drop([part, RESIDUAL])
+    rows = [
+        ("Gauge R&R", conditions.sum() + variances[RESIDUAL]),
+        ("Repeatability", variances[RESIDUAL]),
+        ("Reproducibility", conditions.sum()),
+        *conditions.items(),
+        (f"Part to part ({part})", variances[part]),
+        ("Total", variances.sum()),
+    ]
+    table = pd.DataFrame(rows, columns=["source", "variance"])
+    share = table["variance"] / variances.sum()
+    sd = np.sqrt(table["variance"])
+    return table.assign(
+        percent_contribution=100 * share, sd=sd, study_variation=SPREAD * sd, percent_study=100 * np.sqrt(share)
+    )
+
+
+def precision_table(variances: pd.Series, mean: float) -> pd.DataFrame:
+    """From the variances of a hierarchy, outermost first: each row adds the next level out to the row before."""
+    outward = variances[::-1]
+    sources = ["Repeatability", *(f"Within {term}" for term in outward.index[2:]), "Total"]
+    table = pd.DataFrame({"source": sources, "variance": outward.cumsum().to_numpy()})
+    sd = np.sqrt(table["variance"])
+    return table.assign(sd=sd, percent_cv=100 * sd / abs(mean) if mean else np.nan)

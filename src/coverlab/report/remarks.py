@@ -1,0 +1,73 @@
+"""What a reader must know beside a measure, in a table or a figure."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from coverlab.formats import OF_RETURNED
+from coverlab.report.digits import percent
+from coverlab.results import size
+from coverlab.results.columns import own_column, parts
+from coverlab.results.verdicts import NEGLIGIBLE
+from coverlab.roles import part_remarks
+
+NOT_HELD_MARK = "‡"
+
+
+def left_out(rows: pd.DataFrame, measure: str) -> pd.Series:
+    """The share of replicates that a measure passes over; 0 if that is too small to matter beside α."""
+    share = rows["failure_rate"].fillna(0) * (measure in OF_RETURNED)
+    if measure in ("mean_width", "width_ratio"):
+        share += (1 - share) * rows["unbounded_rate"].fillna(0)
+    return share.where(share > NEGLIGIBLE * (1 - rows["level"]), 0)
+
+
+def why_left_out(measure: str) -> str:
+    return "no interval, or an unbounded one" if measure in ("mean_width", "width_ratio") else "no interval"
+
+
+def on_failures(rows: pd.DataFrame, measure: str) -> list[str]:
+    most = left_out(rows, measure).groupby(rows["method"], sort=False).max()
+    listed = ", ".join(f"{percent(share)} for {method}" for method, share in most[most > 0].items())
+    return [f"Data sets that gave {why_left_out(measure)} are left out: up to {listed}."] if listed else []
+
+
+def on_the_part(rows: pd.DataFrame) -> list[str]:
+    return [remark for part in parts(rows) for remark in part_remarks(part)]
+
+
+def on_the_null(rows: pd.DataFrame) -> list[str]:
+    """Only if it is not 0 throughout. A built-in test has the null value 0, whatever the study's."""
+    nulls = rows.assign(_null=own_column(rows, "null_value")).dropna(subset="_null")
+    if not nulls["_null"].any():
+        return []
+    if nulls["_null"].nunique() == 1:
+        return [f"The null value is {nulls['_null'].iloc[0]:.10g}."]
+    each = [f"{null:.10g} for {_named(own, rows)}" for null, own in nulls.groupby("_null")]
+    return [f"The null value is {'; '.join(each)}."]
+
+
+def on_the_size(rows: pd.DataFrame, states: pd.Series) -> list[str]:
+    """states: from `size.size_behind`, for these rows at least."""
+    sentences = {
+        size.NOT_HELD: f"{NOT_HELD_MARK} The size is too high, so the power is overstated",
+        size.NOT_SHOWN: "The replicates are too few to show that the size is held",
+        size.NOT_STUDIED: "No scenario is at the null value, so the size is unknown",
+    }
+    found = states[rows.index]
+    remarks = []
+    for state, sentence in sentences.items():
+        if (found == state).any():
+            for_all = state != size.NOT_HELD and (found[rows["power"].notna() & ~size.is_size(rows)] == state).all()
+            remarks.append(f"{sentence}." if for_all else f"{sentence}: {_named(rows[found == state], rows)}.")
+    return remarks
+
+
+def _named(some: pd.DataFrame, rows: pd.DataFrame) -> str:
+    """The methods of some rows, with their targets if that tells them from other rows."""
+
+    def name(method: str, targets: Sequence[str]) -> str:
+        of_method = rows.loc[(rows["method"] == method) & rows["power"].notna(), "target"]
+        return method if len(targets) == of_method.nunique() else f"{method} ({', '.join(targets)})"
+
+    return ", ".join(name(method, own.unique()) for method, own in some.groupby("method", sort=False)["target"])

@@ -1,0 +1,23 @@
+"""Which columns of a summary are whose."""
+
+import pandas as pd
+
+
+def label_columns(summary: pd.DataFrame) -> list[str]:
+    """The columns that say what a row is about."""
+    return list(summary.columns[: summary.columns.get_loc("truth")])
+
+
+def own_name(summary: pd.DataFrame, name: str) -> str:
+    """The name of a column that is not reserved, such as `size`. A parameter so called keeps it, and ours gives way."""
+    return f"coverlab_{name}" if {name, f"{name}_mcse"} & set(label_columns(summary)) else name
+
+
+def own_column(summary: pd.DataFrame, name: str) -> pd.Series:
+    """Empty if the summary lacks it."""
+    return summary.get(own_name(summary, name), pd.Series(float("nan"), summary.index))
+
+
+def parts(summary: pd.DataFrame) -> list[str]:
+    """What the gauge targets among these rows take for the part."""
+    return list(own_column(summary, "part").dropna().unique())
