@@ -16,7 +16,7 @@ from coverlab.results.incidents import Incident, combined
 from coverlab.study.study import Study
 
 # Raise these when a change to the built-in models' data, or to a tally's content, outdates stored work.
-DATA_VERSION, TALLY_VERSION = 1, 1
+DATA_VERSION, TALLY_VERSION = 1, 2
 
 
 def code_of(use: Use) -> str:

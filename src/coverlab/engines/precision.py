@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from coverlab.engines.ledger import Ledger
+from coverlab.numerics.arrays import Floats
 from coverlab.results.measures import measures
 from coverlab.study.study import Study
 
@@ -22,9 +23,13 @@ def next_total(ledger: Ledger, scenario: int, total: int) -> int:
     m = measures([ledger.tally(scenario, cell, total)[0] for cell in cells])
     returned = total * (1 - m["failure_rate"])
     mcse = np.where([ledger.cells[k].scoring.test for k in cells], m["power_mcse"], m["coverage_mcse"])[returned > 0]
+    return min(study.replicates, more_replicates(total, mcse, returned[returned > 0], study.mcse))
+
+
+def more_replicates(total: int, mcse: Floats, returned: Floats, wanted: float) -> int:
     # As if a few more intervals had gone the other way: an observed 0 or 1 has an error of 0, but proves little.
-    excess = np.max(mcse**2 + 4.5 / returned[returned > 0] ** 2, initial=0) / study.mcse**2
-    return total if excess <= 1 else min(study.replicates, _round_up(total * min(max(excess, 1.05), 100)))
+    excess = np.max(mcse**2 + 4.5 / returned**2, initial=0) / wanted**2
+    return total if excess <= 1 else _round_up(total * min(max(excess, 1.05), 100))
 
 
 def _round_up(count: float) -> int:

@@ -86,7 +86,7 @@ def _p_value(a: pd.DataFrame, b: pd.DataFrame, measure: str) -> Floats:
     # A small run of a skewed quantity understates its spread, so both sides take the larger of the two.
     se = np.max(e * np.sqrt(n), axis=0) * np.sqrt(np.sum(1 / n, axis=0))
     df = np.sqrt(n.min(axis=0))  # the errors are themselves estimates, from the tails or a few order statistics
-    gap = np.maximum(gap - np.abs(x).max(axis=0) * (0.008 if measure == "median_width" else 100 * slack), 0)
+    gap = np.maximum(gap - np.abs(x).max(axis=0) * 100 * slack, 0)
     if measure == "bias":  # which may be 0 but for rounding, so that its own size is no scale
         gap = np.maximum(gap - slack * np.nan_to_num(np.minimum(a["rmse"], b["rmse"]).to_numpy(), posinf=0), 0)
     p = np.where(gap == 0, 1, 2 * special.stdtr(df, -gap / se))

@@ -34,7 +34,10 @@ def _measures(tallies: Sequence[t.Tally], paired: bool) -> Iterator[Measure]:
     yield _share("below_truth", total[t.BELOW], returned, total[t.SPLIT_BELOW])
     yield _share("coverage_unconditional", covered, n, total[t.SPLIT_COVERED])
     yield "mean_width", width.mean_x, width.sd_x / np.sqrt(width.n - 1)
-    middle, middle_mcse = np.array([median.median(tally.widths) for tally in tallies]).T
+    # A median lies within a standard deviation of the mean, which makes it exact for a constant width.
+    all_finite = (width.n == returned) & np.isfinite(width.mean_x + width.sd_x)
+    least, most = (np.where(all_finite, width.mean_x + side * width.sd_x, side * np.inf) for side in (-1, 1))
+    middle, middle_mcse = np.array(list(map(median.median, (tally.widths for tally in tallies), least, most))).T
     yield "median_width", middle, middle_mcse
     yield _share("unbounded_rate", returned - width.n, returned)
     yield _share("power", total[t.REJECTED], tested, total[t.SPLIT_REJECTED])

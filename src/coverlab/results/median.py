@@ -1,6 +1,7 @@
 """A median that merges: counts in narrow buckets around the middle."""
 
 import math
+import sys
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,9 +10,9 @@ from numpy.typing import NDArray
 
 from coverlab.numerics.arrays import Floats, Ints
 
-DROPPED = 45  # of a double's 52 fraction bits; the 7 left make buckets under 0.8% wide
+DROPPED = 40  # of a double's 52 fraction bits; the 12 left make buckets under 0.025% wide
 MARGIN = 6  # √n ranks kept on each side of a batch's median, which is 12 of its standard errors
-BELOW, ABOVE = -(2**20), 2**20  # buckets for all that lies outside the kept ranks
+BELOW, ABOVE = -(2**24), 2**24  # buckets for all that lies outside the kept ranks
 
 
 class Sketch(NamedTuple):
@@ -58,25 +59,33 @@ def merged(sketches: Sequence[Sketch]) -> Sketch:
     return Sketch(buckets, counts, max(s.low for s in sketches), min(s.high for s in sketches))
 
 
-def median(s: Sketch) -> tuple[float, float]:
-    """The median, and its Monte Carlo error from the order statistics two standard errors to each side."""
+def median(s: Sketch, least: float = -math.inf, most: float = math.inf) -> tuple[float, float]:
+    """The median, which is known to lie from `least` to `most`, and its error.
+
+    That has two parts: chance, from the order statistics two standard errors to each side; and the place within a
+    bucket, which can be anywhere when widths pile up at a bound or take few values.
+    """
     n = int(s.counts.sum())
     if not n:
         return math.nan, math.nan
     ends = np.cumsum(s.counts)
 
-    def ranked(rank: int) -> float:
-        k = int(ends.searchsorted(rank, side="right"))
-        bucket, count = int(s.buckets[k]), int(s.counts[k])
+    def ranked(rank: int) -> tuple[float, float]:
+        """The middle of its bucket, and half the bucket's width."""
+        bucket = int(s.buckets[ends.searchsorted(rank, side="right")])
         if not s.low <= bucket <= s.high or bucket in (BELOW, ABOVE):
-            return math.nan  # batches disagree, so they were not independent draws from one law
+            return math.nan, math.nan  # batches disagree, so they were not independent draws from one law
         near, far = (np.array([abs(bucket), abs(bucket) + 1]) << DROPPED).view(np.float64).tolist()
-        share = (rank - int(ends[k]) + count + 0.5) / count
-        size = near if bucket == 0 or math.isinf(near) else near + (far - near) * (share if bucket > 0 else 1 - share)
-        return math.copysign(size, bucket)
+        half = 0.0 if bucket == 0 or math.isinf(near) else (min(far, sys.float_info.max) - near) / 2
+        return math.copysign(near + half, bucket), half
 
-    middle, reach = ranked((n - 1) // 2) / 2 + ranked(n // 2) / 2, min(round(math.sqrt(n)), (n - 1) // 2)
-    if not reach or math.isinf(middle):
+    (lower, lower_half), (upper, upper_half) = ranked((n - 1) // 2), ranked(n // 2)
+    middle, reach = lower / 2 + upper / 2, min(round(math.sqrt(n)), (n - 1) // 2)
+    if not math.isfinite(middle):
+        return middle, math.nan
+    middle = min(max(middle, least), most)
+    if not reach:
         return middle, math.nan
     low, high = (n - 1) // 2 - reach, n // 2 + reach
-    return middle, (ranked(high) - ranked(low)) / (high - low) * math.sqrt(n) / 2
+    chance = (ranked(high)[0] - ranked(low)[0]) / (high - low) * math.sqrt(n) / 2
+    return middle, min(math.hypot(chance, max(lower_half, upper_half)), most - least)
