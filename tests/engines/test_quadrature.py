@@ -1,3 +1,4 @@
+import io
 import json
 from dataclasses import replace
 
@@ -7,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
-from support import row
+from support import limits, row, statistics
 
 import coverlab
 from coverlab.engines.equivariant import DEGREES
@@ -153,3 +154,39 @@ def test_integrals_compare_equal_up_to_their_rounding(run):
     assert abs(old.summary.bias[0]) < 1e-9  # the ANOVA estimate is unbiased
     for shift, agree in ((1e-12, True), (1e-3, False)):
         assert old.compare(replace(old, summary=old.summary.assign(bias=old.summary.bias + shift))).agree == agree
+
+
+@pytest.mark.parametrize(("I", "J"), [(3, 2), (100, 5), (3, 1000), (5000, 5)])
+def test_a_pole_is_found_however_small_it_is(run, I, J):
+    """Near θ = 0 the upper limit of wald_sqrt is z² SE²/(4θ), whose mean diverges. wald and mls have no pole."""
+    study = {"scenarios": {"I": I, "J": J, "icc": 0}, "targets": "sigma2_b", "methods": ["wald_sqrt", "wald", "mls"]}
+    assert np.isinf(run(engine="quadrature", **study).summary.mean_width).tolist() == [True, False, False]
+
+
+def test_units_change_no_digit(run):
+    def tables(unit):
+        scenarios = {"I": 5, "J": 3, "icc": 0.5, "sigma2_w": unit}
+        results = run(engine="quadrature", scenarios=scenarios, targets="sigma2_b", methods=["mls", "profile"])
+        texts = [results.table("csv", measure=measure) for measure in ("mean_width", "median_width", "bias", "rmse")]
+        return np.array([pd.read_csv(io.StringIO(text))[["mls", "profile"]].iloc[0] for text in texts]) / unit
+
+    usual = tables(1)
+    assert (usual == 0).tolist() == [[False, False], [False, False], [True, False], [False, False]]  # mls is unbiased
+    for unit in (1e-13, 1e-50, 1e50):
+        np.testing.assert_allclose(tables(unit), usual, rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("I", "J", "icc", "method", "target"),
+    [(3, 1000, 0.01, "wald_sqrt", "sigma2_b"), (30, 5, 0.3, "wald_sqrt", "sigma2_b"), (5, 4, 0, "exact", "icc")],
+)
+def test_the_median_width_has_the_digits_that_a_table_prints(run, I, J, icc, method, target):
+    """Against a fine grid over B = Ub/(Ub + Uw), given which the width is a multiple of χ², or fixed."""
+    nodes = 200_000
+    B = stats.beta.ppf((np.arange(nodes) + 0.5) / nodes, (I - 1) / 2, I * (J - 1) / 2)
+    lower, upper, _ = limits(method, statistics(I, J, 0, (1 + J * icc / (1 - icc)) * B, 1 - B), target)
+    width = (upper - lower)[lower <= upper]
+    found = run(engine="quadrature", scenarios={"I": I, "J": J, "icc": icc}, methods=method, targets=target)
+    median = found.summary.median_width[0]
+    below = width <= median if target == "icc" else stats.chi2.cdf(median / width, I * J - 1)
+    assert below.mean() == pytest.approx(0.5, abs=4e-5)

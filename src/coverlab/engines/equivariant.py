@@ -104,8 +104,11 @@ class Standardised:
 
     def has_pole(self, quantity: Callable[[Floats], Floats]) -> bool:
         """Whether a function of the limits grows as fast as 1/distance toward a break, so that its mean diverges."""
-        gaps = np.geomspace(1e-8, 1e-2, 25)[:, None]
-        at = np.hstack([self.breaks - gaps, self.breaks + gaps])
+        distances = np.geomspace(1e-10, 1e-2, 33)[:, None]  # four to a decade
+        at = np.hstack([self.breaks - distances, self.breaks + distances])
         values = np.abs(quantity(self(at.ravel()))).reshape(at.shape)
-        near, far = values[0], values[12]  # at 1e-8 and at 1e-5
-        return bool((np.isfinite(values) & (values > 1e100)).any() or ((near > 900 * far) & (near > 1e3)).any())
+        # Only ratios count: with large groups, a pole is a millionth of the rest until very near the break.
+        nearest, nearer, near = values[0], values[4], values[8]
+        rises = (nearest - nearer > 9.5 * (nearer - near)) & (nearer > 1.01 * near) & np.isfinite(nearest)
+        about_to_overflow = np.isfinite(values) & (values > 1e100)
+        return bool(rises.any() or about_to_overflow.any())

@@ -6,6 +6,7 @@ Everything is in units of √E[MSb], and locations are from μ.
 """
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ from coverlab.numerics.chi_normal import chi_normal
 from coverlab.numerics.roots import increasing_root
 
 SCORES = np.array([-7, -4.5, -2.7, -1.3, 0, 1.3, 2.7, 4.5, 7])  # panels start at these normal scores of B
+TOLERANCE = 3e-8  # of one panel
+MEDIAN_TOLERANCE = 1e-6  # in probability, which leaves the median width four true digits
 
 
 class Integral:
@@ -41,11 +44,8 @@ class Integral:
 
     def measures(self) -> dict[str, Floats]:
         """By name, one entry a scenario."""
-        method = self.method
-        self.poles = [method.has_pole(f) for f in (self._width, lambda v: v[2], lambda v: v[2] ** 2)]
-        edges = self.log_lam[:, None] + np.r_[self.ends, self._logit_quantiles(SCORES)]
-        breaks = np.clip(method.breaks, edges[:, :1], edges[:, 1:2])
-        total, error = integrate(self._integrand, np.sort(np.c_[edges, breaks], axis=1), 3e-8)
+        self.poles = [self.method.has_pole(f) for f in (self._width, lambda v: v[2], lambda v: v[2] ** 2)]
+        total, error = integrate(self._integrand, self._edges, TOLERANCE)
         mass, failed, above, below, rejected, unbounded, estimated, negative, width, bias, square = total
         returned = np.where(mass - failed > 1e-13, mass - failed, np.nan)
         found = {"failure_rate": failed / mass, "power": rejected / returned}
@@ -54,8 +54,12 @@ class Integral:
             return found
         if self.scoring.null is None:
             del found["power"]
-        width, bias, square = np.where(self._diverging(), np.copysign(np.inf, total[8:]), total[8:])
+        width, bias, square = np.where(self._diverging(total[8:]), np.copysign(np.inf, total[8:]), total[8:])
         bias, square, covered = bias / estimated, square / estimated, np.clip(1 - (above + below) / returned, 0, 1)
+        # What is 0 but for the integral's own error would be printed and plotted as a finding.
+        bias = np.where(
+            np.isfinite(bias) & (np.abs(bias) <= error[9] / estimated + TOLERANCE * self._typical_error()), 0, bias
+        )
         return found | {
             "coverage": covered,
             "above_truth": np.minimum(above / returned, 1),
@@ -69,6 +73,25 @@ class Integral:
             "rmse": self.unit * np.sqrt(square),
             "negative_rate": negative / estimated,
         }
+
+    @cached_property
+    def _edges(self) -> Floats:
+        """Of the first panels, a row for each scenario."""
+        edges = self.log_lam[:, None] + np.r_[self.ends, self._logit_quantiles(SCORES)]
+        breaks = np.clip(self.method.breaks, edges[:, :1], edges[:, 1:2])
+        return np.sort(np.c_[edges, breaks], axis=1)
+
+    def _typical_error(self) -> Floats:
+        """The size of estimate − truth near the middle of t's law."""
+        s = np.arange(len(self.unit))
+        estimates = [self._limits(self.log_lam + u, s)[2] for u in self._logit_quantiles(np.array([-1.0, 1.0]))]
+        errors = np.abs(np.array(estimates) * self.chi_mean - self.truth)
+        return np.asarray(np.nan_to_num(errors, posinf=0).max(axis=0) + self.sd_error)
+
+    def _density(self, u: Floats) -> Floats:
+        """Of u = logit B."""
+        log_density = self.a * special.log_expit(u) + self.b * special.log_expit(-u) - special.betaln(self.a, self.b)
+        return np.asarray(np.exp(log_density))
 
     def _logit_quantiles(self, z: Floats) -> Floats:
         lower = special.logit(special.betaincinv(self.a, self.b, special.ndtr(-np.abs(z))))
@@ -113,8 +136,7 @@ class Integral:
             rows[7] = np.where(estimated, self._exceeds(-estimate, self.origin[s] / self.unit[s], self.sd_mean[s]), 0)
             moments = np.array([width, error, error**2 + estimate**2 * self.chi_variance + self.sd_error[s] ** 2])
             rows[8:] = np.where(np.array(self.poles)[:, None], 1, np.where(np.isfinite(moments), moments, 0))
-        log_density = self.a * special.log_expit(u) + self.b * special.log_expit(-u) - special.betaln(self.a, self.b)
-        return np.asarray(rows * np.exp(log_density))
+        return np.asarray(rows * self._density(u))
 
     def _exceeds(self, limit: Floats, value: Floats, sd: Floats) -> Floats:
         """P(limit · χ^degree + sd · Z > value)."""
@@ -135,14 +157,14 @@ class Integral:
             p[near] = np.where(np.isnan(exact), p[near], exact)
         return np.asarray(p)
 
-    def _diverging(self) -> Floats:
+    def _diverging(self, moments: Floats) -> Floats:
         """For width, error and squared error: a pole, or an integrand that does not die away toward an end."""
         s, found = np.arange(len(self.unit)), np.array(self.poles)[:, None]
         for end in self.ends:
             far, nearer = (
                 np.abs(self._integrand(self.log_lam + u, s)[8:]) for u in (end, end + (self.method.centre - end) / 10)
             )
-            found = found | ((far > 0.9 * nearer) & (far > 1e-12))
+            found = found | ((far > 0.9 * nearer) & (far > 1e-12 * np.abs(moments)))
         return np.asarray(found)
 
     def _median_width(self) -> Floats:
@@ -160,20 +182,53 @@ class Integral:
         width = np.where(np.isnan(width), np.inf, width)
         median = np.where(ends[:, -1] > 1e-13, np.median(width, axis=1) * self.chi_mean, np.nan)
         if not self.degree:
-            return np.asarray(median)
+            return np.where(np.isnan(median), np.nan, _median_between_nodes(width))
         one_sided, solved = self.scoring.target.side != "both", np.flatnonzero(np.isfinite(median) & (median != 0))
 
-        def excess(y: Floats, which: Ints) -> Floats:
-            k = solved[which]
-            if one_sided:
-                at = (median[k] + y * np.abs(median[k]))[:, None]
-                return np.asarray(
-                    chi_normal(self.nu).cdf(np.clip(width[k], -1e99, 1e99), self.sd_mean[k, None], at).mean(axis=1)
-                    - 0.5
-                )
-            root = np.minimum((median[k] * np.exp(y))[:, None] / width[k], 1e99) ** (1 / self.degree)
-            return np.asarray(chi_normal(self.nu).cdf(1.0, 0.0, root).mean(axis=1) - 0.5)
+        def at(y: Floats, k: Ints) -> Floats:
+            return np.asarray(median[k] + y * np.abs(median[k]) if one_sided else median[k] * np.exp(y))
 
-        y = increasing_root(excess, np.zeros(len(solved)), 1.0, 1e-5)[0]
-        median[solved] = median[solved] + y * np.abs(median[solved]) if one_sided else median[solved] * np.exp(y)
+        def rough_excess(y: Floats, which: Ints) -> Floats:
+            k, chi = solved[which], chi_normal(self.nu)
+            if one_sided:
+                chance = chi.cdf(np.clip(width[k], -1e99, 1e99), self.sd_mean[k, None], at(y, k)[:, None])
+            else:
+                chance = chi.cdf(1.0, 0.0, np.minimum(at(y, k)[:, None] / width[k], 1e99) ** (1 / self.degree))
+            return np.asarray(chance.mean(axis=1) - 0.5)
+
+        def excess(y: Floats, which: Ints) -> Floats:
+            return self._chance_narrower(at(y, solved[which]), solved[which]) - 0.5
+
+        # The nodes give two or three digits cheaply, and the integral then needs only a step or two.
+        rough, slope = increasing_root(rough_excess, np.zeros(len(solved)), 1.0, 1e-4)
+        step = np.where((slope > 0) & np.isfinite(slope), 1 / slope, 1)
+        y = increasing_root(excess, np.nan_to_num(rough), step, MEDIAN_TOLERANCE)[0] if len(solved) else rough
+        median[solved] = at(y, solved)
         return np.asarray(median + self._width_offset())
+
+    def _chance_narrower(self, value: Floats, scenarios: Ints) -> Floats:
+        """P(width ≤ value) among the returned intervals, for each of these scenarios."""
+
+        def integrand(t: Floats, which: Ints) -> Floats:
+            s = scenarios[which]
+            limits = self._limits(t, s)
+            width = np.nan_to_num(self._width(limits), nan=np.inf, posinf=np.inf, neginf=-np.inf)
+            if self.scoring.target.side == "both":
+                narrower = special.chdtr(self.nu, (value[which] / width) ** (2 / self.degree))
+            else:
+                narrower = 1 - self._exceeds(width, value[which], self.sd_mean[s])
+            returned = limits[0] <= limits[1]
+            return np.asarray(
+                np.array([np.where(returned, narrower, 0), returned]) * self._density(t - self.log_lam[s])
+            )
+
+        narrower, returned = integrate(integrand, self._edges[scenarios], 10 * MEDIAN_TOLERANCE)[0]
+        return np.asarray(narrower / returned)
+
+
+def _median_between_nodes(width: Floats, steps: int = 16) -> Floats:
+    """Of rows of widths at equal steps of probability, taken as straight between them."""
+    share = (np.arange(steps) + 0.5) / steps
+    between = width[:, :-1, None] * (1 - share) + width[:, 1:, None] * share
+    ends = np.repeat(width[:, [0, -1]], steps // 2, axis=1)
+    return np.asarray(np.median(np.c_[between.reshape(len(width), -1), ends], axis=1))
