@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import limits
+from support import limits, observed
 
 from coverlab.models.one_way_data import OneWayData
 
@@ -76,3 +76,13 @@ def test_with_many_groups_every_bootstrap_gives_the_normal_interval(target):
         assert limits(name, data, target, resamples=4000, **options)[:2, 0] == pytest.approx(
             expected, abs=0.1 * np.ptp(expected)
         )
+
+
+@pytest.mark.parametrize("target", ["mu", "sigma2_b", "sigma2_w", "sigma2_total", "ratio", "icc"])
+def test_with_three_groups_the_bootstrap_t_is_unbounded_and_never_merely_huge(target):
+    """Each group is drawn three times in 1/27 of the resamples, which is more than α/2. Those have no spread."""
+    y = np.random.default_rng(1).normal(size=(300, 3, 4))
+    lower, upper, _ = limits("cluster_bootstrap", observed(y), target, type="t", resamples=4000)
+    ends = np.abs([lower, upper])
+    assert (np.isinf(ends) | (ends < 1e9)).all()
+    assert np.isinf(ends).any(axis=0).all() or (target == "icc" and (upper == 1).all())

@@ -10,6 +10,7 @@ from coverlab import checks
 from coverlab.methods.deviance import Fit, fitted
 from coverlab.methods.exact import as_target, from_lambda
 from coverlab.methods.registry import Interval, drawing_batch, method
+from coverlab.models.base import ROUNDING
 from coverlab.models.one_way_data import OneWayData
 from coverlab.numerics.arrays import Floats
 from coverlab.numerics.quantiles import t_quantile
@@ -30,8 +31,7 @@ class Anova(NamedTuple):
 
     @classmethod
     def of_sums(cls, I: int, means: Floats, squares: Floats, ssw: Floats, n: Any, inverse_n: Any) -> "Anova":
-        spread = squares - means**2 / I
-        spread = np.where(spread > 1e-13 * squares, spread, 0)  # one group I times has none, but for rounding
+        spread = np.maximum(_difference(squares, means**2 / I, squares), 0)  # one group I times has none
         return cls(means / I, I / inverse_n * spread / (I - 1), ssw / (n - I), I / inverse_n)
 
     def estimate(self, target: str) -> Floats:
@@ -114,7 +114,10 @@ def cluster_bootstrap(
     if type == "t":
         theta, se = _studentised(observed, _influence(observed, *(v[:, None] for v in _groups(data))), target, data.I)
         theta_star, se_star = _studentised(anova, influence, target, data.I)
-        t = np.where(np.isinf(theta_star), theta_star, (theta_star - theta) / se_star)
+        # A resample without spread has t = ±∞; or none at all, if it repeats the data's own statistic.
+        t = np.where(
+            np.isinf(theta_star), theta_star, _difference(theta_star, theta, _scale(observed, target)) / se_star
+        )
         lower, upper = theta[:, 0] - se[:, 0] * _quantiles(t, p[::-1])
         if target in ("ratio", "icc"):
             lower, upper = (from_lambda(np.exp(log_F), data.J, target) for log_F in (lower, upper))
@@ -158,8 +161,8 @@ def _resampled(data: OneWayData, resamples: int, studentise: bool) -> tuple[Anov
 def _influence(anova: Anova, means: Floats, ssw: Floats, n: Floats) -> Floats:
     """The variances and the covariance of MSb and MSw, from each group's share in them. Groups are the last axis."""
     I, (mu, msb, msw, J) = means.shape[-1], (np.asarray(v)[..., None] for v in anova)
-    between = J * (means - mu) ** 2 / (I - 1) - msb / I
-    within = (ssw - (n - 1) * msw) / (n - 1).sum(axis=-1, keepdims=True)
+    between = _difference(J * (means - mu) ** 2 / (I - 1), msb / I, J * (means**2 + mu**2) / (I - 1))
+    within = _difference(ssw, (n - 1) * msw, ssw) / (n - 1).sum(axis=-1, keepdims=True)
     return np.array([np.sum(a * b, axis=-1) for a, b in ((between, between), (between, within), (within, within))])
 
 
@@ -172,7 +175,21 @@ def _studentised(anova: Anova, influence: Floats, target: str, I: int) -> tuple[
     else:
         theta, b = anova.estimate(target), (target != "sigma2_w") / anova.J
         w = (target != "sigma2_b") - b
-    return theta, np.sqrt(np.maximum(b * b * influence[0] + 2 * b * w * influence[1] + w * w * influence[2], 0))
+    squares = b * b * influence[0] + w * w * influence[2]
+    return theta, np.sqrt(np.maximum(_difference(squares, -2 * b * w * influence[1], squares), 0))
+
+
+def _scale(anova: Anova, target: str) -> Floats | float:
+    """The size of the terms in `_studentised`'s statistic."""
+    if target == "mu":
+        return np.asarray(np.sqrt(anova.msb / anova.J))
+    return 1.0 if target in ("ratio", "icc") else anova.msw + (target != "sigma2_w") * anova.msb / anova.J
+
+
+def _difference(a: Floats, b: Floats, scale: Floats | float) -> Floats:
+    """a − b, but 0 where that is only the rounding of terms of this size: dividing by it would give 1e16 for ∞."""
+    gap = a - b
+    return np.where(np.abs(gap) <= ROUNDING * scale, 0, gap)
 
 
 def _bca(p: Floats, estimate: Floats, estimates: Floats, left_out: Floats) -> Floats:
