@@ -8,6 +8,7 @@ import pandas as pd
 
 from coverlab import checks
 from coverlab.analysis import posterior
+from coverlab.analysis.cautions import caution
 from coverlab.analysis.choosing import Methods, entries_of, uses_of
 from coverlab.analysis.fitting import Fitted, fit
 from coverlab.analysis.outcome import Analysis
@@ -69,7 +70,7 @@ def analyze(
             tables["diagnostics"] = posterior.diagnostics(tables["draws"])
         if any(use.method.name == "bayes_jeffreys" for use in uses):
             tables["excluded_mass"] = posterior.excluded_mass(fitted.data)
-    notes += [f"{use.label} is from {use.options['draws']:,} random draws." for use in uses if use.options.get("draws")]
+    notes += [note for use in uses for note in _on_random_draws(use)]
     return Analysis(
         formula,
         level,
@@ -80,6 +81,13 @@ def analyze(
         _source=(frame, parsed, fitted, uses),
         **tables,
     )
+
+
+def _on_random_draws(use: Use) -> Iterator[str]:
+    options = use.method.defaults | use.arguments
+    for name in ("draws", "resamples"):
+        if isinstance(count := options.get(name), int):
+            yield f"{use.label} is from {count:,} random {name}, so its last digits change with the seed."
 
 
 def _records(use: Use, fitted: Fitted, level: float, content: float, seed: int) -> Iterator[dict[str, Any]]:
@@ -98,4 +106,6 @@ def _records(use: Use, fitted: Fitted, level: float, content: float, seed: int) 
                 records = [
                     r | {"p": p} for r, p in zip(records, adjusted_p(use.method.name, data, target.name), strict=True)
                 ]
-        yield from (record | {"note": note} for record in records)
+        for record in records:
+            remark = note or caution(use, data, target, record["lower"], record["upper"], record["estimate"])
+            yield record | {"note": remark}

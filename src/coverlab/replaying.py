@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from coverlab import checks
+from coverlab.analysis.cautions import caution
 from coverlab.analysis.printing import intervals_table
 from coverlab.engines.calling import Simulation, global_generators_kept
 from coverlab.engines.cells import Batches, Cell, cells
@@ -88,11 +89,17 @@ def _records(simulation: Simulation, cell: Cell, k: int, total: int) -> Iterator
     warned = answer.warnings and attempt(k, k + 1).warnings
     truth = simulation.truth(target.name, k, k + 1)
     truths = [np.nan] if callable(truth) else np.ravel(truth).tolist()
-    about = {"note": answer.error or "; ".join(warned) or None, "traceback": answer.traceback or None}
+    problem = answer.error or "; ".join(warned)
     for record, value in zip(
         interval_records(cell.use, simulation.model, alone, target.name, limits), truths, strict=True
     ):
-        yield record | {"level": cell.scoring.level, "truth": value} | about
+        note = problem or caution(cell.use, alone, target, record["lower"], record["upper"], record["estimate"])
+        yield record | {
+            "level": cell.scoring.level,
+            "truth": value,
+            "note": note,
+            "traceback": answer.traceback or None,
+        }
 
 
 def first_replicates(results: "Results", row: pd.Series, most: int = 2000) -> pd.DataFrame:

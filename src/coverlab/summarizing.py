@@ -26,6 +26,7 @@ from coverlab.results.tally import tally
 from coverlab.stored import Results, load
 
 TARGET = "theta"
+HEAVY_TAILS = 0.5  # of excess kurtosis, at which normal theory understates an error by a tenth
 
 
 def summarize(
@@ -129,12 +130,18 @@ def _measures(parts: list[pd.DataFrame], scoring: Scoring, has_se: bool, has_int
     limits = (np.ascontiguousarray(rows[["lower", "upper", "estimate"]].T) for rows in parts)
     tallies = [tally(own, rows["truth"].to_numpy(), scoring) for own, rows in zip(limits, parts, strict=True)]
     table = pd.DataFrame(measures(tallies))
-    # Morris, White and Crowther's normal-theory error, so that the table matches what such tools report.
-    estimates = np.array([rows["estimate"].count() for rows in parts])
-    table["empirical_se_mcse"] = table["empirical_se"] / np.sqrt(2 * np.maximum(estimates - 1, 0))
+    table["empirical_se_mcse"] = _error_of_empirical_se(table, np.array([rows["estimate"].count() for rows in parts]))
     if has_se:
         table["model_se"] = [np.sqrt((rows["se"] ** 2).mean()) for rows in parts]
         table["model_se_mcse"] = np.array([(rows["se"] ** 2).sem() for rows in parts]) / (2 * table["model_se"])
     if not has_intervals:  # none was meant, so none has failed
         table[[name + end for name in ("failure_rate", "coverage_unconditional") for end in ("", "_mcse")]] = np.nan
     return table
+
+
+def _error_of_empirical_se(table: pd.DataFrame, estimates: np.ndarray) -> pd.Series:
+    """Morris, White and Crowther's normal-theory error, as other tools report it, unless the tails belie it."""
+    normal_theory = table["empirical_se"] / np.sqrt(2 * np.maximum(estimates - 1, 0))
+    kurtosis = 1 + 2 * (table["empirical_se_mcse"] / normal_theory) ** 2
+    heavy = kurtosis - 3 > np.maximum(HEAVY_TAILS, 4 * np.sqrt(24 / np.maximum(estimates, 1)))  # four of its errors
+    return table["empirical_se_mcse"].where(heavy, normal_theory)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from coverlab import checks
+from coverlab.analysis.numerals import rounding_in
 from coverlab.errors import InputError
 from coverlab.models.design import Design, check_terms
 from coverlab.models.design_data import DesignData, statistics_of
@@ -44,7 +45,10 @@ def design_data(
         labels[term.name] = [
             ":".join(cell) for cell in frame[list(term.factors)].iloc[design.flat(corner, term)[0]].to_numpy()
         ]
-    return formula, part, DesignData(design, tuple(map(frozen, statistics_of(design, values))), lambda: values, labels)
+    mean, *rest = statistics_of(design, values)
+    squares = [np.where(ss > rounding_in(y), ss, 0.0) for ss in rest[: len(design.df)]]
+    statistics = tuple(map(frozen, [mean, *squares, *rest[len(design.df) :]]))
+    return formula, part, DesignData(design, statistics, lambda: values, labels)
 
 
 def _with_nesting(formula: Formula, codes: pd.DataFrame) -> Formula:

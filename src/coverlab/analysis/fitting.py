@@ -52,9 +52,8 @@ def _design(frame: pd.DataFrame, written: Formula, part_name: str | None) -> Fit
         tables |= more_tables
         notes += more_notes
     model = Balanced(formula.text, formula, {}, part.name if part else None)
-    flat = data.residual[0] <= 1e-28 * max(ms[0] for ms in data.ms.values())
     sizes = {f"n_{factor}": n for factor, n in data.design.levels.items()} | {"J": data.design.J}
-    return Fitted(model, data, tables, notes, "The residual has no variation." if flat else None, sizes)
+    return Fitted(model, data, tables, notes, None if data.residual[0] else "The residual has no variation.", sizes)
 
 
 def _nested_but_fixed(formula: Formula) -> list[str]:

@@ -61,6 +61,11 @@ class Numerals:
         return mark
 
 
+def rounding_in(values: Floats) -> float:
+    """The largest sum of squares that the values' last bits can make, as 0.1 + 0.2 − 0.3 does. Such a sum is 0."""
+    return float(values.size * (2 * np.spacing(np.abs(values).max())) ** 2)
+
+
 def _pattern(mark: str) -> str:
     whole = f"([0-9]+|[1-9][0-9]{{0,2}}({GROUPING[mark]}[0-9]{{3}})+)"
     return f"[+-]?(inf|({whole}([{mark}][0-9]*)?|[{mark}][0-9]+)(e[+-]?[0-9]+)?)"

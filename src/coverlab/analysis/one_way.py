@@ -5,11 +5,13 @@ import pandas as pd
 from scipy import special
 
 from coverlab.analysis.components import ANOVA_COLUMNS, components
+from coverlab.analysis.numerals import rounding_in
 from coverlab.errors import InputError
 from coverlab.methods.deviance import fitted
 from coverlab.models.design import RESIDUAL
 from coverlab.models.formula import Formula
 from coverlab.models.one_way_data import OneWayData
+from coverlab.models.streams import frozen
 from coverlab.models.two_sample import TwoSampleData
 
 
@@ -23,7 +25,11 @@ def one_way_data(frame: pd.DataFrame, formula: Formula) -> OneWayData:
         raise InputError(f"every level of {factor!r} has one value, which leaves no within degrees of freedom")
 
     # Sorting within groups too makes the answer independent of the order of the rows, to the last bit.
-    return OneWayData.observed(y[np.lexsort((y, group))][None], sizes, list(frame[factor].cat.categories))
+    values, labels = y[np.lexsort((y, group))][None], list(frame[factor].cat.categories)
+    data = OneWayData.observed(values, sizes, labels)
+    if 0 < data.ssb[0] <= rounding_in(y):
+        data.ssb, data.deviations = frozen(np.zeros(1)), frozen(np.zeros((1, len(sizes))))
+    return data
 
 
 def two_sample_data(data: OneWayData) -> TwoSampleData:
