@@ -1,22 +1,28 @@
 """`plan`: the size that a study needs."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cache
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from coverlab import checks
-from coverlab.engines.in_memory import question, summary_of
+from coverlab.engines.in_memory import question
 from coverlab.errors import CoverlabError, InputError
-from coverlab.numerics.sizes import cheapest, smallest
+from coverlab.models.base import MOST_VALUES
+from coverlab.numerics.sizes import Sizes, cheapest, smallest
+from coverlab.report.digits import percent, printed, with_error
+from coverlab.report.remarks import left_out, on_the_part
+from coverlab.results.columns import own_column
+from coverlab.results.size import is_size
+from coverlab.results.verdicts import HOLDS, SLACK, UNDECIDED
+from coverlab.sizing import Sizing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-REPLICATES = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,11 +32,41 @@ class Plan:
     value: float
     mcse: float  # 0 unless it was simulated
     cost: float | None
+    size: float | None  # beside a power: how often this design rejects a true null value
+    notes: list[str]
     _curve: Callable[[], "Figure"] = field(repr=False)
 
     def plot(self) -> "Figure":
         """The aim against the size."""
         return self._curve()
+
+
+@dataclass(frozen=True)
+class _Aim:
+    name: str  # "power" or "width"
+    measure: str
+    goal: float
+    costs: tuple[float, ...]  # of a group, and of an observation
+
+    def shortfall(self, sizing: Sizing, *sizes: int) -> float:
+        value = float(sizing.row(sizes)[self.measure].iloc[0])
+        if math.isnan(value):  # no data set gave an interval
+            return math.inf
+        return self.goal - value if self.name == "power" else value - self.goal
+
+    def reaches(self, sizing: Sizing, *sizes: int) -> bool | None:
+        """None for sizes that the model refuses."""
+        try:
+            return self.shortfall(sizing, *sizes) <= 0
+        except InputError:
+            return None
+
+    def search(self, sizing: Sizing) -> Sizes:
+        """The sizes that reach the aim; or, if none do, the best that were found."""
+        if len(sizing.names) == 2:
+            per_group, per_value = self.costs
+            return cheapest(partial(self.shortfall, sizing), per_group, per_value, MOST_VALUES)
+        return (smallest(partial(self.reaches, sizing), sizing.least),)
 
 
 def plan(
@@ -49,74 +85,130 @@ def plan(
 ) -> Plan:
     """The smallest size that reaches a power or a mean width; with `solve="I,J"` and costs, the cheapest design.
 
-    study: further keys of a study file, such as model, level or null_values.
+    For a power, a failure counts as no rejection, and a method that does not hold its size is refused.
+    study: further keys of a study file, such as model, part, level or null_values.
     """
     if (power is None) == (width is None):
         raise InputError("give one aim: a power or a width")
-    aim, measure = ("power", "power") if width is None else ("width", "median_width" if median else "mean_width")
-    goal = checks.named(
-        aim, checks.probability if width is None else checks.positive, power if width is None else width
+    a_cost = checks.number("at least 0", lambda x: x >= 0)
+    costs = tuple(checks.named("cost", a_cost, cost or 0) for cost in (cost_group, cost_observation))
+    if width is None:
+        aim = _Aim("power", "power", checks.named("power", checks.probability, power), costs)
+    else:
+        aim = _Aim(
+            "width", "median_width" if median else "mean_width", checks.named("width", checks.positive, width), costs
+        )
+    document = question(parameters, target, method, options, **study, engine="auto")
+    sizing = Sizing(document, parameters, _solved_for(solve, parameters, costs), for_power=width is None)
+    _check_question(aim, sizing)
+
+    sizes = aim.search(sizing)
+    found, null = sizing.row(sizes), sizing.null_row(sizes) if aim.name == "power" else None
+    if null is not None and null["verdict"].iloc[0] != HOLDS:
+        raise InputError(_refusal(aim, sizing, sizes, null))
+    value, mcse = found[[aim.measure, f"{aim.measure}_mcse"]].iloc[0]
+    if not aim.reaches(sizing, *sizes):
+        hint = " The mean width is infinite: aim at the median instead." if np.isinf(value) and not median else ""
+        raise CoverlabError(
+            f"a {aim.name} of {aim.goal:g} cannot be reached: the best is {printed(found, aim.measure)[0][0]}, "
+            f"at {sizing.text(sizes)}.{hint}"
+        )
+    notes = _on_the_size(found, null) if aim.name == "power" else _on_the_coverage(sizing, sizes)
+    return Plan(
+        sizes=dict(zip(sizing.names, sizes, strict=True)),
+        aim=aim.name,
+        value=float(value),
+        mcse=float(mcse),
+        cost=float((found["I"] * (costs[0] + costs[1] * found["J"])).iloc[0]) if any(costs) and "I" in found else None,
+        size=None if null is None else float(null["power"].iloc[0]),
+        notes=notes + on_the_part(found),
+        _curve=partial(_curve, aim, sizing, sizes, null),
     )
-    names = [name.strip() for name in solve.split(",")]
-    costs = [
-        checks.named("cost", checks.number("at least 0", lambda x: x >= 0), c or 0)
-        for c in (cost_group, cost_observation)
-    ]
+
+
+def _solved_for(solve: str, parameters: Mapping[str, Any], costs: tuple[float, ...]) -> tuple[str, ...]:
+    names = tuple(name.strip() for name in solve.split(","))
     if any(costs) and set(names) <= {"I", "J"} and not parameters.keys() & {"I", "J"}:
-        names = ["I", "J"]
-    if (names != ["I", "J"] or not costs[1]) and (
-        len(names) > 1 or not (names[0] in ("I", "J", "n1", "n2") or names[0].startswith("n_"))
-    ):
+        names = ("I", "J")
+    one_size = len(names) == 1 and (names[0] in ("I", "J", "n1", "n2") or names[0].startswith("n_"))
+    if not (one_size or (names == ("I", "J") and costs[1])):
         raise InputError("solve for one size (I, J or n_<factor>); or for I,J with a cost above 0 for an observation")
     if clash := parameters.keys() & names:
         raise InputError(f"{min(clash)} is what is solved for, so it cannot be set too")
-    document = question(parameters, target, method, options, **study, engine="auto", replicates=REPLICATES)
+    return names
 
-    @cache
-    def row(*sizes: int) -> pd.Series:
-        found = summary_of(document | {"scenarios": {**parameters, **dict(zip(names, sizes, strict=True))}}).iloc[0]
-        if pd.isna(found[measure]):
-            raise InputError(
-                f"{method} has no {aim} for {target}" + ("; give the target a null value" if width is None else "")
-            )
-        return found
 
-    def reaches(*sizes: int) -> bool | None:
-        """None for sizes that the model refuses."""
-        try:
-            value = row(*sizes)[measure]
-        except InputError:
-            return None
-        return bool(value >= goal if width is None else value <= goal)
-
-    least = 1 if names == ["J"] and reaches(1) is not None else 2
-    row(*[least] * len(names))  # what is refused even here is the user's mistake
-    sizes, best = cheapest(reaches, *costs) if len(names) == 2 else smallest(reaches, least)
-    if not sizes:
-        where = ", ".join(f"{name} = {size:,}" for name, size in zip(names, best, strict=True))
-        hint = " The mean width is infinite: aim at the median instead." if np.isinf(row(*best)[measure]) else ""
-        raise CoverlabError(
-            f"a {aim} of {goal:g} cannot be reached: the best is {row(*best)[measure]:.5g}, at {where}.{hint}"
+def _check_question(aim: _Aim, sizing: Sizing) -> None:
+    """At the least sizes: what is refused even there is the user's mistake."""
+    row, (use,) = sizing.row(sizing.least_sizes), sizing.study(sizing.least_sizes).uses
+    asked_null = sizing.study(sizing.least_sizes).null_values.get(sizing.target)
+    if aim.name == "width":
+        if use.method.test:
+            raise InputError(f"{use.label} has no width for {sizing.target}, as it is a test")
+    elif not use.method.test and (asked_null is None or sizing.target == "tolerance"):
+        raise InputError(f"{use.label} has no power for {sizing.target}; give the target a null value")
+    elif use.method.test and use.method.built_in and asked_null:
+        raise InputError(f"{use.label} tests the value 0, not {asked_null:g}; for that, plan with an interval method")
+    elif is_size(row).any():
+        raise InputError(
+            f"{sizing.target} is {own_column(row, 'null_value').iloc[0]:g} here, which is the null value: "
+            "the rate of rejection is then the size, and no power. Set the effect that you want to detect"
         )
 
-    def curve() -> "Figure":
-        from coverlab.report.figures.plotting import plot
 
-        steps = np.unique(np.linspace(least, max(2 * sizes[0], 8), 25).round().astype(int)).tolist()
-        rows = pd.DataFrame([row(n, *sizes[1:]) for n in steps if reaches(n, *sizes[1:]) is not None])
-        figure = plot(
-            rows.reset_index(drop=True),
-            [*names, *(p for p in parameters if p in rows)],
-            aim,
-            measure=measure,
-            x=names[0],
-        )
-        figure.axes[0].axhline(goal, color="0.3", linewidth=0.6, linestyle=":")
-        figure.axes[0].axvline(sizes[0], color="0.3", linewidth=0.6, linestyle=":")
-        return figure
-
-    found = row(*sizes)
-    cost = float(found["I"] * (costs[0] + costs[1] * found["J"])) if any(costs) and "I" in found else None
-    return Plan(
-        dict(zip(names, sizes, strict=True)), aim, float(found[measure]), float(found[f"{measure}_mcse"]), cost, curve
+def _refusal(aim: _Aim, sizing: Sizing, sizes: Sizes, null: pd.DataFrame) -> str:
+    fault = "cannot be shown to hold" if null["verdict"].iloc[0] == UNDECIDED else "does not hold"
+    alpha = 1 - null["level"].iloc[0]
+    problem = (
+        f"{sizing.method} {fault} its size, so its power means nothing: "
+        f"at {sizing.text(sizes)} it rejects a true null value with probability {_shown(null, 'power')}, "
+        f"where α is {alpha:.3g} and {(1 + SLACK) * alpha:.3g} is allowed."
     )
+    for other in sizing.alternatives(sizes):
+        is_quick = not other.row(sizes)["replicates"].any()  # enough to plan with unasked
+        if not (is_quick and aim.reaches(other, *(needed := aim.search(other)))):
+            return f"{problem} {other.method} holds its size there."
+        if other.holds_its_size(needed):
+            return f"{problem} {other.method} holds its size, and needs {other.text(needed)}."
+    return f"{problem} No built-in method holds its size there."
+
+
+def _on_the_size(found: pd.DataFrame, null: pd.DataFrame | None) -> list[str]:
+    if null is None:
+        notes = ["Warning: the size was not checked, as no scenario with the null value for its truth is known."]
+    else:
+        notes = [f"Its size, the chance of rejecting a true null value, is {_shown(null, 'power')}."]
+    if (failing := found["counted_failures"].iloc[0]) > 0:
+        notes.append(f"The {percent(failing)} of data sets that give no answer count as no rejection.")
+    return notes
+
+
+def _on_the_coverage(sizing: Sizing, sizes: Sizes) -> list[str]:
+    """An interval can be narrow just because it covers too little."""
+    row = sizing.coverage_row(sizes)
+    coverage, verdict = _shown(row, "coverage_unconditional"), row["verdict"].iloc[0]
+    if verdict == HOLDS:
+        notes = [f"Its coverage is {coverage}."]
+    else:
+        fault = "is not shown to hold" if verdict == UNDECIDED else "does not hold"
+        notes = [f"Warning: {sizing.method} {fault} its level in this design: its coverage is {coverage}."]
+    if failing := left_out(row, "coverage").iloc[0]:
+        notes.append(f"The {percent(failing)} of data sets that give no interval count as misses, and have no width.")
+    return notes
+
+
+def _shown(row: pd.DataFrame, measure: str) -> str:
+    return with_error(*printed(row, measure)[0])
+
+
+def _curve(aim: _Aim, sizing: Sizing, sizes: Sizes, null: pd.DataFrame | None) -> "Figure":
+    from coverlab.report.figures.plotting import plot
+
+    steps = np.unique(np.linspace(sizing.least, max(2 * sizes[0], 8), 25).round().astype(int)).tolist()
+    designs = [(size, *sizes[1:]) for size in steps if aim.reaches(sizing, size, *sizes[1:]) is not None]
+    rows = pd.concat([*map(sizing.row, designs), null], ignore_index=True)
+    parameters = [*sizing.names, *(name for name in sizing.parameters if name in rows)]
+    figure = plot(rows, parameters, aim.name, measure=aim.measure, x=sizing.names[0])
+    figure.axes[0].axhline(aim.goal, color="0.3", linewidth=0.6, linestyle=":")
+    figure.axes[0].axvline(sizes[0], color="0.3", linewidth=0.6, linestyle=":")
+    return figure

@@ -8,7 +8,9 @@ import pandas as pd
 
 from coverlab import checks
 from coverlab.engines.in_memory import question, summary_of
-from coverlab.errors import InputError
+from coverlab.errors import InputError, tell
+from coverlab.report.digits import coverage_text, percent
+from coverlab.report.remarks import left_out
 
 
 def worst(
@@ -30,12 +32,20 @@ def worst(
         return rows
 
     rows = at(np.r_[0, 1e-12, np.logspace(-7, 7, 141), 1e12])  # the last stands for the limit, an ICC of 1
+    everywhere = rows
     for _ in range(3):
         k, psi = _lowest(rows), rows["sigma2_b"].to_numpy() / within
         if psi[k] < 1e-7 or psi[k] > 1e7:
             break
         rows = at(np.geomspace(psi[max(k - 1, 0)], psi[min(k + 1, len(psi) - 1)], 21))
     row = rows.iloc[_lowest(rows)]
+    failing = everywhere.loc[everywhere["failure_rate"].idxmax()]
+    if left_out(everywhere, "coverage").any():
+        tell(
+            f"Warning: {method} gives no interval for up to {percent(failing['failure_rate'])} of data sets, at an ICC "
+            f"of {round(failing['icc'], 6):.3g}. With those as misses, its coverage falls to "
+            f"{coverage_text(everywhere['coverage_unconditional'].min(), row['level'], digits=2)}."
+        )
     return {
         "coverage": float(row["coverage"]),
         "icc": round(float(row["icc"]), 11),

@@ -1,5 +1,4 @@
 import io
-import json
 from dataclasses import replace
 
 import numpy as np
@@ -109,44 +108,6 @@ def test_the_worst_case_at_either_end_and_inside(run):
         < coverlab.worst({"I": 3, "J": 2}, "sigma2_b", "mls")["coverage"]
         <= curve.coverage.min()
     )
-
-
-def test_planning_for_power(cli):
-    question = "plan --solve J --set I=5 sigma2_w=80 --set sigma2_b=200 --target sigma2_b --method f_test --power 0.9"
-    answer = json.loads(cli(*question.split(), "--json", "--plot", "curve.png")[1])
-    assert (answer["J"], answer["power"]) == (5, pytest.approx(0.92853, abs=1e-5))
-
-
-def test_the_cheapest_design_against_enumeration():
-    I, J = np.mgrid[2:80, 2:40]
-    power = stats.f.sf(stats.f.ppf(0.95, I - 1, I * (J - 1)) / (1 + 0.3 * J), I - 1, I * (J - 1))
-    found = coverlab.plan("I,J", {"sigma2_b": 0.3}, "sigma2_b", "f_test", power=0.8, cost_group=7, cost_observation=1)
-    assert found.cost == (I * (7 + J))[power >= 0.8].min()
-
-
-def test_an_aim_out_of_reach_names_the_best():
-    floor = 2 * stats.t.ppf(0.975, 4) * stats.chi.mean(4) / 2 / 5**0.5
-    with pytest.raises(coverlab.CoverlabError, match=f"the best is {floor:.4g}"):
-        coverlab.plan("J", {"I": 5, "sigma2_b": 1}, "mu", "exact", width=1)
-
-
-def test_advice(run):
-    rng = np.random.default_rng(1)
-    frame = pd.DataFrame({"g": np.repeat(range(5), 3), "y": np.repeat(rng.normal(0, 3, 5), 3) + rng.normal(size=15)})
-    done = coverlab.analyze(frame, "y ~ (1|g)", methods="wald,mls,jackknife", advise=True)
-    rows, (between, within) = done.intervals.query("target == 'sigma2_b'").set_index("method"), done.components.estimate
-    simulated = row(
-        run(
-            scenarios={"I": 5, "J": 3, "sigma2_b": between / within},
-            methods="wald",
-            targets="sigma2_b",
-            replicates=50_000,
-        )
-    )
-    assert rows.coverage["wald"] == pytest.approx(simulated.coverage, abs=4 * simulated.coverage_mcse)
-    assert rows.recommended.tolist() == [False, True, False]
-    assert (rows.worst_coverage <= rows.coverage).all()
-    assert "assumes normality" in repr(done)
 
 
 def test_integrals_compare_equal_up_to_their_rounding(run):

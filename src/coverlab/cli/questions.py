@@ -4,7 +4,10 @@ from typing import Any
 
 import click
 
-from coverlab.cli.shared import Number, echo_json, json_option, settings, together, writing
+from coverlab.checks import probability
+from coverlab.cli.shared import Number, echo_json, json_option, part_option, settings, together, writing
+from coverlab.errors import tell
+from coverlab.text import printable
 
 question = together(
     click.argument("more", nargs=-1, metavar=""),
@@ -33,13 +36,18 @@ def _arguments(given: tuple[str, ...], more: tuple[str, ...], **rest: Any) -> di
 def worst(as_json: bool, **arguments: Any) -> None:
     """A method's lowest coverage over the whole range of the ICC."""
     from coverlab import worst_case
+    from coverlab.report.digits import coverage_text, percent
 
-    found = worst_case.worst(**_arguments(**arguments))
-    failing = f" There it gives no interval for {found['failure_rate']:.1%} of data sets." * (found["failure_rate"] > 0)
+    asked = _arguments(**arguments)
+    found = worst_case.worst(**asked)
     if as_json:
         echo_json(found)
-    else:
-        click.echo(f"The lowest coverage is {found['coverage']:.5f}, at an ICC of {found['icc']:.5g}.{failing}")
+        return
+    coverage = coverage_text(found["coverage"], probability(asked["level"]), digits=4)
+    failing = f" There it gives no interval for {percent(found['failure_rate'])} of data sets."
+    click.echo(
+        f"The lowest coverage is {coverage}, at an ICC of {found['icc']:.5g}.{failing * (found['failure_rate'] > 0)}"
+    )
 
 
 @click.command()
@@ -50,12 +58,14 @@ def worst(as_json: bool, **arguments: Any) -> None:
 @click.option("--median", is_flag=True, help="Aim at the median width instead.")
 @click.option("--null", type=float, help="The value against which power is measured.")
 @click.option("--model", "--formula", default="one-way", help="A formula, or two-sample.")
+@part_option
 @click.option("--cost-group", type=float)
 @click.option("--cost-observation", type=float)
 @click.option("--plot", metavar="FILE", help="Draw the curve.")
 def plan(as_json: bool, plot: str | None, null: float | None, **arguments: Any) -> None:
     """The smallest or cheapest design for a power or a width."""
     from coverlab import planning
+    from coverlab.report.digits import rounded
 
     found = planning.plan(**_arguments(**arguments), null_values={} if null is None else {arguments["target"]: null})
     if plot:
@@ -64,12 +74,16 @@ def plan(as_json: bool, plot: str | None, null: float | None, **arguments: Any) 
         with writing(plot) as path:
             save(found.plot(), path)
     if as_json:
-        echo_json({**found.sizes, found.aim: found.value, "mcse": found.mcse, "cost": found.cost})
-        return
-    sizes = " and ".join(f"{name} = {size}" for name, size in found.sizes.items())
-    cost = "" if found.cost is None else f", at a cost of {found.cost:g}"
-    simulated = f" (simulated; Monte Carlo error {found.mcse:.2g})" if found.mcse else ""
-    click.echo(f"{sizes}: {found.aim} {found.value:.5g}{simulated}{cost}.")
+        about = {"mcse": found.mcse, "cost": found.cost, "size": found.size, "notes": found.notes}
+        echo_json({**found.sizes, found.aim: found.value, **about})
+    else:
+        sizes = " and ".join(f"{name} = {size}" for name, size in found.sizes.items())
+        cost = "" if found.cost is None else f", at a cost of {found.cost:.12g}"
+        value, mcse = rounded(found.value, found.mcse)
+        simulated = f" (simulated; Monte Carlo error {mcse})" if mcse else ""
+        click.echo(f"{sizes}: {found.aim} {value}{simulated}{cost}.")
+    for note in map(printable, found.notes):
+        (tell if as_json or note.startswith("Warning") else click.echo)(note)
 
 
 COMMANDS = (worst, plan)

@@ -9,6 +9,7 @@ import numpy as np
 
 from coverlab.methods.registry import COMMON_OPTIONS, Method
 from coverlab.models.base import Data, Model, Target
+from coverlab.models.streams import BLOCK
 from coverlab.numerics.arrays import Floats
 
 
@@ -29,6 +30,11 @@ class Use:
     def batch(self) -> bool | int:
         batch = self.method.batch
         return batch(self.method.defaults | self.arguments) if callable(batch) else batch
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether it may take milliseconds a replicate: it draws, or is a plug-in."""
+        return not self.method.built_in or (callable(self.method.batch) and self.batch < BLOCK)
 
 
 def apply(use: Use, data: Data, target: Target, level: float, content: float) -> Floats:

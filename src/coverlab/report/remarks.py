@@ -38,7 +38,7 @@ def on_the_part(rows: pd.DataFrame) -> list[str]:
 
 def on_the_null(rows: pd.DataFrame) -> list[str]:
     """Only if it is not 0 throughout. A built-in test has the null value 0, whatever the study's."""
-    nulls = rows.assign(_null=own_column(rows, "null_value")).dropna(subset="_null")
+    nulls = rows.assign(_null=own_column(rows, "null_value")).dropna(subset=["_null", "power"])
     if not nulls["_null"].any():
         return []
     if nulls["_null"].nunique() == 1:

@@ -18,7 +18,7 @@ def with_size(summary: pd.DataFrame, null: ArrayLike, at_null: ArrayLike) -> pd.
     """`power` stays as it is, since programs read the size from it."""
     size = own_name(summary, "size")
     columns = {
-        own_name(summary, "null_value"): pd.Series(null, summary.index, float).where(summary["power"].notna()),
+        own_name(summary, "null_value"): pd.Series(null, summary.index, float),
         size: summary["power"].where(np.asarray(at_null)),
         f"{size}_mcse": summary["power_mcse"].where(np.asarray(at_null)),
     }
