@@ -7,5 +7,6 @@ targets: [sigma2_b]
 methods: [f_test, lrt, mls]
 figures:
   - {file: power.png, kind: power, where: {sigma2_w: 1}, methods: [f_test, lrt]}
+  - {file: size.png, kind: size, methods: [f_test, lrt]}
   - {file: negative.png, kind: power, measure: negative_rate, where: {sigma2_w: 1}}
   - {file: power-by-J.png, kind: power, where: {I: 5}, methods: [f_test, lrt]}

@@ -2,4 +2,7 @@
 
 from common import ranges, run
 
-ranges(run("f-test"), ["I", "J", "method"], "power", "negative_rate")
+results = run("f-test")
+summary = results.summary
+summary["power"] = summary["power"].where(summary["size"].isna())
+ranges(results, ["I", "J", "method"], "size", "power", "negative_rate")

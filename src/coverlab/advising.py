@@ -1,87 +1,194 @@
-"""How each interval of an analysis behaves in the user's own design."""
+"""How each interval of an analysis behaves in the user's own design, and which to report."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from coverlab.analysis.fitting import Fitted
+from coverlab.analysis.plausible import Plausible, Point, plausible
 from coverlab.engines.in_memory import summary_of
 from coverlab.errors import InputError
 from coverlab.methods.applying import Use
-from coverlab.methods.exact import exact
-from coverlab.methods.linear import mls_interval
-from coverlab.models.design import key_of
-from coverlab.models.design_data import DesignData
-from coverlab.models.one_way_data import OneWayData
-from coverlab.models.streams import BLOCK
-from coverlab.models.two_sample import TwoSampleData
-from coverlab.numerics.quantiles import f_quantile
-from coverlab.results.verdicts import SLACK
+from coverlab.report.digits import errors
+from coverlab.results.verdicts import (
+    DOUBT,
+    FALLS_SHORT,
+    NEGLIGIBLE,
+    Z,
+    charged_widths,
+    misses,
+    narrowest,
+    standings,
+)
 
 NOTE = (
-    "Advice assumes normality. 'coverage' is each method's true coverage in this design at the estimates, and 'worst' "
-    "its lowest over their plausible range; with ~ it is simulated. 'report' marks the method that is usually the "
-    "narrowest of those that hold their level, failures counted as misses."
+    "Advice assumes normality. 'coverage' is that of a method's intervals in this design at the estimates, and 'worst' "
+    "its lowest over their plausible range; brackets hold a simulation's error. 'fails' is the share of data sets "
+    "without an interval, and its highest. A method holds if it is shown to miss or fail at most 1.2 α of the time "
+    "throughout; one that could not be the best is left undecided. 'report' marks the usually narrowest that holds."
 )
+
+# A simulated method starts with the first count, and goes on to the next only while it could be the best.
+FAST_REPLICATES = (10_000, 50_000, 200_000)
+SLOW_REPLICATES = (500, 2_000, 8_000, 20_000)
+TIE = 0.05  # widths are compared at mere estimates, so a smaller gain is no reason to leave a simpler method
+MOST_DRAWS = 2000  # of a method that draws; fewer can only lower its coverage
+IN_UNITS = ("bayes_gamma", "bayes_uniform_icc")  # their priors depend on the data's unit
+
+
+class Trial(NamedTuple):
+    """A method on a target at one plausible point: a row of a summary."""
+
+    target: str
+    label: str
+    point: int  # 0 is the estimates
 
 
 def advised(
     intervals: pd.DataFrame, fitted: Fitted, uses: Sequence[Use], level: float, content: float, seed: int
 ) -> pd.DataFrame:
-    """The intervals, with the columns coverage, coverage_mcse, worst_coverage and recommended."""
+    """The intervals, with columns on each method's coverage and failures, its `verdict`, and `recommended`."""
     if fitted.degeneracy and "group means" not in fitted.degeneracy:
         raise InputError(f"there can be no advice: {fitted.degeneracy}")
-    with np.errstate(all="ignore"):
-        scenarios = [{**fitted.sizes, **values} for values in _plausible(fitted)]
-    methods: dict[int, list[dict[str, Any]]] = {10_000: [], 500: []}
-    for use in (use for use in uses if not use.method.test):
-        options = {**use.options, **({"draws": min(2000, use.options["draws"])} if use.options.get("draws") else {})}
-        if targets := [target for target in use.targets if not fitted.model.undefined(target, scenarios[0])]:
-            slow = not use.method.built_in or (callable(use.method.batch) and use.batch < BLOCK)
-            methods[500 if slow else 10_000].append(
-                {"name": use.method.name, "label": use.label, "targets": targets, "options": options}
-            )
-    if not any(methods.values()):
+    if all(use.method.test for use in uses):
         raise InputError("advice is about intervals, and the chosen methods give none")
-    common = {
-        "model": fitted.model.name,
-        "engine": "auto",
-        "level": level,
-        "content": content,
-        "seed": seed,
-        "scenarios": scenarios,
-    }
-    summary = pd.concat(
-        summary_of(common | {"methods": m, "replicates": n}, None if n < 1000 else 1) for n, m in methods.items() if m
-    )
+    settings = {"model": fitted.model.name, "part": fitted.model.part, "level": level, "content": content, "seed": seed}
+    with np.errstate(all="ignore"):
+        evidence = _Evidence(
+            settings, fitted.sizes, [use for use in uses if not use.method.test], plausible(fitted.data)
+        )
+    # A method that gave no interval for this data cannot be reported.
+    returned = intervals[intervals["lower"].notna()]
+    usable = set(zip(returned["target"], returned["method"], strict=True))
 
-    held = summary["coverage_unconditional"] + 2 * summary["coverage_unconditional_mcse"] >= level - SLACK * (1 - level)
-    groups = summary.assign(held=held).groupby(["target", "method"], sort=False)
-    advice = groups.head(1).set_index(["target", "method"])[["coverage", "coverage_mcse", "median_width"]]
-    advice = advice.assign(worst_coverage=groups["coverage"].min(), held=groups["held"].all())
+    while trials := [trial for rows in evidence.by_target() for trial in evidence.worth_more(_among(rows, usable))]:
+        evidence.add(trials)
+    advice = pd.concat(_advice(rows, _among(rows, usable)) for rows in evidence.by_target())
     rows = intervals.join(advice, on=["target", "method"])
-    # Widths within 1% are a tie, which goes to the method listed first: the simpler.
-    eligible = rows[rows["held"].eq(True) & rows["lower"].notna()]
-    least = eligible.groupby("target")["median_width"].transform("min")
-    choice = eligible[eligible["median_width"] <= least + 0.01 * least.abs()].groupby("target")["method"].first()
-    return rows.drop(columns=["held", "median_width"]).assign(recommended=rows["method"] == rows["target"].map(choice))
+    return rows.assign(recommended=rows["recommended"].eq(True))
 
 
-def _plausible(fitted: Fitted) -> list[Mapping[str, Any]]:
-    """The estimates first, then points across their 95% range."""
-    data = fitted.data
-    if isinstance(data, OneWayData):
-        lower, upper, estimate = np.clip(np.ravel(exact(data, "icc", 0.95)), 0, 1 - 1e-12)
-        iccs = [estimate, *np.linspace(lower, upper, 9 if data.layout.balanced else 4)]
-        mu = np.clip(data.mean[0], *np.array([-1e8, 1e8]) * np.sqrt(data.msw[0]))
-        return [{"icc": icc, "sigma2_w": data.msw[0], "mu": mu} for icc in iccs]
-    if isinstance(data, TwoSampleData):
-        factors = [1, *(1 / f_quantile(p, data.n1 - 1, data.n2 - 1) for p in (0.025, 0.975))]
-        return [{"sigma2_1": factor * data.var1[0], "sigma2_2": data.var2[0]} for factor in factors]
-    assert isinstance(data, DesignData)
-    names = [f"sigma2_{key_of(term)}" for term in data.design.random]
-    limits = {name: np.maximum(np.ravel(mls_interval(data.combination(name), 0.95)), 0) for name in names}
-    centre = {name: limit[2] for name, limit in limits.items()} | {"sigma2_w": data.residual[0]}
-    return [centre, *(centre | {name: end} for name, limit in limits.items() for end in limit[:2])]
+class _Evidence:
+    """The latest row of summary for each trial."""
+
+    def __init__(self, settings: Mapping[str, Any], sizes: Point, uses: Sequence[Use], around: Plausible) -> None:
+        self.settings, self.uses = settings, {use.label: use for use in uses}
+        self.points: list[Point] = []
+        self.rows: dict[Trial, dict[str, Any]] = {}
+        trials = []
+        for use in uses:
+            for target in use.targets:
+                points = [{**sizes, **point} for point in _points_for(use, target, around)]
+                for point in points:
+                    self.points += [point] * (point not in self.points)
+                trials += [Trial(target, use.label, self.points.index(point)) for point in points]
+        self.add(list(dict.fromkeys(trials)))
+
+    def by_target(self) -> list[pd.DataFrame]:
+        rows = pd.DataFrame([self.rows[trial] for trial in sorted(self.rows, key=self._order)])
+        return [own for _, own in rows.groupby("target", sort=False)]
+
+    def add(self, trials: Sequence[Trial]) -> None:
+        """Run each with its next number of replicates. Those that can be integrated never come again."""
+        points: dict[tuple[int, str, str], list[int]] = defaultdict(list)
+        for trial in trials:
+            points[self._next_count(trial), trial.label, trial.target].append(trial.point)
+        studies: dict[tuple[int, tuple[int, ...]], dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+        for (replicates, label, target), chosen in points.items():
+            studies[replicates, tuple(chosen)][label].append(target)
+        for (replicates, places), targets in studies.items():
+            self._run(replicates, places, targets)
+
+    def worth_more(self, rows: pd.DataFrame) -> Iterator[Trial]:
+        """Of one target's rows. A contender's worst point goes first, since that is where it will be ruled out."""
+        for label in _contenders(rows):
+            own = rows[(rows["method"] == label) & (rows["replicates"] > 0)]
+            rate = misses(own)
+            unsettled = own[rate.at_most(DOUBT) > (1 + NEGLIGIBLE) * rate.alpha].sort_values("coverage_unconditional")
+            trials = [Trial(row.target, label, row.point) for row in unsettled.itertuples()]
+            trials = [trial for trial in trials if self._next_count(trial)]
+            if trials:
+                least = min(map(self._next_count, trials))
+                lagging = [trial for trial in trials if self._next_count(trial) == least]
+                yield from lagging[:1] if len(lagging) == len(trials) else lagging
+
+    def _next_count(self, trial: Trial) -> int:
+        """0 once it has had the most."""
+        so_far = self.rows[trial]["replicates"] if trial in self.rows else 0
+        counts = SLOW_REPLICATES if self.uses[trial.label].is_slow else FAST_REPLICATES
+        return next((count for count in counts if count > so_far), 0)
+
+    def _run(self, replicates: int, places: Sequence[int], targets: Mapping[str, list[str]]) -> None:
+        methods = [_entry(self.uses[label], own) for label, own in targets.items()]
+        scenarios = [self.points[place] for place in places]
+        study = {
+            **self.settings,
+            "engine": "auto",
+            "replicates": replicates,
+            "scenarios": scenarios,
+            "methods": methods,
+        }
+        summary = summary_of(study, jobs=None if any(self.uses[label].is_slow for label in targets) else 1)
+        summary["point"] = np.array(places)[pd.factorize(summary["scenario"])[0]]
+        for row in summary.to_dict("records"):
+            self.rows[Trial(row["target"], row["method"], row["point"])] = row
+
+    def _order(self, trial: Trial) -> tuple[bool, int, int]:
+        """A tie goes to the method that comes first: `exact`, and then the simpler."""
+        return self.uses[trial.label].method.name != "exact", list(self.uses).index(trial.label), trial.point
+
+
+def _points_for(use: Use, target: str, around: Plausible) -> list[Point]:
+    """A plug-in may depend on anything."""
+    by_mean = target == "cv" or not use.method.built_in
+    by_unit = use.method.name in IN_UNITS or not use.method.built_in
+    return [around.estimates, *around.ratios, *around.means * by_mean, *around.units * by_unit]
+
+
+def _entry(use: Use, targets: list[str]) -> dict[str, Any]:
+    options = dict(use.options)
+    if use.method.built_in and options.get("draws"):
+        options["draws"] = min(MOST_DRAWS, options["draws"])
+    return {"name": use.method.name, "label": use.label, "targets": targets, "options": options}
+
+
+def _among(rows: pd.DataFrame, usable: set[tuple[str, str]]) -> pd.DataFrame:
+    return rows[[pair in usable for pair in zip(rows["target"], rows["method"], strict=True)]]
+
+
+def _contenders(rows: pd.DataFrame) -> list[str]:
+    """The methods on which the choice may still turn."""
+    standing, typical = standings(rows), rows[rows["point"] == 0].set_index("method")
+    alive = standing[(standing["verdict"] != FALLS_SHORT) & np.isfinite(typical["median_width"])]
+    widths = charged_widths(typical.reset_index(), standing)
+    if widths.empty:
+        return list(alive.index)
+    leader = narrowest(typical.reset_index(), standing, TIE)[0][0]
+    to_beat = widths[leader].iloc[0]
+    at_best = (typical["median_width"] - Z * typical["median_width_mcse"])[alive.index]
+    narrower = at_best + TIE * at_best.abs() < to_beat
+    outright = ~alive["below"]
+    could_win = narrower & outright if outright[leader] else narrower | outright
+    rivals = [label for label in alive.index[could_win] if label != leader]
+    # A leader that is simulated may yet turn out to lead by covering less.
+    return [*rivals, leader] if outright.drop(leader).any() else rivals
+
+
+def _advice(rows: pd.DataFrame, usable: pd.DataFrame) -> pd.DataFrame:
+    """For one target."""
+    rows = rows.assign(coverage_mcse=errors(rows, "coverage"))
+    typical = rows[rows["point"] == 0].set_index("method")
+    worst = rows.sort_values("coverage", kind="stable").drop_duplicates("method").set_index("method")
+    choice = narrowest(usable[usable["point"] == 0], standings(usable), TIE)[0][:1]
+    advice = typical[["target", "coverage", "coverage_mcse"]].assign(
+        worst_coverage=worst["coverage"],
+        worst_coverage_mcse=worst["coverage_mcse"],
+        failure_rate=typical["failure_rate"],
+        worst_failure_rate=rows.groupby("method")["failure_rate"].max(),
+        verdict=standings(rows)["said"],
+        recommended=typical.index.isin(choice),
+    )
+    return advice.reset_index().set_index(["target", "method"])

@@ -42,7 +42,7 @@ class Replay(Shown):
         yield self.title
         yield first_rows(list(self.data), self.data.to_numpy(object), 60, left=0)
         for level, rows in self.intervals.groupby("level", sort=False):
-            yield intervals_table(rows, f"{100 * level:g}% intervals")
+            yield intervals_table(rows, f"{100 * level:g}% intervals", level)
         for part in self.intervals["part"].dropna().unique() if "part" in self.intervals else ():
             yield from part_warnings(part)
         yield from self.tracebacks

@@ -10,6 +10,7 @@ import coverlab
 from coverlab.report.figures.plotting import plot
 from coverlab.report.figures.rendering import save
 from coverlab.report.figures.standard import MOST_FIGURES, standard_figures
+from coverlab.report.tables import table
 
 LABEL = r"_$\bad{$ <b>&%"
 
@@ -123,3 +124,21 @@ def test_standard_figures_are_capped_and_never_share_a_file(results, capsys):
     assert len({stem.casefold() for stem in figures}) == MOST_FIGURES
     assert [options["target"] for options in figures.values() if options["kind"] == "coverage"] == targets
     assert "60 of 92" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("measure", ["bias", "rmse", "mean_width", "coverage", "negative_rate"])
+def test_the_whole_band_is_drawn_and_in_view(run, measure):
+    results = run(scenarios={"I": 5, "J": 3, "icc": [0.1, 0.3, 0.5]}, targets="sigma2_b", replicates=40)
+    (ax,) = results.plot("width", measure=measure).axes
+    value, reach = results.summary[measure], 1.96 * results.summary[f"{measure}_mcse"]
+    low, high = np.split(ax.collections[0].get_paths()[0].vertices[:6, 1], 2)
+    varies = reach > 0
+    np.testing.assert_allclose([low[varies], high[::-1][varies]], [(value - reach)[varies], (value + reach)[varies]])
+    assert ax.get_ylim()[0] < low.min() < high.max() < ax.get_ylim()[1]
+
+
+def test_no_miss_in_40_replicates_is_no_certainty(results):
+    rows = results.summary.query("method == 'mls' and I == 10").assign(coverage=1.0, coverage_mcse=0.0, replicates=40)
+    vertices = plot(rows, ["sigma2_b"], "coverage").axes[0].collections[0].get_paths()[0].vertices
+    assert (vertices[:, 1].min(), vertices[:, 1].max()) == pytest.approx((0.9119, 1), abs=1e-4)  # R's binom.test
+    assert "| 1.00 (0.04) |" in table(rows, ["sigma2_b"])

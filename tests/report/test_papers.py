@@ -71,6 +71,9 @@ def test_reading_results_runs_no_plug_in(run, cli):
         (1234.5, 96, ("1200", "100")),
         (-1e-4, 0.03, ("0.00", "0.03")),
         (0.95, 0, ("0.9500", "")),
+        (7e-13, 0, ("7.000e-13", "")),
+        (2.0, 1e-16, ("2.000", "")),
+        (1.2345, np.nan, ("1.2", "?")),
     ],
 )
 def test_no_more_digits_than_the_error_justifies(value, mcse, text):

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from coverlab.report.digits import coverage_text, percent, rounded, with_error
+from coverlab.results.verdicts import NEGLIGIBLE
 from coverlab.text import Table, figure, printable
 
 if TYPE_CHECKING:
@@ -34,7 +36,7 @@ def parts(analysis: "Analysis") -> Iterator[Table | str]:
     title = f"{100 * analysis.level:g}% intervals"
     if analysis.intervals["target"].str.endswith("tolerance").any():
         title += f"; tolerance limits hold {100 * analysis.content:g}% of the population"
-    yield intervals_table(analysis.intervals, title)
+    yield intervals_table(analysis.intervals, title, analysis.level)
     if len(analysis.diagnostics):
         yield _diagnostics(analysis.diagnostics)
     if pd.notna(analysis.excluded_mass):
@@ -70,18 +72,17 @@ def _diagnostics(frame: pd.DataFrame) -> Table:
     return Table(["method", "parameter", "R-hat", "effective draws"], rows, left=2, notes=notes)
 
 
-def intervals_table(intervals: pd.DataFrame, title: str) -> Table:
+def intervals_table(intervals: pd.DataFrame, title: str, level: float) -> Table:
     """With each distinct note once, as a footnote."""
     notes = {note: f"[{k + 1}]" for k, note in enumerate(intervals["note"].dropna().unique())}
     lines, last = [], None
-    advice = ["coverage", "worst"] if "recommended" in intervals else []
+    advice = ["coverage", "worst", "fails", "verdict"] if "recommended" in intervals else []
     for row in intervals.itertuples():
         digits = _digits(row)
         numbers = [figure(value, digits) for value in (row.estimate, row.lower, row.upper)]
         remarks = [f"p = {row.p:.3g}" if pd.notna(row.p) else "", notes.get(row.note, "")]
         if advice:
-            mark = "~" if row.coverage_mcse > 0 else ""
-            numbers += [f"{mark}{value:.3f}" if pd.notna(value) else "" for value in (row.coverage, row.worst_coverage)]
+            numbers += _advice(row, level)
             remarks.append("<- report" if row.recommended else "")
         label = row.method if pd.isna(row.of) else f"{row.method}: {row.of}"
         lines.append([row.target if row.target != last else "", label, *numbers, " ".join(filter(None, remarks))])
@@ -90,9 +91,29 @@ def intervals_table(intervals: pd.DataFrame, title: str) -> Table:
     for part, rows in intervals.groupby("part") if "part" in intervals else ():
         footnotes.append(f"For {', '.join(rows['target'].unique())}, the part is {part}.")
     if advice:
-        held = intervals.dropna(subset="coverage").groupby("target", sort=False)["recommended"].any()
-        footnotes[:0] = [] if held.all() else [f"No method holds its level for: {', '.join(held.index[~held])}"]
+        held = intervals.dropna(subset="verdict").groupby("target", sort=False)["recommended"].any()
+        footnotes[:0] = (
+            []
+            if held.all()
+            else [f"None of these intervals is shown to hold its level for: {', '.join(held.index[~held])}"]
+        )
     return Table(["target", "method", "estimate", "lower", "upper", *advice, ""], lines, 2, title, footnotes)
+
+
+def _advice(row: Any, level: float) -> list[str]:
+    def coverage(value: float, mcse: float) -> str:
+        return "" if pd.isna(value) else with_error(*rounded(value, mcse)) if mcse else coverage_text(value, level, 2)
+
+    if pd.isna(row.verdict):
+        return [""] * 4
+    negligible = NEGLIGIBLE * (1 - level)
+    fails = (percent(share if share > negligible else 0) for share in (row.failure_rate, row.worst_failure_rate))
+    return [
+        coverage(row.coverage, row.coverage_mcse),
+        coverage(row.worst_coverage, row.worst_coverage_mcse),
+        " to ".join(dict.fromkeys(fails)) if row.worst_failure_rate > negligible else "",
+        row.verdict,
+    ]
 
 
 def _digits(row: Any) -> int:

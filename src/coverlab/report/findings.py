@@ -14,7 +14,7 @@ from coverlab.results.verdicts import HOLDS, UNDECIDED, narrowest, standings
 class MethodFinding(NamedTuple):
     method: str
     verdict: str
-    below: bool  # its level, though perhaps within the slack
+    said: str
     lowest: str  # coverage, with failures as misses
     where: str
     fails: str
@@ -36,7 +36,7 @@ class Finding(NamedTuple):
         """What follows the narrowest methods' names, or stands in their place."""
         if self.narrowest:
             sentences = [f"It is the narrowest, or within 1% of that, in {self.wins} of {self.scenarios} scenarios."]
-            if any(found.below for found in self.methods if found.method in self.narrowest):
+            if any(found.said != HOLDS for found in self.methods if found.method in self.narrowest):
                 sentences.append("It holds only within the slack; no method of finite width holds outright.")
         elif self.having(HOLDS):
             sentences = ["No method both holds its level and has a finite median width in every scenario."]
@@ -65,7 +65,7 @@ def _of_method(rows: pd.DataFrame, standing: pd.Series, names: Sequence[str]) ->
     return MethodFinding(
         method=standing.name,
         verdict=standing["verdict"],
-        below=bool(standing["below"]),
+        said=standing["said"],
         lowest=with_error(*printed(worst, "coverage_unconditional")[0]),
         where=", ".join(f"{name} = {plain(value)}" for name, value in setting.items() if pd.notna(value)),
         fails=percent(failures) if failures else "",

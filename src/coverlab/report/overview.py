@@ -8,7 +8,7 @@ from coverlab.report import remarks
 from coverlab.report.digits import INTEGRATED_TO, coverage_text, errors, percent, printed, with_error
 from coverlab.report.findings import Finding, findings
 from coverlab.results import size
-from coverlab.results.verdicts import FALSE_ALARM, HOLDS, SLACK, UNDECIDED, off_level
+from coverlab.results.verdicts import FALSE_ALARM, SLACK, UNDECIDED, off_level
 from coverlab.text import Table, cell, printable
 
 LABELS = ("target", "method", "level", "verdict", "lowest at")
@@ -51,9 +51,8 @@ def _verdict(finding: Finding | None, method: str) -> dict[str, str]:
     own = next((found for found in finding.methods if found.method == method), None) if finding else None
     if not (finding and own):
         return {}
-    verdict = "holds within slack" if own.verdict == HOLDS and own.below else own.verdict
     has_rivals = len(finding.methods) > 1
-    return {"verdict": f"{verdict}, narrowest" if method in finding.narrowest and has_rivals else verdict}
+    return {"verdict": f"{own.said}, narrowest" if method in finding.narrowest and has_rivals else own.said}
 
 
 def _coverage(rows: pd.DataFrame, varying: Sequence[str]) -> dict[str, str]:

@@ -76,6 +76,7 @@ def standings(rows: pd.DataFrame) -> pd.DataFrame:
     """For rows of one target and level: each interval method's `verdict` over its scenarios, and how well it holds.
 
     `below`: it is shown to cover less than its level somewhere, if only within the slack.
+    `said`: the verdict as it is shown, which tells of that.
     `charge`: the factor on its width for the coverage that it has not shown.
     """
     rows = rows[rows["coverage_unconditional"].notna()]
@@ -91,7 +92,8 @@ def standings(rows: pd.DataFrame) -> pd.DataFrame:
     }
     worst = pd.DataFrame(by_row, rows.index).groupby(rows["method"], sort=False).max()
     verdict = np.select([worst["falls_short"], worst["may_not_hold"]], [FALLS_SHORT, UNDECIDED], HOLDS)
-    return worst[["below", "charge"]].assign(verdict=verdict)
+    said = np.where((verdict == HOLDS) & worst["below"], f"{HOLDS} within slack", verdict)
+    return worst[["below", "charge"]].assign(verdict=verdict, said=said)
 
 
 def charged_widths(rows: pd.DataFrame, standing: pd.DataFrame) -> pd.DataFrame:
@@ -109,9 +111,9 @@ def charged_widths(rows: pd.DataFrame, standing: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(width=width).pivot(index="scenario", columns="method", values="width")[eligible.index]
 
 
-def narrowest(rows: pd.DataFrame, standing: pd.DataFrame) -> tuple[list[str], int]:
+def narrowest(rows: pd.DataFrame, standing: pd.DataFrame, tie: float = TIE) -> tuple[list[str], int]:
     """The methods that hold and are the narrowest in most of these rows' scenarios, and in how many."""
     widths = charged_widths(rows, standing)
     least = widths.min(axis=1)
-    wins = (widths.le(least + TIE * least.abs(), axis=0) & np.isfinite(widths)).sum()
+    wins = (widths.le(least + tie * least.abs(), axis=0) & np.isfinite(widths)).sum()
     return (list(wins.index[wins == wins.max()]), int(wins.max())) if wins.any() else ([], 0)
