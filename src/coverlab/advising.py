@@ -1,7 +1,7 @@
 """How each interval of an analysis behaves in the user's own design, and which to report."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,15 +9,16 @@ import pandas as pd
 
 from coverlab.analysis.fitting import Fitted
 from coverlab.analysis.plausible import Plausible, Point, plausible
-from coverlab.engines.in_memory import summary_of
+from coverlab.engines.in_memory import scratch_checkpoint, summary_of
 from coverlab.errors import InputError
 from coverlab.methods.applying import Use
 from coverlab.report.digits import errors
+from coverlab.results.checkpoint import Checkpoint
 from coverlab.results.verdicts import (
     DOUBT,
     FALLS_SHORT,
     NEGLIGIBLE,
-    Z,
+    SLACK,
     charged_widths,
     misses,
     narrowest,
@@ -57,15 +58,17 @@ def advised(
         raise InputError("advice is about intervals, and the chosen methods give none")
     settings = {"model": fitted.model.name, "part": fitted.model.part, "level": level, "content": content, "seed": seed}
     with np.errstate(all="ignore"):
-        evidence = _Evidence(
-            settings, fitted.sizes, [use for use in uses if not use.method.test], plausible(fitted.data)
-        )
+        around = plausible(fitted.data)
     # A method that gave no interval for this data cannot be reported.
     returned = intervals[intervals["lower"].notna()]
     usable = set(zip(returned["target"], returned["method"], strict=True))
 
-    while trials := [trial for rows in evidence.by_target() for trial in evidence.worth_more(_among(rows, usable))]:
-        evidence.add(trials)
+    with scratch_checkpoint() as checkpoint:
+        evidence = _Evidence(settings, [use for use in uses if not use.method.test], checkpoint)
+        trials = evidence.first_trials(fitted.sizes, around)
+        while trials:
+            evidence.add(trials)
+            trials = [trial for rows in evidence.by_target() for trial in evidence.worth_more(_among(rows, usable))]
     advice = pd.concat(_advice(rows, _among(rows, usable)) for rows in evidence.by_target())
     rows = intervals.join(advice, on=["target", "method"])
     return rows.assign(recommended=rows["recommended"].eq(True))
@@ -74,18 +77,20 @@ def advised(
 class _Evidence:
     """The latest row of summary for each trial."""
 
-    def __init__(self, settings: Mapping[str, Any], sizes: Point, uses: Sequence[Use], around: Plausible) -> None:
-        self.settings, self.uses = settings, {use.label: use for use in uses}
+    def __init__(self, settings: Mapping[str, Any], uses: Sequence[Use], checkpoint: Checkpoint) -> None:
+        self.settings, self.uses, self.checkpoint = settings, {use.label: use for use in uses}, checkpoint
         self.points: list[Point] = []
         self.rows: dict[Trial, dict[str, Any]] = {}
+
+    def first_trials(self, sizes: Point, around: Plausible) -> list[Trial]:
         trials = []
-        for use in uses:
+        for use in self.uses.values():
             for target in use.targets:
-                points = [{**sizes, **point} for point in _points_for(use, target, around)]
-                for point in points:
-                    self.points += [point] * (point not in self.points)
-                trials += [Trial(target, use.label, self.points.index(point)) for point in points]
-        self.add(list(dict.fromkeys(trials)))
+                for point in ({**sizes, **point} for point in _points_for(use, target, around)):
+                    if point not in self.points:
+                        self.points.append(point)
+                    trials.append(Trial(target, use.label, self.points.index(point)))
+        return list(dict.fromkeys(trials))
 
     def by_target(self) -> list[pd.DataFrame]:
         rows = pd.DataFrame([self.rows[trial] for trial in sorted(self.rows, key=self._order)])
@@ -93,27 +98,30 @@ class _Evidence:
 
     def add(self, trials: Sequence[Trial]) -> None:
         """Run each with its next number of replicates. Those that can be integrated never come again."""
-        points: dict[tuple[int, str, str], list[int]] = defaultdict(list)
+        wanted: dict[tuple[int, int], list[tuple[str, str]]] = defaultdict(list)
         for trial in trials:
-            points[self._next_count(trial), trial.label, trial.target].append(trial.point)
-        studies: dict[tuple[int, tuple[int, ...]], dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
-        for (replicates, label, target), chosen in points.items():
-            studies[replicates, tuple(chosen)][label].append(target)
-        for (replicates, places), targets in studies.items():
-            self._run(replicates, places, targets)
+            wanted[self._next_count(trial), trial.point].append((trial.label, trial.target))
+        studies: dict[tuple[int, tuple[tuple[str, str], ...]], list[int]] = defaultdict(list)
+        for (replicates, point), pairs in wanted.items():
+            studies[replicates, tuple(pairs)].append(point)
+        for (replicates, shared), points in studies.items():
+            self._run(replicates, points, shared)
 
-    def worth_more(self, rows: pd.DataFrame) -> Iterator[Trial]:
-        """Of one target's rows. A contender's worst point goes first, since that is where it will be ruled out."""
-        for label in _contenders(rows):
-            own = rows[(rows["method"] == label) & (rows["replicates"] > 0)]
-            rate = misses(own)
-            unsettled = own[rate.at_most(DOUBT) > (1 + NEGLIGIBLE) * rate.alpha].sort_values("coverage_unconditional")
-            trials = [Trial(row.target, label, row.point) for row in unsettled.itertuples()]
-            trials = [trial for trial in trials if self._next_count(trial)]
-            if trials:
-                least = min(map(self._next_count, trials))
-                lagging = [trial for trial in trials if self._next_count(trial) == least]
-                yield from lagging[:1] if len(lagging) == len(trials) else lagging
+    def worth_more(self, rows: pd.DataFrame) -> list[Trial]:
+        """Of one target's rows. The fast methods go first, as they may leave the slow ones no chance."""
+        trials = [trial for label in _contenders(rows) for trial in self._open(rows[rows["method"] == label])]
+        return [trial for trial in trials if not self.uses[trial.label].is_slow] or trials
+
+    def _open(self, rows: pd.DataFrame) -> list[Trial]:
+        """One method's next trials. Its worst point goes ahead, since that is where it will be ruled out."""
+        rate = misses(rows)
+        enough = SLACK if self.uses[rows["method"].iloc[0]].is_slow else NEGLIGIBLE
+        unsettled = rows[(rows["replicates"] > 0) & (rate.at_most(DOUBT) > (1 + enough) * rate.alpha)]
+        ordered = unsettled.sort_values("coverage_unconditional", kind="stable")
+        trials = [Trial(row.target, row.method, row.point) for row in ordered.itertuples()]
+        counts = {trial: count for trial in trials if (count := self._next_count(trial))}
+        lagging = [trial for trial, count in counts.items() if count == min(counts.values())]
+        return lagging[:1] if len(lagging) == len(trials) else lagging
 
     def _next_count(self, trial: Trial) -> int:
         """0 once it has had the most."""
@@ -121,7 +129,9 @@ class _Evidence:
         counts = SLOW_REPLICATES if self.uses[trial.label].is_slow else FAST_REPLICATES
         return next((count for count in counts if count > so_far), 0)
 
-    def _run(self, replicates: int, places: Sequence[int], targets: Mapping[str, list[str]]) -> None:
+    def _run(self, replicates: int, places: Sequence[int], pairs: Sequence[tuple[str, str]]) -> None:
+        """pairs: of a label and a target."""
+        targets = {label: [target for own, target in pairs if own == label] for label, _ in pairs}
         methods = [_entry(self.uses[label], own) for label, own in targets.items()]
         scenarios = [self.points[place] for place in places]
         study = {
@@ -131,7 +141,8 @@ class _Evidence:
             "scenarios": scenarios,
             "methods": methods,
         }
-        summary = summary_of(study, jobs=None if any(self.uses[label].is_slow for label in targets) else 1)
+        jobs = None if any(self.uses[label].is_slow for label in targets) else 1
+        summary = summary_of(study, jobs, self.checkpoint)
         summary["point"] = np.array(places)[pd.factorize(summary["scenario"])[0]]
         for row in summary.to_dict("records"):
             self.rows[Trial(row["target"], row["method"], row["point"])] = row
@@ -168,7 +179,7 @@ def _contenders(rows: pd.DataFrame) -> list[str]:
         return list(alive.index)
     leader = narrowest(typical.reset_index(), standing, TIE)[0][0]
     to_beat = widths[leader].iloc[0]
-    at_best = (typical["median_width"] - Z * typical["median_width_mcse"])[alive.index]
+    at_best = typical["median_width"][alive.index]  # without the charge, which replicates may take off
     narrower = at_best + TIE * at_best.abs() < to_beat
     outright = ~alive["below"]
     could_win = narrower & outright if outright[leader] else narrower | outright

@@ -104,7 +104,7 @@ def test_size_is_kept_apart_from_power(run):
 
     (ax,) = results.plot("size").axes
     assert -0.01 < ax.get_ylim()[0] <= 0 < 0.1 <= ax.get_ylim()[1] < 0.12
-    assert [line.get_xdata().tolist() for line in ax.lines if line.get_gid() == "too high"] == [[5]]
+    assert [line.get_xdata().tolist() for line in ax.lines if line.get_gid() == "too high"] == [[5, 100]]
     assert results.plot("power", where={"icc": 0}).get_supylabel().startswith("Size")
     assert "size is unknown" in repr(run(targets="sigma2_b"))
 

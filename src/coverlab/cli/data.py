@@ -44,7 +44,7 @@ def analyze(data: str, out: str | None, save_draws: str | None, as_json: bool, *
     from coverlab import analyzing
 
     if arguments["advise"] and not arguments["methods"]:
-        tell("Advice on every method takes half a minute or so; --methods selects fewer.")
+        tell("Advice on every method can take a minute or two; --methods selects fewer.")
     done = analyzing.analyze(data, **arguments)
     if save_draws:
         if done.draws.empty:

@@ -1,7 +1,8 @@
 """A study's summary without a results folder, for the commands that ask one question."""
 
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import pandas as pd
@@ -28,8 +29,15 @@ def question(
     return {"methods": [{"name": method, "targets": [target], "options": options or {}}], **keys}
 
 
-def summary_of(document: Mapping[str, Any], jobs: int | None = 1) -> pd.DataFrame:
-    study = read_study(document)
+@contextmanager
+def scratch_checkpoint() -> Iterator[Checkpoint]:
     with tempfile.TemporaryFile(buffering=0) as file:
-        ledger = Ledger(study, Checkpoint(file), integrated(study)[0])
+        yield Checkpoint(file)
+
+
+def summary_of(document: Mapping[str, Any], jobs: int | None = 1, checkpoint: Checkpoint | None = None) -> pd.DataFrame:
+    """checkpoint: shared by calls that extend each other's work."""
+    study = read_study(document)
+    with nullcontext(checkpoint) if checkpoint else scratch_checkpoint() as store:
+        ledger = Ledger(study, store, integrated(study)[0])
         return summary_and_failures(ledger, simulate(ledger, Pool.for_study(study, jobs), show_progress=False))[0]
