@@ -38,6 +38,9 @@ figures:
   kind: power
   where: {sigma2_w: 1}
   methods: [f_test, lrt]
+- file: size.png
+  kind: size
+  methods: [f_test, lrt]
 - file: negative.png
   kind: power
   measure: negative_rate

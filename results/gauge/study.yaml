@@ -1,6 +1,7 @@
 # Written by coverlab: the study behind these results, with its defaults filled in.
 name: gauge
 model: y ~ (1|part) + (1|operator) + (1|part:operator)
+part: part
 engine: monte-carlo
 seed: 1
 content: 0.9

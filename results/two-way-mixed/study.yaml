@@ -1,6 +1,7 @@
 # Written by coverlab: the study behind these results, with its defaults filled in.
 name: two-way-mixed
 model: y ~ treatment + (1|subject) + (1|treatment:subject)
+part: subject
 engine: monte-carlo
 seed: 1
 content: 0.9
