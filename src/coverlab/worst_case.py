@@ -55,4 +55,5 @@ def worst(
 
 def _lowest(rows: pd.DataFrame) -> int:
     """An end of the range wins a tie."""
-    return int((rows["coverage"] - 1e-7 * (rows["icc"] == 0) - 5e-8 * (rows["icc"] > 1 - 1e-11)).argmin())
+    tie = 1e-6 * (1 - rows["level"])
+    return int((rows["coverage"] - 2 * tie * (rows["icc"] == 0) - tie * (rows["icc"] > 1 - 1e-11)).argmin())

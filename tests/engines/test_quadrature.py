@@ -139,7 +139,12 @@ def test_units_change_no_digit(run):
 
 @pytest.mark.parametrize(
     ("I", "J", "icc", "method", "target"),
-    [(3, 1000, 0.01, "wald_sqrt", "sigma2_b"), (30, 5, 0.3, "wald_sqrt", "sigma2_b"), (5, 4, 0, "exact", "icc")],
+    [
+        (3, 1000, 0.01, "wald_sqrt", "sigma2_b"),
+        (30, 5, 0.3, "wald_sqrt", "sigma2_b"),
+        (5, 4, 0, "exact", "icc"),
+        (2, 3, 0.999, "exact", "icc"),
+    ],
 )
 def test_the_median_width_has_the_digits_that_a_table_prints(run, I, J, icc, method, target):
     """Against a fine grid over B = Ub/(Ub + Uw), given which the width is a multiple of χ², or fixed."""
@@ -150,4 +155,13 @@ def test_the_median_width_has_the_digits_that_a_table_prints(run, I, J, icc, met
     found = run(engine="quadrature", scenarios={"I": I, "J": J, "icc": icc}, methods=method, targets=target)
     median = found.summary.median_width[0]
     below = width <= median if target == "icc" else stats.chi2.cdf(median / width, I * J - 1)
-    assert below.mean() == pytest.approx(0.5, abs=4e-5)
+    assert below.mean() == pytest.approx(0.5, abs=2e-5)
+
+
+def test_a_tiny_alpha_keeps_its_digits(run):
+    grid = {"I": [5, 20], "J": [3, 1000], "icc": [0, 0.9, 0.999]}
+    rows = run(engine="quadrature", scenarios=grid, methods="exact", level=[1 - 1e-6, 1 - 5e-8]).summary
+    np.testing.assert_allclose(1 - rows.coverage, 1 - rows.level, rtol=1e-3)
+    found = coverlab.plan("I", {"J": 3, "icc": 0.3}, "sigma2_b", "f_test", power=0.8, level=1 - 5e-8)
+    I = np.array([-1, 0]) + found.sizes["I"]
+    assert (stats.f.sf(stats.f.isf(5e-8, I - 1, 2 * I) / (1 + 9 / 7), I - 1, 2 * I) >= 0.8).tolist() == [False, True]

@@ -20,6 +20,7 @@ from coverlab.numerics.roots import increasing_root
 
 SCORES = np.array([-7, -4.5, -2.7, -1.3, 0, 1.3, 2.7, 4.5, 7])  # panels start at these normal scores of B
 TOLERANCE = 3e-8  # of one panel
+OF_ALPHA = 1e-5  # the tolerance of a probability, where α is so small that this is less
 MEDIAN_TOLERANCE = 1e-6  # in probability, which leaves the median width four true digits
 
 
@@ -45,7 +46,9 @@ class Integral:
     def measures(self) -> dict[str, Floats]:
         """By name, one entry a scenario."""
         self.poles = [self.method.has_pole(f) for f in (self._width, lambda v: v[2], lambda v: v[2] ** 2)]
-        total, error = integrate(self._integrand, self._edges, TOLERANCE)
+        tolerance = np.full(11, TOLERANCE)
+        tolerance[:6] = np.clip(OF_ALPHA * (1 - self.scoring.level), 1e-15, TOLERANCE)
+        total, error = integrate(self._integrand, self._edges, tolerance[:, None])
         mass, failed, above, below, rejected, unbounded, estimated, negative, width, bias, square = total
         returned = np.where(mass - failed > 1e-13, mass - failed, np.nan)
         found = {"failure_rate": failed / mass, "power": rejected / returned}
@@ -66,7 +69,7 @@ class Integral:
             "below_truth": np.minimum(below / returned, 1),
             "coverage_unconditional": np.nan_to_num(covered * returned / mass),
             "mean_width": self.unit * width / (returned - unbounded),
-            "median_width": self.unit * self._median_width(),
+            "median_width": self.unit * (self._median_width() if self.degree else self._median_width_of_a_ratio()),
             "unbounded_rate": unbounded / returned,
             "bias": self.unit * bias,
             "empirical_se": self.unit * np.where(np.isinf(square), np.inf, np.sqrt(np.maximum(square - bias**2, 0))),
@@ -169,7 +172,7 @@ class Integral:
 
     def _median_width(self) -> Floats:
         """Over values of t at equal steps of probability, among those that give an interval."""
-        breaks, count = self.method.breaks, 96 if self.degree and self.nu < 50 * self.a else 1000
+        breaks, count = self.method.breaks, 96 if self.nu < 50 * self.a else 1000
         inner = self.method(np.r_[breaks[0] - 1e-3, (breaks[1:] + breaks[:-1]) / 2, breaks[-1] + 1e-3])
         cdf = special.betainc(self.a, self.b, special.expit(np.r_[-np.inf, breaks, np.inf] - self.log_lam[:, None]))
         mass = np.diff(cdf, axis=1) * (inner[0] <= inner[1])
@@ -181,8 +184,6 @@ class Integral:
         width = self._width(self._limits(np.nan_to_num(t).ravel(), np.repeat(rows, count))).reshape(t.shape)
         width = np.where(np.isnan(width), np.inf, width)
         median = np.where(ends[:, -1] > 1e-13, np.median(width, axis=1) * self.chi_mean, np.nan)
-        if not self.degree:
-            return np.where(np.isnan(median), np.nan, _median_between_nodes(width))
         one_sided, solved = self.scoring.target.side != "both", np.flatnonzero(np.isfinite(median) & (median != 0))
 
         def at(y: Floats, k: Ints) -> Floats:
@@ -225,10 +226,25 @@ class Integral:
         narrower, returned = integrate(integrand, self._edges[scenarios], 10 * MEDIAN_TOLERANCE)[0]
         return np.asarray(narrower / returned)
 
+    def _median_width_of_a_ratio(self) -> Floats:
+        """Its width is a function of t, taken as straight between nodes that are dense in the tails too."""
+        nodes = self.log_lam[:, None] + self._logit_quantiles(np.linspace(-6, 6, 1201))
+        beside_breaks = np.r_[self.method.breaks - 1e-9, self.method.breaks + 1e-9]
+        t = np.sort(np.c_[nodes, np.clip(beside_breaks, nodes[:, :1], nodes[:, -1:])], axis=1)
+        lower, upper, _ = self.method(t.ravel()).reshape(3, *t.shape)
+        returned, width = lower <= upper, np.fmin(upper - lower, np.inf)
+        mass = np.diff(special.betainc(self.a, self.b, special.expit(t - self.log_lam[:, None])), axis=1)
+        mass *= returned[:, :-1] & returned[:, 1:]
+        least, most = np.minimum(width[:, :-1], width[:, 1:]), np.maximum(width[:, :-1], width[:, 1:])
 
-def _median_between_nodes(width: Floats, steps: int = 16) -> Floats:
-    """Of rows of widths at equal steps of probability, taken as straight between them."""
-    share = (np.arange(steps) + 0.5) / steps
-    between = width[:, :-1, None] * (1 - share) + width[:, 1:, None] * share
-    ends = np.repeat(width[:, [0, -1]], steps // 2, axis=1)
-    return np.asarray(np.median(np.c_[between.reshape(len(width), -1), ends], axis=1))
+        def is_past_the_median(value: Floats) -> Floats:
+            share = np.where(value[:, None] >= most, 1, np.fmax((value[:, None] - least) / (most - least), 0))
+            return np.asarray(np.sum(mass * share, axis=1) >= mass.sum(axis=1) / 2)
+
+        # Doubles of one sign are in the order of their bits, so halving those spans everything from 0 to infinity.
+        low, high = np.full(len(t), -1), np.full(len(t), np.inf).view(np.int64)
+        for _ in range(44):  # which leaves 9 digits
+            middle = low + (high - low) // 2
+            past = is_past_the_median(middle.view(np.float64))
+            low, high = np.where(past, low, middle), np.where(past, middle, high)
+        return np.where(mass.sum(axis=1) > 1e-13, np.where(low < 0, 0, high.view(np.float64)), np.nan)

@@ -19,7 +19,7 @@ def _weights(nodes: Floats) -> Floats:
 FINE, COARSE = _weights(NODES), _weights(NODES[::2])
 
 
-def integrate(f: Callable[[Floats, Ints], Floats], edges: Floats, tolerance: float) -> tuple[Floats, Floats]:
+def integrate(f: Callable[[Floats, Ints], Floats], edges: Floats, tolerance: Floats | float) -> tuple[Floats, Floats]:
     """Integrals (outputs, problems) and their error estimates, between each row of sorted `edges`.
 
     `f(x, problem)` returns (outputs, points). The tolerance is for one panel, and relative where an integral is

@@ -11,7 +11,7 @@ from coverlab.results.verdicts import DOUBT, Z
 
 DIGITS = 4  # of a value without Monte Carlo error
 ROUNDING = 1e-12  # of a value: a smaller error comes from arithmetic alone
-INTEGRATED_TO = 1e-9  # a smaller probability has no true digit
+INTEGRATED_TO = 1e-9  # a smaller probability has no true digit, unless α is nearly as small
 
 
 def errors(rows: pd.DataFrame, measure: str) -> Floats:
@@ -28,7 +28,8 @@ def errors(rows: pd.DataFrame, measure: str) -> Floats:
 def printed(rows: pd.DataFrame, measure: str) -> list[tuple[str, str]]:
     """Each row's value and error."""
     integrated = rows["replicates"] == 0
-    accuracy = rows.get("quadrature_error", pd.Series(0, rows.index)).clip(lower=INTEGRATED_TO)
+    floor = np.minimum(INTEGRATED_TO, 1e-4 * (1 - rows["level"]))
+    accuracy = rows.get("quadrature_error", pd.Series(0, rows.index)).clip(lower=floor)
     cells = []
     for value, mcse, exact, level, error in zip(
         rows[measure], errors(rows, measure), integrated, rows["level"], accuracy, strict=True
