@@ -66,7 +66,10 @@ class _Aim:
         if len(sizing.names) == 2:
             per_group, per_value = self.costs
             return cheapest(partial(self.shortfall, sizing), per_group, per_value, MOST_VALUES)
-        return (smallest(partial(self.reaches, sizing), sizing.least),)
+        size = smallest(partial(self.reaches, sizing), sizing.least)
+        if self.reaches(sizing, size):
+            return (size,)
+        return min(sorted(sizing.tried, reverse=True), key=lambda sizes: self.shortfall(sizing, *sizes))
 
 
 def plan(
@@ -107,6 +110,8 @@ def plan(
     if null is not None and null["verdict"].iloc[0] != HOLDS:
         raise InputError(_refusal(aim, sizing, sizes, null))
     value, mcse = found[[aim.measure, f"{aim.measure}_mcse"]].iloc[0]
+    if np.isnan(value):
+        raise CoverlabError(f"{method} gave no interval at any size; `coverlab check` on a study with it shows why")
     if not aim.reaches(sizing, *sizes):
         hint = " The mean width is infinite: aim at the median instead." if np.isinf(value) and not median else ""
         raise CoverlabError(
@@ -122,7 +127,7 @@ def plan(
         cost=float((found["I"] * (costs[0] + costs[1] * found["J"])).iloc[0]) if any(costs) and "I" in found else None,
         size=None if null is None else float(null["power"].iloc[0]),
         notes=notes + on_the_part(found),
-        _curve=partial(_curve, aim, sizing, sizes, null),
+        _curve=partial(_curve, aim, sizing, sizes),
     )
 
 
@@ -201,12 +206,13 @@ def _shown(row: pd.DataFrame, measure: str) -> str:
     return with_error(*printed(row, measure)[0])
 
 
-def _curve(aim: _Aim, sizing: Sizing, sizes: Sizes, null: pd.DataFrame | None) -> "Figure":
+def _curve(aim: _Aim, sizing: Sizing, sizes: Sizes) -> "Figure":
     from coverlab.report.figures.plotting import plot
 
     steps = np.unique(np.linspace(sizing.least, max(2 * sizes[0], 8), 25).round().astype(int)).tolist()
     designs = [(size, *sizes[1:]) for size in steps if aim.reaches(sizing, size, *sizes[1:]) is not None]
-    rows = pd.concat([*map(sizing.row, designs), null], ignore_index=True)
+    nulls = [sizing.null_row(design, more=()) for design in designs if aim.name == "power"]
+    rows = pd.concat([*map(sizing.row, designs), *nulls], ignore_index=True)
     parameters = [*sizing.names, *(name for name in sizing.parameters if name in rows)]
     figure = plot(rows, parameters, aim.name, measure=aim.measure, x=sizing.names[0])
     figure.axes[0].axhline(aim.goal, color="0.3", linewidth=0.6, linestyle=":")

@@ -64,11 +64,15 @@ class Sizing:
             self._rows[sizes] = self._measured(self._scenario(sizes), REPLICATES)
         return self._rows[sizes]
 
+    @property
+    def tried(self) -> list[Sizes]:
+        return list(self._rows)
+
     def coverage_row(self, sizes: Sizes) -> pd.DataFrame:
         """With a `verdict` on the coverage."""
-        return self._judged(self._scenario(sizes), misses)
+        return self._judged(self._scenario(sizes), misses, MORE_REPLICATES)
 
-    def null_row(self, sizes: Sizes) -> pd.DataFrame | None:
+    def null_row(self, sizes: Sizes, more: Sizes = MORE_REPLICATES) -> pd.DataFrame | None:
         """Where the null value is true, with a `verdict` on the size; None if no such scenario is known."""
         study, null = self.study(sizes), own_column(self.row(sizes), "null_value").iloc[0]
         if np.isnan(null):
@@ -80,7 +84,7 @@ class Sizing:
             read_study({**self.document, "scenarios": scenario})
         except InputError:
             raise InputError(f"{self.target} cannot be {null:g}, so that is no null value to test") from None
-        return with_size(self._judged(scenario, rejections), null, [True])
+        return with_size(self._judged(scenario, rejections, more), null, [True])
 
     def holds_its_size(self, sizes: Sizes) -> bool:
         null = self.null_row(sizes)
@@ -106,8 +110,10 @@ class Sizing:
     def _scenario(self, sizes: Sizes) -> dict[str, Any]:
         return {**self.parameters, **dict(zip(self.names, sizes, strict=True))}
 
-    def _judged(self, scenario: Mapping[str, Any], rate: Callable[[pd.DataFrame], ErrorRate]) -> pd.DataFrame:
-        for replicates in (REPLICATES, *MORE_REPLICATES):
+    def _judged(
+        self, scenario: Mapping[str, Any], rate: Callable[[pd.DataFrame], ErrorRate], more: Sizes
+    ) -> pd.DataFrame:
+        for replicates in (REPLICATES, *more):
             row = self._measured(scenario, replicates)
             row["verdict"] = rate(row).verdicts()
             if row["verdict"].iloc[0] != UNDECIDED or not row["replicates"].any():

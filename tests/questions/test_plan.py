@@ -133,3 +133,11 @@ def test_every_targets_null_scenario_has_that_truth(model, scenario, without):
 def test_the_worst_case_tells_of_failures_elsewhere(capsys):
     assert coverlab.worst({"I": 5, "J": 3}, "sigma2_b", "wald_sqrt")["failure_rate"] < 1e-9
     assert f"up to {stats.f.cdf(1, 4, 10):.0%} of data sets, at an ICC of 0" in capsys.readouterr().err
+
+
+def test_the_best_is_the_best_that_was_tried():
+    """With more of the noisier sample, the pooled variance only grows."""
+    with pytest.raises(coverlab.CoverlabError, match="at n1 = 2"):
+        coverlab.plan(
+            "n1", {"n2": 10, "sigma2_1": 400}, "difference", "pooled_t", width=1, model="two-sample", median=True
+        )
