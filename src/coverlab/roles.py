@@ -22,7 +22,7 @@ CONDITIONS = frozenset(
 
 def part_remarks(part: str) -> list[str]:
     """The sentence that names the part, and a warning if the name speaks against it."""
-    return [f"The part is {part}.", *part_warnings(part)]
+    return [f"The part is the factor {part}.", *part_warnings(part)]
 
 
 def part_warnings(part: str) -> list[str]:

@@ -26,6 +26,7 @@ from coverlab.results.tally import tally
 from coverlab.stored import Results, load
 
 TARGET = "theta"
+REPEATS = 5  # a truth that comes so often is a setting, and was not drawn
 HEAVY_TAILS = 0.5  # of excess kurtosis, at which normal theory understates an error by a tenth
 
 
@@ -74,6 +75,8 @@ def summarize(
     kept["upper"] = column(upper) if upper else kept["estimate"] + half
     _check(kept)
 
+    frame, kept = _with_absent_replicates(frame[labels], kept, by, method, replicate)
+
     # A column's name may be one of ours, and its labels numbers.
     settings = {f"by_{name}" if name in RESERVED else name: _values(frame[name], numerals) for name in by}
     records, parts = [], []
@@ -85,7 +88,15 @@ def summarize(
             {"scenario": None, **own, **names, "truth": fixed, "replicates": len(rows), "engine": "imported"}
         )
         parts.append(rows.assign(replicate=np.arange(len(rows)), **names))
-    measured = _measures(parts, Scoring(Target(TARGET), level, null), has_se=bool(se), has_intervals=bool(se or lower))
+    if any(1 < rows["truth"].nunique() <= len(rows) / REPEATS for rows in parts):
+        tell(
+            f"Warning: {truth} takes a few values within one scenario, so their results are averaged, and a size may "
+            "be mixed with a power. Name the columns that tell scenarios apart with --by."
+        )
+    with np.errstate(all="ignore"):
+        measured = _measures(
+            parts, Scoring(Target(TARGET), level, null), has_se=bool(se), has_intervals=bool(se or lower)
+        )
 
     at_null = [same(rows["truth"], null).all() for rows in parts]
     summary = with_size(pd.DataFrame(records).join(measured), null, at_null)
@@ -101,6 +112,33 @@ def summarize(
     if report:
         results.report()
     return results
+
+
+def _with_absent_replicates(
+    labels: pd.DataFrame, kept: pd.DataFrame, by: list[str], method: str, replicate: str | None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Scripts often write no row for a fit that failed. It is a failure all the same, where other methods show the gap.
+
+    A method that merely stops sooner than the others has no gap.
+    """
+    absent, uneven = [], False
+    for _, scenario in labels.groupby(by, observed=True) if by else [((), labels)]:
+        uneven |= scenario.groupby(method, observed=True).size().nunique() > 1
+        known = scenario.drop_duplicates(replicate) if replicate else scenario
+        for name, own in scenario.groupby(method, observed=True)[replicate] if replicate else ():
+            gaps = known[known[replicate].between(own.min(), own.max()) & ~known[replicate].isin(own)]
+            absent += [gaps.assign(**{method: pd.Categorical([name] * len(gaps), dtype=labels[method].dtype)})] * bool(
+                len(gaps)
+            )
+    if uneven and not replicate:
+        tell("Warning: the methods' numbers of rows differ. If failed fits have none, give --replicate to count them.")
+    if not absent:
+        return labels, kept
+    added = pd.concat(absent)
+    counts = ", ".join(f"{count:,} of {name}" for name, count in added.groupby(method, observed=True).size().items())
+    tell(f"Replicates that only other methods have count as failures: {counts}. Without --replicate they do not.")
+    failed = kept.loc[added.index, ["truth"]]
+    return pd.concat([labels, added], ignore_index=True), pd.concat([kept, failed], ignore_index=True)
 
 
 def _check(replicates: pd.DataFrame) -> None:

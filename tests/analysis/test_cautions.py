@@ -51,3 +51,9 @@ def test_an_imported_empirical_se_of_skewed_estimates_has_its_true_error():
     frame = pd.DataFrame({"b": np.random.default_rng(1).chisquare(1, n), "m": "m"})
     found = coverlab.summarize(frame, "o", truth=1, estimate="b", method="m", report=False).summary
     assert found.empirical_se_mcse[0] == pytest.approx(np.sqrt(2 * 14 / 4 / n), rel=0.1)
+
+
+def test_an_interval_of_no_width_is_no_certainty():
+    done = analysed([[1, 2, 3], [2, 1, 3], [3, 2, 1], [0, 2, 4]], methods="exact,cluster_bootstrap")
+    assert "It has no width" in done.intervals.note[0]
+    assert "3333333333" not in repr(done)

@@ -146,7 +146,7 @@ def test_a_studys_truth_and_all_that_shows_it(run, cli):
         repr(guessed.compare(guessed)),
         repr(guessed.replay(guessed.summary.scenario[0], 0)),
         guessed.report(1).read_text(encoding="utf-8"),
-        " ".join(reversed([text.get_text() for text in guessed.plot().texts])),
+        " ".join(text.get_text() for text in guessed.plot().texts),
         cli("check", "o/study.yaml")[2],
     ):
         assert "Warning: operator is taken for the part" in shown
@@ -154,5 +154,5 @@ def test_a_studys_truth_and_all_that_shows_it(run, cli):
 
     named = run("o", **study, part="item")  # what is stored for another part is not reused
     assert (row(named).truth, row(named).coverage, row(named).part) == (pytest.approx(100 * 0.02**0.5), 1, "item")
-    assert "The part is item." in named.table("latex")
+    assert "The part is the factor item." in named.table("latex")
     assert "part: operator -> item" in guessed.compare(named).changes

@@ -75,7 +75,7 @@ def test_its_part_and_its_sizes_are_worked_out():
         ["[0.0, 0.0]", "size"],
         ["[0.0, 1.0]", "power"],
     ]
-    assert "‡ The size is too high, so the power is overstated: satterthwaite" in repr(copied("one-way"))
+    assert "‡ Where the size is too high, the power is overstated: satterthwaite" in repr(copied("one-way"))
 
 
 def test_extending_it_says_that_the_part_is_another(capsys):

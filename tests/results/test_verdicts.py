@@ -9,6 +9,7 @@ from scipy import stats
 from support import row
 
 import coverlab
+from coverlab.formats import FIGURE_KINDS
 from coverlab.report.findings import findings
 from coverlab.results.verdicts import ErrorRate
 
@@ -134,3 +135,46 @@ def test_a_parameter_called_size_keeps_its_name(run):
     assert results.summary.coverlab_size.dropna().tolist() == pytest.approx([2 * stats.norm.cdf(-1)] * 2, abs=0.06)
     assert results.table(measure="size").count("*") == 3
     assert "was not made" not in results.report(1).read_text(encoding="utf-8")
+
+
+def test_a_size_speaks_only_for_its_own_design(run):
+    grids = [{"n1": 30, "difference": [0, 1]}, {"n1": 4, "difference": 1}]
+    grids = [grid | {"n2": 30, "sigma2_1": 9} for grid in grids]
+    results = run(model="two-sample", scenarios=grids, methods="pooled_t", replicates=100_000)
+    assert "size is unknown" in results.table(measure="power", where={"n1": 4})
+    assert "size is unknown" not in results.table(measure="power", where={"n1": 30})
+
+
+def test_a_method_that_always_fails_is_shown_with_that(run):
+    results = run(
+        scenarios=GRID | {"icc": [0, 0.5]},
+        targets="mu",
+        methods=["exact", t("never", 0.95, fails=1)],
+        keep_replicates=True,
+    )
+    assert "| [100%] |" in results.table()
+    for kind in FIGURE_KINDS.keys() - {"estimates", "size", "power"}:
+        assert "100% for never" in " ".join(text.get_text() for text in results.plot(kind).texts)
+
+
+def imported(frame, **arguments):
+    results = coverlab.summarize(
+        frame, "o", estimate="b", se="se", method="m", report=False, **{"truth": 0} | arguments
+    )
+    return results.summary.set_index("method"), next(findings(results.summary, results.parameters))
+
+
+def test_replicates_that_a_script_dropped_are_failures():
+    good = pd.DataFrame({"k": range(20_000), "b": np.random.default_rng(1).normal(size=20_000), "se": 1.0, "m": "good"})
+    dropper = good.assign(se=0.7, m="dropper").query("abs(b) < 1.3 or k in (0, 19999)")
+    rows, found = imported(pd.concat([good, dropper, good[:9000].assign(m="slow")]), replicate="k")
+    assert rows.failure_rate.to_dict() == pytest.approx({"dropper": 1 - len(dropper) / 20_000, "good": 0, "slow": 0})
+    assert found.having("falls short") == ["dropper"]
+
+
+def test_an_imported_method_that_lacks_a_scenario_does_not_hold(capsys):
+    good = pd.DataFrame({"n": np.repeat([1, 2], 20_000), "b": np.random.default_rng(1).normal(size=40_000), "se": 1.1})
+    _, found = imported(pd.concat([good.assign(m="good"), good[:20_000].assign(m="easy", se=1.05)]), by="n")
+    assert (found.narrowest, found.having("undecided")) == (["good"], ["easy"])
+    imported(good.assign(m="good"), truth="n")
+    assert "Name the columns that tell scenarios apart with --by" in capsys.readouterr().err

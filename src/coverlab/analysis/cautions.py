@@ -3,7 +3,7 @@
 import math
 
 from coverlab.methods.applying import Use
-from coverlab.models.base import Data, Target
+from coverlab.models.base import ROUNDING, Data, Target
 from coverlab.models.design_data import DesignData
 from coverlab.models.one_way_data import OneWayData
 
@@ -12,11 +12,15 @@ FEW_DF = 1  # below it, a χ² is so skewed that its mean lies far out in its ta
 
 def caution(use: Use, data: Data, target: Target, lower: float, upper: float, estimate: float) -> str | None:
     sentences = []
-    if estimate < lower or estimate > upper:
+    if max(lower - estimate, estimate - upper) > ROUNDING * abs(estimate):
         sentences.append(f"The interval does not hold its own estimate: {_cause(use, data, target)}.")
     if upper < target.space[0] or lower > target.space[1]:
         sentences.append(
             "It holds no value that is possible, so this data is unusual under the model, or the model is wrong."
+        )
+    elif upper - lower <= ROUNDING * abs(upper) < math.inf:
+        sentences.append(
+            "It has no width, as the data has no spread where the method looks for it: that is no certainty."
         )
     elif target.side == "both" and math.isinf(upper - lower):
         sentences.append("It is unbounded.")

@@ -32,9 +32,13 @@ def measurement_tables(
         tables["gauge"] = gauge_table(variances, part.term.name)
 
     others = ", ".join(variances.index.drop([part.term.name, RESIDUAL]))
-    notes = [f"The part is {part.name}, so the gauge targets' reproducibility is the variance of: {others}."]
+    notes = [f"The part is the factor {part.name}, so the gauge targets' reproducibility is the variance of: {others}."]
     if data.design.fixed:
         notes.append(f"No gauge target counts a fixed term: {', '.join(term.name for term in data.design.fixed)}.")
+    if any(term.name.casefold() == "part" for term in data.design.fixed):
+        notes.append(
+            f"Warning: a fixed factor cannot be the part, so {part.name} is. For a gauge study, write (1|part)."
+        )
     notes += part_warnings(part.name)
     if tables and (estimates < 0).any():
         notes.append(

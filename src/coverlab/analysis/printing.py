@@ -118,5 +118,9 @@ def _advice(row: Any, level: float) -> list[str]:
 
 def _digits(row: Any) -> int:
     """Five, or enough to tell the limits of a narrow interval far from 0 apart."""
-    gaps = [gap for gap in (row.upper - row.estimate, row.estimate - row.lower) if 0 < gap < math.inf]
+    gaps = [
+        gap
+        for gap in (row.upper - row.estimate, row.estimate - row.lower)
+        if 1e-15 * abs(row.estimate) < gap < math.inf
+    ]
     return min(16, max(5, 3 + math.ceil(math.log10(abs(row.estimate) / max(gaps))))) if gaps and row.estimate else 5

@@ -45,7 +45,7 @@ def check(study: str) -> None:
     click.echo(first_rows(list(table), table.to_numpy(object), 100, left=1))
     click.echo(f"\n{Table(['method', 'targets'], [[use.label, ', '.join(use.targets)] for use in checked.uses], 2)}")
     if checked.part:
-        click.echo(f"\nThe part is {printable(checked.part)}.")
+        click.echo(f"\nThe part is the factor {printable(checked.part)}.")
         for warning in part_warnings(checked.part):
             tell(printable(warning))
     if checked.left_out:

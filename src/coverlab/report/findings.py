@@ -15,6 +15,7 @@ class MethodFinding(NamedTuple):
     method: str
     verdict: str
     said: str
+    needs_replicates: bool
     lowest: str  # coverage, with failures as misses
     where: str
     fails: str
@@ -44,8 +45,8 @@ class Finding(NamedTuple):
             sentences = ["No method is shown to hold its level in every scenario."]
         else:
             sentences = ["No method holds its level in every scenario."]
-        if self.having(UNDECIDED):
-            sentences.append(f"More replicates are needed to judge {', '.join(self.having(UNDECIDED))}.")
+        if open_ones := [found.method for found in self.methods if found.needs_replicates]:
+            sentences.append(f"More replicates are needed to judge {', '.join(open_ones)}.")
         return " ".join(sentences)
 
 
@@ -53,7 +54,7 @@ def findings(summary: pd.DataFrame, parameters: Sequence[str]) -> Iterator[Findi
     intervals = summary[summary["coverage_unconditional"].notna()]
     names = varying(summary, parameters)
     for (target, level), rows in intervals.groupby(["target", "level"], sort=False):
-        standing = standings(rows)
+        standing = standings(rows, rows["scenario"].nunique())
         methods = [_of_method(own, standing.loc[method], names) for method, own in rows.groupby("method", sort=False)]
         yield Finding(target, level, methods, *narrowest(rows, standing), rows["scenario"].nunique())
 
@@ -65,6 +66,7 @@ def _of_method(rows: pd.DataFrame, standing: pd.Series, names: Sequence[str]) ->
     return MethodFinding(
         method=standing.name,
         verdict=standing["verdict"],
+        needs_replicates=bool(standing["needs_replicates"]),
         said=standing["said"],
         lowest=with_error(*printed(worst, "coverage_unconditional")[0]),
         where=", ".join(f"{name} = {plain(value)}" for name, value in setting.items() if pd.notna(value)),

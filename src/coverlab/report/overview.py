@@ -8,7 +8,7 @@ from coverlab.report import remarks
 from coverlab.report.digits import INTEGRATED_TO, coverage_text, errors, percent, printed, with_error
 from coverlab.report.findings import Finding, findings
 from coverlab.results import size
-from coverlab.results.verdicts import FALSE_ALARM, SLACK, UNDECIDED, off_level
+from coverlab.results.verdicts import FALSE_ALARM, SLACK, off_level
 from coverlab.text import Table, cell, printable
 
 LABELS = ("target", "method", "level", "verdict", "lowest at")
@@ -39,7 +39,7 @@ def overview(summary: pd.DataFrame, parameters: Sequence[str]) -> Iterator[Table
         notes.append(
             f"A method holds if in every scenario it is shown to miss or fail at most {1 + SLACK:g} α of the time."
         )
-    if any(finding.having(UNDECIDED) for finding in found.values()):
+    if any(method.needs_replicates for finding in found.values() for method in finding.methods):
         notes.append("Where that is undecided, more replicates will tell.")
     counted = "; 'low' counts such scenarios" if "low" in header else ""
     notes.append(f"* coverage significantly below the level, or size above α (binomial p < {FALSE_ALARM}){counted}")

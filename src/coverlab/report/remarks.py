@@ -50,9 +50,9 @@ def on_the_null(rows: pd.DataFrame) -> list[str]:
 def on_the_size(rows: pd.DataFrame, states: pd.Series) -> list[str]:
     """states: from `size.size_behind`, for these rows at least."""
     sentences = {
-        size.NOT_HELD: f"{NOT_HELD_MARK} The size is too high, so the power is overstated",
-        size.NOT_SHOWN: "The replicates are too few to show that the size is held",
-        size.NOT_STUDIED: "No scenario is at the null value, so the size is unknown",
+        size.NOT_HELD: f"{NOT_HELD_MARK} Where the size is too high, the power is overstated",
+        size.NOT_SHOWN: "In some designs the size is not yet shown to be held",
+        size.NOT_STUDIED: "The size is unknown where a design has no result at the null value",
     }
     found = states[rows.index]
     remarks = []

@@ -8,6 +8,7 @@ import pandas as pd
 
 from coverlab import checks
 from coverlab.errors import InputError, unknown
+from coverlab.formats import OF_RETURNED
 from coverlab.numerics.arrays import Ints
 from coverlab.results.columns import label_columns, own_name
 from coverlab.results.size import is_size
@@ -49,7 +50,10 @@ def having(rows: pd.DataFrame, measure: str) -> pd.DataFrame:
         return rows[is_size(rows)]
     if measure not in rows or f"{measure}_mcse" not in rows:
         raise InputError(unknown("measure", measure, [name for name in rows if f"{name}_mcse" in rows]))
-    rows = rows[rows[measure].notna().groupby([rows["target"], rows["method"]]).transform("any")]
+    applies = rows[measure].notna()
+    if measure in OF_RETURNED and applies.any():  # a method that always fails is shown, with that
+        applies |= (rows["failure_rate"] == 1) & applies.groupby(rows["target"]).transform("any")
+    rows = rows[applies.groupby([rows["target"], rows["method"]]).transform("any")]
     if rows.empty:
         raise InputError(f"no selected row has {measure}; select another target, method or measure")
     return rows

@@ -47,25 +47,23 @@ def too_high(rows: pd.DataFrame) -> pd.Series:
 def size_behind(summary: pd.DataFrame, parameters: Sequence[str]) -> pd.Series:
     """For each row with a power, one of the four states above; for the others, HELD.
 
-    A row goes by the rows at the null value with its design; if there is none, by all of its method's.
+    A row goes by those at the null value that differ from it in the effect alone, and so have its design.
     """
-    states = pd.Series(HELD, summary.index)
-    nulls, others = summary[is_size(summary)], summary[summary["power"].notna() & ~is_size(summary)]
-    found = np.select([rejections(nulls).verdicts() == HOLDS, too_high(nulls)], [HELD, NOT_HELD], NOT_SHOWN)
-    states[nulls.index] = found
-    null_groups = nulls.groupby(KEYS).groups
-    for key, powers in others.groupby(KEYS):
-        if key not in null_groups:
-            states[powers.index] = NOT_STUDIED
-            continue
-        sizes = nulls.loc[null_groups[key]]
-        # A parameter that sets the effect has no value in common between the two kinds of row.
-        design = [name for name in parameters if powers[name].isin(sizes[name]).any()]
-        worst = states[sizes.index].groupby(_designs(sizes, design)).max()
-        states[powers.index] = _designs(powers, design).map(worst).fillna(worst.max()).astype(int)
-    states[nulls.index] = HELD
-    return states
+    nulls, powers = summary[is_size(summary)], summary[summary["power"].notna() & ~is_size(summary)]
+    shown = np.select([rejections(nulls).verdicts() == HOLDS, too_high(nulls)], [HELD, NOT_HELD], NOT_SHOWN)
+    worst = pd.Series(np.nan, powers.index)
+    for effect in _possible_effects(parameters) if len(nulls) and len(powers) else ():
+        design = [*KEYS, *(name for name in parameters if name not in effect)]
+        by_design = pd.Series(shown).groupby(_designs(nulls, design).to_numpy()).max()
+        worst = np.fmax(worst, _designs(powers, design).map(by_design))
+    return worst.fillna(NOT_STUDIED).astype(int).reindex(summary.index, fill_value=HELD)
+
+
+def _possible_effects(parameters: Sequence[str]) -> list[set[str]]:
+    """Any one parameter; the two that each give σb²; or all the fixed effects."""
+    fixed = {name for name in parameters if name.startswith("effects_")}
+    return [*({name} for name in parameters), {"icc", "sigma2_b"}, fixed]
 
 
 def _designs(rows: pd.DataFrame, names: Sequence[str]) -> pd.Series:
-    return pd.util.hash_pandas_object(rows[["target", *names]], index=False)
+    return pd.util.hash_pandas_object(rows[list(names)], index=False)

@@ -72,9 +72,10 @@ def off_level(rows: pd.DataFrame) -> pd.Series:
     return pd.Series(-rate.off_alpha(), rows.index)
 
 
-def standings(rows: pd.DataFrame) -> pd.DataFrame:
+def standings(rows: pd.DataFrame, scenarios_due: int = 0) -> pd.DataFrame:
     """For rows of one target and level: each interval method's `verdict` over its scenarios, and how well it holds.
 
+    scenarios_due: a method that has fewer scenarios, as in imported results, is not shown to hold.
     `below`: it is shown to cover less than its level somewhere, if only within the slack.
     `said`: the verdict as it is shown, which tells of that.
     `charge`: the factor on its width for the coverage that it has not shown.
@@ -84,7 +85,9 @@ def standings(rows: pd.DataFrame) -> pd.DataFrame:
     verdicts = rate.verdicts()
     scenarios = rows.groupby("method")["method"].transform("size").to_numpy(float)
     by_row = {
-        "may_not_hold": verdicts != HOLDS,
+        "may_not_hold": (verdicts != HOLDS) | (scenarios < scenarios_due),
+        "incomplete": scenarios < scenarios_due,
+        "needs_replicates": (verdicts == UNDECIDED) & (rate.trials > 0),
         "falls_short": verdicts == FALLS_SHORT,
         "below": rate.at_least(FALSE_DEMOTION / scenarios) > (1 + NEGLIGIBLE) * rate.alpha,
         # A width goes as α^(−1/2) for tails as heavy as t(2)'s, and more slowly for lighter ones.
@@ -93,7 +96,9 @@ def standings(rows: pd.DataFrame) -> pd.DataFrame:
     worst = pd.DataFrame(by_row, rows.index).groupby(rows["method"], sort=False).max()
     verdict = np.select([worst["falls_short"], worst["may_not_hold"]], [FALLS_SHORT, UNDECIDED], HOLDS)
     said = np.where((verdict == HOLDS) & worst["below"], f"{HOLDS} within slack", verdict)
-    return worst[["below", "charge"]].assign(verdict=verdict, said=said)
+    said = np.where((verdict == UNDECIDED) & worst["incomplete"], f"{UNDECIDED}: scenarios missing", said)
+    worst["needs_replicates"] &= verdict == UNDECIDED
+    return worst[["below", "charge", "needs_replicates"]].assign(verdict=verdict, said=said)
 
 
 def charged_widths(rows: pd.DataFrame, standing: pd.DataFrame) -> pd.DataFrame:

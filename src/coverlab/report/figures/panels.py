@@ -98,8 +98,10 @@ class Panels:
                 entry.set_text(style.text(name) + (f" {NOT_HELD_MARK}" if name in request.overstated else ""))
         small: dict[str, Any] = {"ha": "right", "va": "bottom", "size": 6.5, "color": "0.35"}
         self.caption = self.figure.text(1 - 0.05 / width, (0.03 + self.footer) / total, caption.strip("; "), **small)
-        for k, line in enumerate(reversed(remarks)):
-            self.figure.text(1 - 0.05 / width, (0.03 + k * REMARK_LINE) / total, style.text(line), **small)
+        for k, line in enumerate(remarks, start=1):
+            self.figure.text(
+                1 - 0.05 / width, (0.03 + self.footer - k * REMARK_LINE) / total, style.text(line), **small
+            )
 
     def __iter__(self) -> Iterator[tuple[Axes, pd.DataFrame]]:
         return iter(self.parts)
