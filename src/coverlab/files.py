@@ -21,7 +21,7 @@ def read_bytes(path: str | os.PathLike[str], most: int) -> bytes:
         if path == "-":
             content = sys.stdin.buffer.read(most + 1)
         else:
-            with open(path, "rb") as file:
+            with open(os.path.expanduser(path), "rb") as file:
                 content = b"" if (large := os.fstat(file.fileno()).st_size > most) else file.read(most + 1)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {str(path)!r}: {getattr(error, 'strerror', error)}") from None

@@ -93,7 +93,7 @@ def _settings(metadata: dict[str, Any]) -> dict[str, Any]:
 
 def load(folder: str | os.PathLike[str]) -> Results:
     """Open a results folder."""
-    path = Path(folder)
+    path = Path(folder).expanduser()
     path = path.parent if path.name == layout.SUMMARY else path
     if not (path / layout.SUMMARY).is_file():
         unfinished = (path / layout.CHECKPOINT).is_file()

@@ -29,7 +29,7 @@ MARK = ".analysis"
 
 
 def write_analysis(analysis: "Analysis", out: str | os.PathLike[str]) -> Path:
-    folder = Path(out)
+    folder = Path(out).expanduser()
     if folder.exists() and not (folder / MARK).is_file() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{str(folder)!r} holds something else and will not be overwritten; choose another --out")
     layout.write(folder / MARK, b"")

@@ -55,7 +55,7 @@ def settings(_: click.Context | None, __: click.Parameter | None, pairs: tuple[s
 @contextmanager
 def writing(path: str) -> Iterator[Path]:
     try:
-        yield Path(path)
+        yield Path(path).expanduser()
     except OSError as error:
         raise InputError(f"cannot write {path!r}: {error.strerror or error}") from None
 

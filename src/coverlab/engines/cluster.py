@@ -1,13 +1,18 @@
 """Workers on a Dask cluster. Tasks carry all that they need, so no disk is shared."""
 
+import asyncio
 import itertools
+import logging
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from coverlab.engines.pool import Pool, WorkerLostError
-from coverlab.errors import InputError
+from coverlab.errors import CoverlabError, InputError
 
 T = TypeVar("T")
+PATIENCE = 15  # seconds
 
 
 class Cluster(Pool):
@@ -20,9 +25,13 @@ class Cluster(Pool):
             ) from None
         self._dask: Any = distributed
         try:
-            self._client = self._dask.Client(address, timeout=15, set_as_default=False)
+            self._client = self._dask.Client(address, timeout=PATIENCE, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"cannot reach a Dask scheduler at {address!r}: {error}") from None
+        # Dask logs its own tracebacks when a scheduler goes; we say what happened.
+        self._log = logging.getLogger("distributed.client")
+        self._log_level = self._log.level
+        self._log.setLevel(logging.CRITICAL)
         super().__init__(self._threads(), apart=True)
 
     def _threads(self) -> int:
@@ -38,11 +47,28 @@ class Cluster(Pool):
                 if running.is_empty():
                     return
                 yield next(running).result()
-        except (self._dask.KilledWorker, self._dask.client.FutureCancelledError, OSError) as error:
-            raise WorkerLostError(str(error)) from None
+        except CoverlabError:
+            raise
+        except (Exception, asyncio.CancelledError) as error:
+            if not self._is_reachable():
+                raise CoverlabError(
+                    "the Dask cluster has closed or cannot be reached. Finished work is kept: the same command goes on."
+                ) from None
+            if isinstance(error, self._dask.KilledWorker | CancelledError | asyncio.CancelledError | OSError):
+                raise WorkerLostError(str(error)) from None
+            raise
+
+    def _is_reachable(self) -> bool:
+        try:
+            self._client.sync(self._client.scheduler.identity, callback_timeout=PATIENCE)
+        except (Exception, asyncio.CancelledError):
+            return False
+        return bool(self._client.status == "running")
 
     def close(self) -> None:
-        self._client.close()
+        with suppress(Exception):
+            self._client.close(timeout=PATIENCE)
+        self._log.setLevel(self._log_level)
 
 
 class _Opaque:

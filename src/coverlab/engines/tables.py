@@ -98,7 +98,14 @@ def scenario_table(study: Study) -> pd.DataFrame:
     def column(value: Any) -> Any:
         return str(list(value)) if isinstance(value, list | tuple) else value
 
-    return pd.DataFrame([{"scenario": s.id} | {k: column(v) for k, v in s.values.items()} for s in study.scenarios])
+    rows = [{"scenario": s.id} | {k: column(v) for k, v in s.values.items()} for s in study.scenarios]
+    table = pd.DataFrame(rows)
+    for name in table.columns[table.dtypes == "object"]:
+        # A Parquet column has one type, so a parameter with several, as in [3, normal], becomes text.
+        values = [row.get(name) for row in rows]
+        if not all(value is None or isinstance(value, bool) for value in values):
+            table[name] = [None if value is None else str(value) for value in values]
+    return table
 
 
 def replicate_tables(ledger: Ledger, totals: Mapping[int, int]) -> Iterator[pa.Table]:

@@ -1,21 +1,23 @@
 """A results folder: whose it is, who is using it, and how its files are replaced."""
 
+import errno
 import os
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
 from coverlab.errors import CoverlabError, InputError
 from coverlab.results.checkpoint import is_checkpoint
 
 SUMMARY, FAILURES, STUDY = "summary.parquet", "failures.parquet", "study.yaml"
 HEADER = b"# Written by coverlab: the study behind these results, with its defaults filled in.\n"
-CHECKPOINT, LOCK = "checkpoint.bin", ".lock"
+CHECKPOINT, LOCK, SOFT_LOCK = "checkpoint.bin", ".lock", ".in-use"
 REPLICATES, PLUGINS = "replicates/part-0.parquet", "plugins"
 REPORT = "report.html"
+EARLIER = "earlier"  # results that a smaller study replaced
 DERIVED = ".derived"  # lists the figures and reports that coverlab wrote, to tell them from a user's
 
 
@@ -23,7 +25,7 @@ def check_is_ours(folder: Path) -> None:
     """A run may write to a new or empty folder, or to one that coverlab made."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{str(folder)!r} is a file; choose a folder with --out")
-    names = {path.name for path in folder.iterdir()} - {LOCK, ".DS_Store"} if folder.exists() else set()
+    names = {path.name for path in folder.iterdir()} - {LOCK, SOFT_LOCK, ".DS_Store"} if folder.exists() else set()
     if SUMMARY in names:
         from coverlab.results.parquet import NewerFormatError, read_about  # slow to import, and seldom needed
 
@@ -44,14 +46,16 @@ def check_is_ours(folder: Path) -> None:
 
 @contextmanager
 def claimed(folder: Path) -> Iterator[None]:
-    """Hold the folder. The operating system drops the lock with the process, so none is ever stale."""
-    lock = FileLock(folder / LOCK, timeout=0)
+    """Hold the folder. The operating system drops the lock with the process, if the file system has `flock`."""
     try:
         check_is_ours(folder)
         folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except Timeout:
-        raise InputError(f"{str(folder)!r} is in use by another run; wait for it, or choose another --out") from None
+        lock = _acquired(folder / LOCK)
+    except Timeout as held:
+        raise InputError(
+            f"{str(folder)!r} is in use by another run; wait for it, or choose another --out. If none is running, "
+            f"its file system keeps locks after their process has ended: delete {str(held.lock_file)!r}"
+        ) from None
     except OSError as error:
         raise InputError(f"cannot write to {str(folder)!r}: {error.strerror}") from None
     try:
@@ -63,6 +67,18 @@ def claimed(folder: Path) -> Iterator[None]:
         ) from None
     finally:
         lock.release()
+
+
+def _acquired(path: Path) -> BaseFileLock:
+    lock: BaseFileLock = FileLock(path, timeout=0)
+    try:
+        lock.acquire()
+    except (NotImplementedError, OSError) as error:
+        if getattr(error, "errno", errno.ENOSYS) not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
+            raise
+        lock = SoftFileLock(path.with_name(SOFT_LOCK), timeout=0)  # as on some clusters: the file itself is the lock
+        lock.acquire()
+    return lock
 
 
 def note_derived(folder: Path, names: Iterable[str]) -> None:

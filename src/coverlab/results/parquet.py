@@ -37,7 +37,8 @@ def to_bytes(frame: pd.DataFrame, about: Mapping[str, Any]) -> bytes:
 def read_about(path: Path) -> dict[str, Any]:
     """A file's metadata, if this release can read the file."""
     try:
-        about: dict[str, Any] = json.loads((pq.read_schema(path).metadata or {})[KEY])
+        with path.open("rb") as file:  # pyarrow would take a path such as run-12:30 for a URI
+            about: dict[str, Any] = json.loads((pq.read_schema(file).metadata or {})[KEY])
         newer = about["format_version"] > FORMAT_VERSION
     except (OSError, ValueError, KeyError, TypeError, pa.ArrowException):
         raise InputError(f"{str(path)!r} is damaged, or was not written by coverlab") from None
@@ -49,10 +50,11 @@ def read_about(path: Path) -> dict[str, Any]:
     return about
 
 
-def read_frame(path: Path) -> pd.DataFrame:
+def read_frame(path: Path, filters: list[tuple[str, str, Any]] | None = None) -> pd.DataFrame:
     try:
-        with pq.ParquetFile(path) as file:
-            return file.read().to_pandas(ignore_metadata=True)
+        with path.open("rb") as file:
+            table = pq.read_table(file, filters=filters) if filters else pq.ParquetFile(file).read()
+            return table.to_pandas(ignore_metadata=True)
     except (OSError, ValueError, pa.ArrowException):
         raise InputError(f"{str(path)!r} is damaged; run its study again to rewrite it") from None
 
