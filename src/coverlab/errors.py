@@ -13,6 +13,10 @@ class InputError(CoverlabError, ValueError):
     """A mistake in what the user gave. The command line exits with status 2."""
 
 
+class MethodError(InputError):
+    """A slip in how a method is written, which would give wrong numbers. It stops a run; an exception does not."""
+
+
 def unknown(what: str, name: object, known: Iterable[str]) -> str:
     """Say that `name` is not one of `known`, with the nearest match and the choices."""
     choices = [str(choice) for choice in known]

@@ -11,19 +11,21 @@ import pandas as pd
 from coverlab import checks
 from coverlab.analysis.cautions import caution
 from coverlab.analysis.printing import intervals_table
-from coverlab.engines.calling import Simulation, global_generators_kept
+from coverlab.engines.calling import Simulation
 from coverlab.engines.cells import Batches, Cell, cells
 from coverlab.engines.ledger import code_of
 from coverlab.engines.parcel import Parcel
 from coverlab.engines.sandbox import Sandboxed
 from coverlab.engines.tables import replicate_table
 from coverlab.errors import InputError, tell
-from coverlab.methods.answers import Answer, halved
 from coverlab.methods.applying import interval_records, shape_of
+from coverlab.models.streams import global_generators_kept
 from coverlab.plugins.catalog import is_built_in
 from coverlab.results.folder import REPLICATES
+from coverlab.results.parquet import read_frame
 from coverlab.roles import part_warnings
 from coverlab.study.reading import read_study
+from coverlab.study.study import Study
 from coverlab.text import Shown, Table, first_rows
 from coverlab.upgrading import stored_study
 
@@ -56,8 +58,13 @@ def replay(results: "Results", scenario: str, replicate: int) -> Replay:
         raise InputError("these results were not simulated by coverlab, so there is no replicate to replay")
     replicate = checks.named("replicate", checks.integer(0, total - 1), replicate)
     study = read_study(stored_study(results.metadata), folder=results.folder, lenient=True)
+    with study.plugins.active():
+        return _replay(results, study, scenario, replicate, total)
+
+
+def _replay(results: "Results", study: Study, scenario: str, replicate: int, total: int) -> Replay:
     for use in study.uses:
-        if results.metadata["code"].get(use.label) != code_of(use):
+        if results.metadata["code"].get(use.label) != code_of(study, use):
             tell(f"The code of {use.label} is not that of the stored run, so its intervals may differ.")
 
     (chosen,) = (s for s in study.scenarios if s.id == scenario)
@@ -79,14 +86,9 @@ def replay(results: "Results", scenario: str, replicate: int) -> Replay:
 def _records(simulation: Simulation, cell: Cell, k: int, total: int) -> Iterator[dict[str, Any]]:
     """A method is called on the replicate's whole batch, as it was in the run."""
     alone, target = simulation.data(k, k + 1), cell.scoring.target
-    batches = Batches.of(cell.use, simulation.model, simulation.scenario)
-
-    def attempt(a: int, b: int) -> Answer:
-        return simulation.watched(cell, simulation.data(a, b), a)
-
-    ((start, _, answer),) = halved(attempt, *next(batches.spans(batches.floor(k), total)), only=k)
+    start, answer = simulation.answer_for(cell, k, total)
     limits = np.full((3, *shape_of(alone, target)), np.nan) if answer.limits is None else answer.limits[:, k - start]
-    warned = answer.warnings and attempt(k, k + 1).warnings
+    warned = answer.warnings and simulation.watched(cell, alone, k).warnings
     truth = simulation.truth(target.name, k, k + 1)
     truths = [np.nan] if callable(truth) else np.ravel(truth).tolist()
     problem = answer.error or "; ".join(warned)
@@ -106,7 +108,7 @@ def first_replicates(results: "Results", row: pd.Series, most: int = 2000) -> pd
     """Of one row of the summary: those that were kept, or else made again, without running any plug-in."""
     if (results.folder / REPLICATES).is_file() and row["replicates"]:
         chosen = [(key, "=", row[key]) for key in ("scenario", "target", "method", "level")]
-        return pd.read_parquet(results.folder / REPLICATES, filters=[*chosen, ("replicate", "<", most)]).head(5 * most)
+        return read_frame(results.folder / REPLICATES, [*chosen, ("replicate", "<", most)]).head(5 * most)
     document = stored_study(results.metadata)
     entries = [m for m in document.get("methods", ()) if m["label"] == row["method"] and "file" not in m]
     try:

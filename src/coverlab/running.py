@@ -1,25 +1,31 @@
 """`run`: from a study to a results folder."""
 
 import os
-from collections.abc import Mapping
-from contextlib import closing, suppress
+from collections.abc import Iterable, Mapping
+from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from coverlab import checks
 from coverlab.engines.cluster import Cluster
+from coverlab.engines.dispatch import Dispatcher
+from coverlab.engines.freshness import Freshness
 from coverlab.engines.history import check_and_record
 from coverlab.engines.ledger import Ledger
 from coverlab.engines.monte_carlo import simulate
+from coverlab.engines.parcel import session_modules
 from coverlab.engines.pool import Pool
 from coverlab.engines.quadrature import integrated
-from coverlab.errors import InputError, tell
+from coverlab.engines.retrying import drop_passing_failures
+from coverlab.errors import tell
+from coverlab.plugins import reads
+from coverlab.plugins.imports import edited_since_import
 from coverlab.results import folder as layout
 from coverlab.results.checkpoint import Checkpoint
 from coverlab.roles import part_warnings
 from coverlab.study.reading import Source, read_study
 from coverlab.study.study import Study
-from coverlab.study.yaml_text import to_yaml
 from coverlab.text import printable
 
 if TYPE_CHECKING:
@@ -36,6 +42,7 @@ def run(
     replicates: int | None = None,
     scheduler: str | None = None,
     fresh: bool = False,
+    redo: str | Iterable[str] = (),
     report: bool = True,
     progress: bool = True,
 ) -> "Results":
@@ -46,82 +53,75 @@ def run(
     replicates: instead of the study's own.
     scheduler: the address of a Dask scheduler, whose workers then do the simulation.
     fresh: first remove the results that the folder holds.
+    redo: the labels of methods to recompute; the others' work is kept.
     report: whether to write report.html, with the figures and tables.
     """
     checked = read_study(study, replicates)
     jobs = None if jobs in (None, -1) else checks.named("jobs", checks.integer(1, 4096), jobs)
-    folder = Path("results", checked.name) if out is None else Path(out)
-    layout.check_is_ours(folder)  # at once, though the claim checks again: integrating can take a while
-    pool, (exact, reasons) = Pool.for_study(checked, jobs), integrated(checked)
-    for reason in reasons if progress else ():
-        tell(f"Simulating {reason}.")
-    for warning in part_warnings(checked.part) if checked.part else ():
+    labels = _labels_in(redo, checked)
+    named_folder = Path("results", checked.name) if out is None else Path(out).expanduser()
+    layout.check_is_ours(named_folder)  # at once, though the claim checks again: integrating can take a while
+    folder = named_folder.absolute() if checked.plugins.directory else named_folder
+    _warn(checked)
+    with checked.plugins.active():
+        pool = Pool.for_study(checked, jobs, anew=True)
+        exact, reasons = integrated(checked)
+        for reason in reasons if progress else ():
+            tell(f"Simulating {reason}.")
+        with closing(Cluster(scheduler) if scheduler else pool) as workers, layout.claimed(folder):
+            if fresh:
+                layout.remove_results(folder)
+            drawing = Pool(jobs, code=pool.code)
+            with (folder / layout.CHECKPOINT).open("a+b", buffering=0) as file:
+                ledger = Ledger(checked, Checkpoint(file), exact)
+                check_and_record(ledger, folder)
+                totals = _computed(ledger, workers, labels, progress)
+                # Of many workers, most would get no figure to draw.
+                with drawing.importing(DRAWING if report and drawing.workers <= 8 else ()):
+                    # pandas and pyarrow load only now, when the workers have finished.
+                    from coverlab.stored import load
+                    from coverlab.storing import store
+
+                    store(ledger, totals, folder)
+                    results = load(folder)
+            _tell_failures(results)
+            _tell_imprecision(results, checked)
+            if report:
+                from coverlab.reporting import write_report
+
+                write_report(results, drawing)
+    return replace(results, folder=named_folder)
+
+
+def _labels_in(redo: str | Iterable[str], study: Study) -> list[str]:
+    """Commas separate labels, unless the whole is one."""
+    known = [use.label for use in study.uses]
+    if isinstance(redo, str):
+        redo = [redo] if redo in known else [label.strip() for label in redo.split(",") if label.strip()]
+    return [checks.named("redo", checks.choice("label", *known), label) for label in redo]
+
+
+def _warn(study: Study) -> None:
+    for warning in part_warnings(study.part) if study.part else ():
         tell(printable(warning))
-    with closing(Cluster(scheduler) if scheduler else pool) as workers, layout.claimed(folder):
-        if fresh:
-            layout.remove_results(folder)
-        with (folder / layout.CHECKPOINT).open("a+b", buffering=0) as file:
-            ledger = Ledger(checked, Checkpoint(file), exact)
-            check_and_record(ledger, folder)
-            _tell_of_another_part(checked, folder)
-            totals, drawing = simulate(ledger, workers, progress), Pool(jobs, code=pool.code)
-            # Of many workers, most would get no figure to draw.
-            with drawing.importing(DRAWING if report and drawing.workers <= 8 else ()):
-                results = _store(ledger, totals, folder)
-        _tell_failures(results)
-        if checked.mcse and (short := results.summary["coverage_mcse"] > checked.mcse).any():
-            tell(f"{short.sum():,} rows reached {checked.replicates:,} replicates before an error of {checked.mcse:g}.")
-        if report:
-            from coverlab.reporting import write_report
-
-            write_report(results, drawing)
-    return results
+    for module in edited_since_import(session_modules(study)):
+        tell(
+            f"Warning: the module {module} differs from its file. The study runs it as this session has it; "
+            "if you edited the file, reload it."
+        )
 
 
-def _tell_of_another_part(study: Study, folder: Path) -> None:
-    if not (study.part and (folder / layout.SUMMARY).is_file()):
-        return
-    from coverlab.results.parquet import read_about  # slow to import
-    from coverlab.upgrading import stored_study
-
-    with suppress(InputError):  # a damaged summary is about to be replaced
-        before = stored_study(read_about(folder / layout.SUMMARY)).get("part")
-        if before not in (None, study.part):
-            tell(printable(f"The stored results took {before} for the part, and it is now {study.part}."))
-
-
-def _store(ledger: Ledger, totals: Mapping[int, int], folder: Path) -> "Results":
-    # pandas and pyarrow load only now, when the workers have finished.
-    from coverlab.engines.tables import summary_and_failures
-    from coverlab.results.parquet import provenance, to_bytes
-    from coverlab.stored import load
-
-    study = ledger.study
-    summary, failures = summary_and_failures(ledger, totals)
-    about = provenance(study=study.document, parameters=study.axes, code=ledger.codes)
-    layout.remove_derived(folder)  # they would show the results before these
-    for name, source in study.files.items():
-        layout.write(folder / layout.PLUGINS / name, source.encode())
-    _store_replicates(ledger, totals, folder, about)
-    layout.write(folder / layout.STUDY, layout.HEADER + to_yaml(study.document).encode())
-    layout.write(folder / layout.FAILURES, to_bytes(failures, about))
-    layout.write(folder / layout.SUMMARY, to_bytes(summary, about))
-    return load(folder)
-
-
-def _store_replicates(ledger: Ledger, totals: Mapping[int, int], folder: Path, about: Mapping[str, Any]) -> None:
-    import pyarrow.parquet as pq
-
-    from coverlab.engines.tables import REPLICATE_SCHEMA, replicate_tables
-    from coverlab.results.parquet import labelled
-
-    path = folder / layout.REPLICATES
-    if not ledger.study.keep_replicates:
-        path.unlink(missing_ok=True)  # an earlier run's would not match this summary; the checkpoint still has them
-        return
-    with layout.replacing(path) as partial, pq.ParquetWriter(partial, labelled(REPLICATE_SCHEMA, about)) as writer:
-        for table in replicate_tables(ledger, totals):
-            writer.write_table(table)
+def _computed(ledger: Ledger, workers: Pool, redo: list[str], progress: bool) -> Mapping[int, int]:
+    """Each scenario's number of replicates, once the checkpoint holds them all."""
+    reads.begin_run()
+    dispatcher = Dispatcher(ledger.study, workers)
+    try:
+        freshness = Freshness(ledger, dispatcher, redo)
+        drop_passing_failures(ledger, dispatcher, freshness.erratic)
+        return simulate(ledger, dispatcher, progress, freshness)
+    finally:
+        if workers.in_process:
+            ledger.study.allow_for_use()
 
 
 def _tell_failures(results: "Results") -> None:
@@ -129,3 +129,17 @@ def _tell_failures(results: "Results") -> None:
         first, count = rows.iloc[0], rows["count"].sum()
         what = f"failed on {count:,} intervals" if kind == "error" else f"warned in {count:,} calls"
         tell(f"{label} {what}. First, scenario {first.scenario}, replicate {first.first_replicate}: {first.message}")
+
+
+def _tell_imprecision(results: "Results", study: Study) -> None:
+    if study.mcse and (short := results.summary["coverage_mcse"] > study.mcse).any():
+        tell(f"{short.sum():,} rows reached {study.replicates:,} replicates before an error of {study.mcse:g}.")
+
+
+def always_raised(results: "Results") -> list[tuple[str, str]]:
+    """The methods and targets for which every replicate of every scenario ended in an exception."""
+    errors = (
+        results.failures[results.failures["kind"] == "error"].groupby(["method", "target"], sort=False)["count"].sum()
+    )
+    replicates = results.summary.groupby(["method", "target"])["replicates"].sum()
+    return [pair for pair, count in errors.items() if count == replicates[pair]]

@@ -24,6 +24,7 @@ from coverlab.results.scores import Scoring
 from coverlab.results.size import with_size
 from coverlab.results.tally import tally
 from coverlab.stored import Results, load
+from coverlab.storing import keep_what_is_lost
 
 TARGET = "theta"
 REPEATS = 5  # a truth that comes so often is a setting, and was not drawn
@@ -101,10 +102,11 @@ def summarize(
     at_null = [same(rows["truth"], null).all() for rows in parts]
     summary = with_size(pd.DataFrame(records).join(measured), null, at_null)
 
-    folder, about = Path(out), provenance(study=None, parameters=list(settings))
+    folder, about = Path(out).expanduser(), provenance(study=None, parameters=list(settings))
     if (folder / layout.STUDY).exists():
         raise InputError(f"{str(folder)!r} holds a study; choose another folder with --out")
     with layout.claimed(folder):
+        keep_what_is_lost(folder, summary, can_restore=False)
         layout.remove_derived(folder)
         layout.write(folder / layout.SUMMARY, to_bytes(summary, about))
         layout.write(folder / layout.REPLICATES, to_bytes(pd.concat(parts), about))

@@ -80,8 +80,7 @@ def test_an_exception_fails_only_its_own_replicates_and_is_shown_once(run, capsy
     ("function", "message"),
     [
         (lambda data, target, level: (data.mean + 1, data.mean), "lower limit is above"),
-        (lambda data, target, level: data.mean, "must return"),
-        (lambda data, target, level: (data.y, data.y), "one limit a replicate"),
+        (lambda data, target, level: None, "must return"),
         (lambda data, target, level: data.y.sort(), "read-only"),
         (lambda data, target, level: sys.exit(3), "SystemExit"),
     ],

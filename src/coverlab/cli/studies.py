@@ -21,12 +21,17 @@ from coverlab.text import Table, first_rows, printable
 @click.option("--no-report", is_flag=True, help="Write the tables only.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
 @click.option("--fresh", is_flag=True, help="First remove the results that the folder holds.")
-def run(study: str, no_report: bool, **arguments: Any) -> None:
-    """Run, resume or extend a study."""
+@click.option("--redo", default="", metavar="LABEL,...", help="Recompute these methods, and keep the rest.")
+def run(study: str, no_report: bool, **arguments: Any) -> int:
+    """Run, resume or extend a study. Exit 1 if a method raised on every replicate."""
     from coverlab import running
 
     results = running.run(study, report=not no_report, **arguments)
     click.echo(f"{results!r}\nResults are in {results.folder}")
+    broken = running.always_raised(results)
+    for label, target in broken:
+        tell(printable(f"Error: {label} raised on every replicate for {target}; `coverlab check` shows where."))
+    return 1 if broken else 0
 
 
 @click.command()

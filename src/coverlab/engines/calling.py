@@ -1,23 +1,33 @@
 """One call of a method on a batch of replicates. What it raises or warns of becomes data."""
 
-import random
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections import defaultdict
+from collections.abc import Hashable
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from coverlab.engines.cells import Cell
+from coverlab.engines.cells import Batches, Cell
 from coverlab.methods.answers import Answer, answer_of, halved
-from coverlab.methods.applying import apply, shape_of
+from coverlab.methods.applying import Applied, Use, applied, shape_of
+from coverlab.methods.slips import check_alone
 from coverlab.models.base import Data, Model, Scenario, Truth
-from coverlab.models.streams import Streams
+from coverlab.models.streams import Streams, seed_global_generators
 from coverlab.numerics.arrays import Floats
+from coverlab.plugins.catalog import is_built_in
+from coverlab.plugins.reads import Reads, watching
 from coverlab.results import families
 from coverlab.results.incidents import Incident, combined, pattern
 from coverlab.study.study import Study
+
+DATA = ""  # stands for the model among the methods' labels, none of which is empty
+PROBED_AT_ONCE = 4  # replicates
+
+# For each vectorised plug-in, the kinds of answer that this process has checked.
+_checked: WeakKeyDictionary[Use, set[Hashable]] = WeakKeyDictionary()
 
 
 class Outcome(NamedTuple):
@@ -41,6 +51,8 @@ class Simulation:
     content: float
     keep: bool = False  # the limits of a family's members, below its scores
     trace: bool = True  # whether an answer carries its traceback
+    probing: bool = False  # on a few replicates apart from the study's, to see whether a plug-in has changed
+    reads: dict[str, Reads] = field(default_factory=lambda: defaultdict(dict))  # by label, or DATA
     _truths: dict[str, float] = field(default_factory=dict)
     _warned: dict[tuple[Cell, str], int] = field(default_factory=dict)
 
@@ -50,10 +62,18 @@ class Simulation:
 
     @cached_property
     def streams(self) -> Streams:
+        if self.probing:
+            return Streams(self.seed, f"probe of {self.scenario.id}", PROBED_AT_ONCE)
         return Streams(self.seed, self.scenario.id)
 
+    @cached_property
+    def has_own_model(self) -> bool:
+        """Whether a plug-in draws the data."""
+        return not all(map(is_built_in, self.model.code(self.scenario.values)))
+
     def data(self, start: int, stop: int) -> Data:
-        return self.model.simulate(self.scenario.values, self.streams, start, stop)
+        with watching(self.reads[DATA]) if self.has_own_model else nullcontext():
+            return self.model.simulate(self.scenario.values, self.streams, start, stop)
 
     def truth(self, target: str, start: int, stop: int) -> Truth:
         if target not in self._truths:
@@ -80,30 +100,55 @@ class Simulation:
         scores = families.condensed(limits, truth, scoring.level, scoring.null, scoring.target.family == "simultaneous")
         return np.vstack([scores, np.moveaxis(limits, 2, 1).reshape(-1, stop - start)]) if self.keep else scores
 
-    def _attempt(self, cell: Cell, data: Data, start: int) -> Floats:
-        """The method's limits, or its exception."""
+    def _applied(self, cell: Cell, data: Data, seeded_at: int) -> Applied:
         method, scoring = cell.use.method, cell.scoring
         # Each target and level starts the stream afresh, and so does each variant of the method.
-        data.reseed(lambda: self.streams.generator(f"method {method.name}", start))
-        if not method.built_in:  # a plug-in that uses the global generators is reproducible too
-            seed = self.streams.key(f"method {method.name}", start)[0]
-            np.random.seed(seed)
-            random.seed(seed)
-        return apply(cell.use, data, scoring.target, scoring.level, self.content)
+        data.reseed(lambda: self.streams.generator(f"method {method.name}", seeded_at))
+        if not method.built_in:
+            seed_global_generators(self.streams.key(f"method {method.name}", seeded_at)[0])
+        return applied(cell.use, data, scoring.target, scoring.level, self.content)
+
+    def _attempt(self, cell: Cell, data: Data, start: int) -> Floats:
+        """The method's limits, or its exception."""
+        if cell.use.method.built_in:
+            return self._applied(cell, data, start).limits
+        with watching(self.reads[cell.use.label]):
+            limits, spread = self._applied(cell, data, start)
+            if data.replicates > 1:
+                self._check_once(cell, limits, spread, start)
+        return limits
+
+    def _check_once(self, cell: Cell, limits: Floats, spread: list[int], start: int) -> None:
+        def again(rows: slice, reseeded: bool) -> Floats:
+            return self._applied(cell, self.data(start + rows.start, start + rows.stop), start + reseeded).limits
+
+        kind = cell.scoring.target.name, limits[spread, 0].tobytes()
+        if kind not in _checked.setdefault(cell.use, set()):
+            check_alone(cell.use.label, limits, spread, again)
+            _checked[cell.use].add(kind)
 
     def watched(self, cell: Cell, data: Data, start: int) -> Answer:
         return answer_of(lambda: self._attempt(cell, data, start), self.trace)
+
+    def answer_for(self, cell: Cell, replicate: int, total: int) -> tuple[int, Answer]:
+        """The call that gave this replicate its answer in a study of `total`, and that call's first replicate."""
+        batches = Batches.of(cell.use, self.model, self.scenario)
+        batch = next(batches.spans(batches.floor(replicate), total))
+        ((start, _, answer),) = halved(lambda a, b: self.watched(cell, self.data(a, b), a), *batch, only=replicate)
+        return start, answer
 
     def _guarded(self, cell: Cell, data: Data, start: int) -> Outcome:
         def attempt(a: int, b: int) -> Answer:
             return self.watched(cell, data if b - a == data.replicates else self.data(a, b), a)
 
         outcomes = []
-        for a, b, (limits, error, warned, _) in halved(attempt, start, start + data.replicates):
-            incidents = [Incident(self._first_to_warn(cell, text, a, b), "warning", text, 1) for text in warned]
-            if limits is None:
+        for a, b, answer in halved(attempt, start, start + data.replicates):
+            incidents = [
+                Incident(self._first_to_warn(cell, text, a, b), "warning", text, 1) for text in answer.warnings
+            ]
+            if (limits := answer.limits) is None:
                 limits = np.full((3, 1, *shape_of(data, cell.scoring.target)[1:]), np.nan)
-                incidents.append(Incident(a, "error", error, 1))
+                incidents.append(Incident(a, "error", answer.error, 1))
             outcomes.append(Outcome(limits, incidents))
         return joined(outcomes)
 
@@ -118,14 +163,3 @@ class Simulation:
             start, stop = (start, middle) if key[1] in warned else (middle, stop)
         self._warned[key] = start
         return start
-
-
-@contextmanager
-def global_generators_kept() -> Iterator[None]:
-    """Give the caller's session its random state back."""
-    numpy_state, python_state = np.random.get_state(), random.getstate()
-    try:
-        yield
-    finally:
-        np.random.set_state(numpy_state)
-        random.setstate(python_state)

@@ -76,6 +76,10 @@ class Standardised:
         if not (same | ((found > 1e250) & (expected > 1e250))).all():  # either may have overflowed
             random = not np.array_equal(expected, self(t), equal_nan=True)
             raise NotIntegrable("it draws random numbers" if random else "it is not equivariant under shift and scale")
+        if not self.cell.use.method.built_in and not np.allclose(
+            self(t[1:9]), expected[:, 1:9], rtol=1e-6, equal_nan=True
+        ):
+            raise NotIntegrable("its limits for one data set depend on the others in a batch")
 
     @cached_property
     def breaks(self) -> Floats:

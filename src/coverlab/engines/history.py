@@ -1,13 +1,13 @@
 """What a folder was last run with: a study may be extended there, but not replaced by accident."""
 
-import json
 from pathlib import Path
 from typing import Any
 
 from coverlab.engines.ledger import Ledger
 from coverlab.errors import InputError, tell
+from coverlab.plugins.fingerprint import digest, own_source
+from coverlab.plugins.origins import computing_versions
 from coverlab.results import folder as layout
-from coverlab.results.checkpoint import Piece
 
 KEY = "history"
 
@@ -15,6 +15,7 @@ KEY = "history"
 def check_and_record(ledger: Ledger, folder: Path) -> None:
     study = ledger.study
     now = {"seed": study.seed, "model": study.model.name, "code": ledger.codes, "model_code": ledger.model_codes}
+    now |= {"release": digest(own_source(), computing_versions())}
     before = _last(ledger, folder)
     for key in ("seed", "model"):
         if before and str(before[key]).replace(" ", "") != str(now[key]).replace(" ", ""):
@@ -22,21 +23,23 @@ def check_and_record(ledger: Ledger, folder: Path) -> None:
                 f"{str(folder)!r} holds results with the {key} {before[key]}, not {now[key]}; "
                 "choose another --out, or replace them with --fresh"
             )
-    for label, code in ledger.codes.items():
-        if before.get("code", {}).get(label, code) != code:
+    changed = [label for label, code in ledger.codes.items() if before.get("code", {}).get(label, code) != code]
+    if changed and before.get("release") != now["release"]:
+        tell(f"coverlab or its libraries have changed since the last run; recomputing {', '.join(changed)}.")
+    else:
+        for label in changed:
             tell(f"The source or the options of {label} changed, so it is recomputed.")
     if any(before.get("model_code", {}).get(name, code) != code for name, code in ledger.model_codes.items()):
         tell("The source of the model or of a distribution changed, so its scenarios are recomputed.")
     if ledger.checkpoint.damaged:
         tell("Part of the checkpoint is damaged or cut short; that work is recomputed.")
     if now != before:
-        count = len(ledger.checkpoint.places(KEY))
-        ledger.checkpoint.add([Piece(KEY, count, count, json.dumps(now).encode())])
+        ledger.checkpoint.note(KEY, now)
 
 
 def _last(ledger: Ledger, folder: Path) -> dict[str, Any]:
-    if places := ledger.checkpoint.places(KEY):
-        return dict(json.loads(ledger.checkpoint.read(places[-1])))
+    if notes := ledger.checkpoint.notes(KEY):
+        return dict(notes[-1])
     if not (folder / layout.SUMMARY).is_file():
         return {}
     from coverlab.results.parquet import read_about  # slow to import

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from coverlab import checks
+from coverlab.engines.dispatch import Dispatcher
 from coverlab.engines.ledger import Ledger
 from coverlab.engines.monte_carlo import simulate
 from coverlab.engines.pool import Pool
@@ -38,6 +39,7 @@ def scratch_checkpoint() -> Iterator[Checkpoint]:
 def summary_of(document: Mapping[str, Any], jobs: int | None = 1, checkpoint: Checkpoint | None = None) -> pd.DataFrame:
     """checkpoint: shared by calls that extend each other's work."""
     study = read_study(document)
-    with nullcontext(checkpoint) if checkpoint else scratch_checkpoint() as store:
+    with nullcontext(checkpoint) if checkpoint else scratch_checkpoint() as store, study.plugins.active():
         ledger = Ledger(study, store, integrated(study)[0])
-        return summary_and_failures(ledger, simulate(ledger, Pool.for_study(study, jobs), show_progress=False))[0]
+        totals = simulate(ledger, Dispatcher(study, Pool.for_study(study, jobs)), show_progress=False)
+        return summary_and_failures(ledger, totals)[0]

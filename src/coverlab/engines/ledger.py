@@ -1,6 +1,8 @@
 """What a checkpoint holds of a study's cells, and what is still missing."""
 
 from bisect import bisect_left
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
 
 from coverlab.engines.calling import Outcome
 from coverlab.engines.cells import Batches, Cell, Span, cells, gaps, partners
@@ -17,38 +19,85 @@ from coverlab.study.study import Study
 
 # Raise these when a change to the built-in models' data, or to a tally's content, outdates stored work.
 DATA_VERSION, TALLY_VERSION = 1, 2
+REPAIRS = "repairs"  # the key of notes that name the limits of which some were dropped
 
 
-def code_of(use: Use) -> str:
-    return digest(fingerprint(use.method.function), fingerprint(sorted(use.options.items())))
+def code_of(study: Study, use: Use) -> str:
+    return digest(study.code_key(use.method.function), fingerprint(sorted(use.options.items())).key)
 
 
 class Ledger:
-    """Scenarios and cells go by their positions in the study."""
+    """Scenarios and cells go by their positions in the study.
+
+    A key holds all that is known to decide a record, and a generation for what only a plug-in's behaviour shows.
+    """
 
     def __init__(self, study: Study, checkpoint: Checkpoint, integrated: Rows) -> None:
         self.integrated = integrated  # these rows need no tally
         self.study, self.checkpoint, self.cells = study, checkpoint, cells(study)
-        self.codes = {use.label: code_of(use) for use in study.uses}
+        self.codes = {use.label: code_of(study, use) for use in study.uses}
         self.partners = partners(study, self.cells)
-        data = DATA_VERSION, study.seed, study.model.name.replace(" ", "")
-        functions = {function for scenario in study.scenarios for function in study.model.code(scenario.values)}
-        drawing = {function: "" if is_built_in(function) else fingerprint(function) for function in functions}
-        self.model_codes = {getattr(function, "__name__", ""): code for function, code in drawing.items()}
+        drawing = [[f for f in study.model.code(s.values) if not is_built_in(f)] for s in study.scenarios]
+        self.model_codes = {getattr(f, "__name__", ""): study.code_key(f) for functions in drawing for f in functions}
+        # For each scenario, the code of the plug-ins that draw its data; empty if none does.
+        self.data_codes = [digest(*map(study.code_key, functions)) if functions else "" for functions in drawing]
+        self._repairs = Counter(checkpoint.notes(REPAIRS))
+        self._truths: dict[tuple[int, str], float] = {}
+        self.set_generations({})
+
+    def set_generations(self, generations: Mapping[str, str]) -> None:
+        """By the code of a method or of a model."""
+        self.generations = generations
+        data = DATA_VERSION, self.study.seed, self.study.model.name.replace(" ", "")
         self._scenarios = [
-            digest(data, sorted(s.values.items()), [drawing[f] for f in study.model.code(s.values)])
-            for s in study.scenarios
+            digest(data, sorted(scenario.values.items()), code, generations.get(code, ""))
+            for scenario, code in zip(self.study.scenarios, self.data_codes, strict=True)
         ]
-        self._limits = [self._limits_digest(cell) for cell in self.cells]
-        self._tallies = [
-            digest(
-                TALLY_VERSION, self._limits[k], cell.scoring.null, k in self.partners and self._limits[self.partners[k]]
-            )
-            for k, cell in enumerate(self.cells)
+        self._calls = list(map(self._call_digest, self.cells))
+        self._limits = [
+            digest(call, generations.get(self.codes[cell.use.label], ""))
+            for call, cell in zip(self._calls, self.cells, strict=True)
         ]
 
     def key(self, scenario: int, cell: int, limits: bool) -> str:
-        return self._scenarios[scenario] + (self._limits if limits else self._tallies)[cell]
+        if limits:
+            return self._scenarios[scenario] + self._limits[cell]
+        # A tally that is paired with the baseline goes with the baseline's limits, as they are since their last repair.
+        baseline = self.key(scenario, self.partners[cell], limits=True) if cell in self.partners else ""
+        scoring = self._truth(scenario, cell), self.cells[cell].scoring.null, baseline, self._repairs[baseline]
+        return self._scenarios[scenario] + digest(TALLY_VERSION, self._limits[cell], *scoring)
+
+    def call_key(self, scenario: int, cell: int | None) -> str:
+        """Of a cell's calls, whatever the method's generation; or, for no cell, of the scenario's data."""
+        return self._scenarios[scenario] + ("" if cell is None else self._calls[cell])
+
+    def drop(self, scenario: int, cell: int, is_spoilt: Callable[[list[Incident]], bool]) -> None:
+        """A cell's tallies and limits that have such incidents."""
+        self.checkpoint.note(REPAIRS, key := self.key(scenario, cell, limits=True))
+        for limits in (True, False):
+            places = [place for place, incidents in self.incidents(scenario, cell, limits) if is_spoilt(incidents)]
+            self.checkpoint.drop(self.key(scenario, cell, limits), places)
+        self._repairs[key] += 1
+
+    def incidents(self, scenario: int, cell: int, limits: bool) -> Iterator[tuple[Place, list[Incident]]]:
+        for place in self.checkpoint.places(self.key(scenario, cell, limits)):
+            yield place, (unpack_limits if limits else unpack_tally)(self.checkpoint.read(place))[1]
+
+    def made_with(self, scenario: int, cell: int, total: int) -> list[dict[str, str]]:
+        """The versions behind a row: of its tallies, and of the stored limits that went into them."""
+        limits = (place for _, place in self._limit_places(scenario, cell, (0, total)))
+        return list(map(self.checkpoint.made_with, [*limits, *self._tally_places(scenario, cell, total)]))
+
+    def _truth(self, scenario: int, cell: int) -> float | None:
+        """Only where a plug-in has a hand in the row: the built-in truths are in a built-in method's code."""
+        if self.cells[cell].use.method.built_in and not self.data_codes[scenario]:
+            return None
+        target = self.cells[cell].scoring.target.name
+        if (scenario, target) not in self._truths:
+            self._truths[scenario, target] = self.study.model.truth(
+                target, self.scenario(scenario).values, self.study.content
+            )
+        return self._truths[scenario, target]
 
     def simulated(self, scenario: int) -> list[int]:
         return [cell for cell in range(len(self.cells)) if (scenario, cell) not in self.integrated]
@@ -106,12 +155,10 @@ class Ledger:
                 position = stop
         return chosen
 
-    def _limits_digest(self, cell: Cell) -> str:
+    def _call_digest(self, cell: Cell) -> str:
         use, target = cell.use, cell.scoring.target.name
         content = self.study.content if target.endswith("tolerance") or "content" in use.method.keywords else None
         calling = use.method.name, use.batch, use.method.raw, use.method.test
         family = (cell.scoring.null, self.study.keep_replicates) if cell.scoring.target.family else None
         part = self.study.model.part_in(target)
-        return digest(
-            self.codes[use.label], calling, target, cell.scoring.level, content, family, *filter(None, [part])
-        )
+        return digest(self.codes[use.label], calling, target, cell.scoring.level, content, family, part)

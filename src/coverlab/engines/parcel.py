@@ -1,41 +1,98 @@
-"""A study as it travels to another process or machine."""
+"""A study as it travels to another process or machine, which makes sure that it has the very same code."""
 
+import os
 import sys
+import uuid
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 from importlib.machinery import PathFinder
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cloudpickle
 
 from coverlab.errors import CoverlabError
-from coverlab.plugins import files
-from coverlab.plugins.fingerprint import own_source
+from coverlab.plugins import files, reads
+from coverlab.plugins.fingerprint import Fingerprint, fingerprint, own_source
+from coverlab.plugins.imports import edited_since_import, forget_own_modules
+from coverlab.plugins.origins import package_of
 from coverlab.study.study import Study
 
 
 class Parcel(NamedTuple):
     plugins: tuple[files.PluginFile, ...]  # to be run before the rest can be opened
-    pickled: bytes
+    pickles: tuple[bytes, ...]  # the session's modules by name; then whole, for a worker that imports other code
+    expected: tuple[Fingerprint, ...]  # of the outside functions
+    edited: tuple[str, ...]  # modules of which the session has an older version than the file
     release: str
+    directory: str
+    token: str  # a worker that stays for another run must open that run's parcel anew
 
     @classmethod
     def of(cls, study: Study) -> "Parcel":
-        for name in {str(getattr(function, "__module__", "")) for function in study.functions} & sys.modules.keys():
-            # A module that a worker could not import, such as a test runner's, must travel whole.
-            if not (name.startswith("coverlab") or name == "__main__" or PathFinder.find_spec(name.partition(".")[0])):
-                cloudpickle.register_pickle_by_value(sys.modules[name])
-        try:
-            pickled = cloudpickle.dumps(replace(study, scenarios=(), document={}, plugins=()))
-        except Exception as error:
-            raise CoverlabError(f"a plug-in cannot be sent to the workers ({error}); put it in a file") from None
-        return cls(study.plugins, pickled, own_source())
+        functions = study.outside_functions
+        contents = replace(study, scenarios=(), document={}, plugins=files.Installed()), functions
+        modules = session_modules(study)
+        # A module that a worker could not import, such as a test runner's, must travel whole.
+        homeless = {name for name in modules if not PathFinder.find_spec(package_of(name))}
+        pickles, problem = [], None
+        for whole in dict.fromkeys([frozenset(homeless), frozenset(modules)]):
+            try:
+                pickles.append(_pickled(contents, whole))
+            except Exception as error:
+                problem = problem or error
+        if not pickles:
+            raise CoverlabError(f"a plug-in cannot be sent to the workers ({problem}); put it in a file")
+        expected = tuple(study.fingerprints[function] for function in functions)
+        edited = tuple(edited_since_import(modules))
+        directory = study.plugins.started_in or os.getcwd()
+        return cls(study.plugins.files, tuple(pickles), expected, edited, own_source(), directory, uuid.uuid4().hex)
+
+
+def session_modules(study: Study) -> set[str]:
+    """The user's modules that a study's functions reach, apart from those of its plug-in files."""
+    functions = [function for function in study.outside_functions if function not in study.plugins.fingerprints]
+    reached = {name for function in functions for name in study.fingerprints[function].modules}
+    return (reached & sys.modules.keys()) - {"__main__", *study.plugins.modules}
+
+
+def _pickled(contents: Any, whole: Iterable[str]) -> bytes:
+    modules = [sys.modules[name] for name in set(whole) - cloudpickle.list_registry_pickle_by_value()]
+    for module in modules:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return bytes(cloudpickle.dumps(contents))
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
 
 
 @lru_cache(maxsize=1)
 def opened(parcel: Parcel) -> Study:
     if parcel.release != own_source():
         raise CoverlabError("a worker has another version of coverlab; install the same one everywhere")
-    files.install(parcel.plugins)
-    study: Study = cloudpickle.loads(parcel.pickled)
-    return study
+    if parcel.expected:
+        with suppress(OSError):  # on another machine, it may not be there
+            os.chdir(parcel.directory)
+        forget_own_modules()
+        reads.begin_run()
+    files.run(parcel.plugins)
+    usable, problem = [], "its code differs"
+    for pickled in parcel.pickles:
+        try:
+            study, functions = cloudpickle.loads(pickled)
+        except Exception as error:
+            problem = f"{type(error).__name__}: {error}"
+            continue
+        pairs = list(zip(map(fingerprint, functions), parcel.expected, strict=True))
+        if all(found.whole == expected.whole for found, expected in pairs):
+            return study  # type: ignore[no-any-return]
+        # A value such as the time of import differs between processes, and does no harm.
+        usable += [study] * (all(found.code <= expected.code for found, expected in pairs) and not parcel.edited)
+    if usable:
+        return usable[-1]  # type: ignore[no-any-return]
+    raise CoverlabError(
+        f"a worker cannot run the plug-ins as this session has them ({problem}). If you have edited a module since "
+        "importing it, reload it or restart Python; on a cluster, give every machine the same files"
+    )

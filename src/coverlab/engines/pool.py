@@ -1,6 +1,7 @@
 """The joblib workers."""
 
 import os
+import uuid
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
@@ -10,10 +11,9 @@ from typing import Any, TypeVar
 
 from joblib import Parallel, cpu_count, delayed
 
-from coverlab.engines.sandbox import leave_with
+from coverlab.engines.sandbox import start_worker
 from coverlab.errors import CoverlabError
-from coverlab.plugins.catalog import is_built_in
-from coverlab.plugins.fingerprint import fingerprint
+from coverlab.plugins.fingerprint import digest
 from coverlab.study.study import Study
 
 T = TypeVar("T")
@@ -33,9 +33,11 @@ class Pool:
         self.in_process = self.workers == 1 and not apart
 
     @classmethod
-    def for_study(cls, study: Study, jobs: int | None) -> "Pool":
-        outside = sorted(fingerprint(function) for function in study.functions if not is_built_in(function))
-        return cls(jobs, bool(study.plugins) or any("timeout" in use.options for use in study.uses), "".join(outside))
+    def for_study(cls, study: Study, jobs: int | None, anew: bool = False) -> "Pool":
+        """anew: plug-ins get new workers in any case, which have the environment and the libraries as they now are."""
+        outside = sorted(study.fingerprints[function].key for function in study.outside_functions)
+        code = digest(outside, uuid.uuid4() if anew else None) if outside else ""
+        return cls(jobs, bool(study.plugins.files) or any("timeout" in use.options for use in study.uses), code)
 
     def map(self, function: Callable[..., T], arguments: Iterable[tuple[Any, ...]]) -> Iterator[T]:
         """Results as they arrive. Other processes begin at once, and arguments are taken only as they come free."""
@@ -49,7 +51,7 @@ class Pool:
             pre_dispatch=1 if self.workers == 1 else self.workers + 1,
             return_as="generator_unordered",
             max_nbytes=None,
-            initializer=leave_with,
+            initializer=start_worker,
             initargs=(os.getpid(), self.code),
         )
         with _losses_named():

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from coverlab.engines.calling import global_generators_kept
 from coverlab.engines.cells import Cell, cells, partners
 from coverlab.engines.equivariant import NotIntegrable, Standardised
 from coverlab.engines.integrating import Integral
 from coverlab.errors import InputError
 from coverlab.models.balanced import Balanced
 from coverlab.models.one_way import OneWay
+from coverlab.models.streams import global_generators_kept
 from coverlab.numerics.quantiles import f_quantile
 from coverlab.study.study import Study
 

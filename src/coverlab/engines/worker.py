@@ -1,6 +1,5 @@
 """What a worker does with a task. It imports neither pandas nor Matplotlib, and writes no file."""
 
-import threading
 import time
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
@@ -9,14 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coverlab.engines.calling import Outcome, global_generators_kept, joined
-from coverlab.engines.cells import Batches, Span, blocks, cells, gaps, partners
-from coverlab.engines.parcel import Parcel, opened
+from coverlab.engines.calling import Outcome, joined
+from coverlab.engines.cells import Batches, Span, blocks, gaps, partners
+from coverlab.engines.parcel import Parcel
+from coverlab.engines.probes import check_answers
 from coverlab.engines.sandbox import Sandboxed
+from coverlab.engines.setting import setting_for
 from coverlab.methods.applying import Use
 from coverlab.models.base import Scenario
 from coverlab.models.streams import BLOCK
 from coverlab.numerics.arrays import Floats
+from coverlab.plugins.origins import computing_versions
+from coverlab.plugins.reads import Reads
 from coverlab.results import tally
 from coverlab.results.checkpoint import pack_limits, pack_tally
 from coverlab.results.incidents import Incident, combined
@@ -24,7 +27,7 @@ from coverlab.study.study import Study
 
 DEADLINE = 3.0  # seconds after which a task hands in what it has; the rest is planned again
 
-_ONE_AT_A_TIME = threading.RLock()  # warnings and global generators are shared by a Dask worker's threads
+_verified: set[str] = set()  # the tokens of the parcels whose plug-ins answer here as they should
 
 Parts = list[tuple[int, Outcome]]  # runs of replicates, each with its first
 
@@ -40,6 +43,11 @@ class Job(NamedTuple):
     known: Mapping[int, Parts] = {}
 
 
+class Task(NamedTuple):
+    jobs: list[Job]
+    first_answers: tuple[Scenario, Mapping[int, Floats]] | None = None  # of the plug-ins, when they were probed
+
+
 class Work(NamedTuple):
     scenario: int
     cell: int
@@ -53,26 +61,27 @@ class Done:
     """A task's results, and for each method's label the intervals computed and the seconds that they took."""
 
     work: list[Work] = field(default_factory=list)
-    labels: set[str] = field(default_factory=set)
     intervals: Counter[str] = field(default_factory=Counter)
     seconds: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
+    reads: list[tuple[int, str, Reads]] = field(default_factory=list)  # the files opened, by scenario and label
+    versions: Mapping[str, str] = field(default_factory=computing_versions)
 
 
-def work(sent: Study | Parcel, jobs: list[Job], suspicious: bool = False) -> Done:
-    study, parcel = (opened(sent), sent) if isinstance(sent, Parcel) else (sent, None)
-    all_cells = cells(study)
-    paired = partners(study, all_cells)
-    done = Done(labels={all_cells[cell].use.label for job in jobs for cell in job.cells})
+def work(sent: Study | Parcel, task: Task, suspicious: bool) -> Done:
     # Freeing one large array raises glibc's thresholds, so that it stops returning each block's arrays to the
     # kernel and faulting them in again.
     np.empty(2**21)
-    with _ONE_AT_A_TIME, global_generators_kept():
+    with setting_for(sent, suspicious) as setting:
+        if task.first_answers and isinstance(sent, Parcel) and sent.token not in _verified:
+            check_answers(setting, *task.first_answers)
+            _verified.add(sent.token)
+        paired = partners(setting.study, setting.cells)
+        done = Done()
         deadline = time.perf_counter() + DEADLINE
-        for job in jobs:
-            simulation = Sandboxed.of(
-                study, job.scenario, trace=False, parcel=parcel, cells=all_cells, suspicious=suspicious
-            )
+        for job in task.jobs:
+            simulation = setting.simulation(job.scenario)
             _Doing(job, simulation, paired, done, deadline).run()
+            done.reads += [(job.index_, label, reads) for label, reads in simulation.reads.items() if reads]
             if time.perf_counter() > deadline:
                 break
     return done

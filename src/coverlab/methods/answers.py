@@ -1,8 +1,11 @@
 """A method's answer as data: its limits, or what it raised; and what it warned of."""
 
+import re
 import traceback
 import warnings
 from collections.abc import Callable, Iterator
+from itertools import dropwhile
+from pathlib import Path
 from typing import NamedTuple
 
 from coverlab.errors import CoverlabError
@@ -14,6 +17,7 @@ class Answer(NamedTuple):
     error: str
     warnings: list[str]
     traceback: str
+    overran: bool = False  # its time limit
 
 
 def answer_of(call: Callable[[], Floats], trace: bool = False) -> Answer:
@@ -25,8 +29,13 @@ def answer_of(call: Callable[[], Floats], trace: bool = False) -> Answer:
         except CoverlabError:
             raise
         except (Exception, SystemExit) as raised:
-            error, lines = _described(raised), traceback.format_exc() if trace else ""
+            error, lines = _described(raised), _traceback(raised) if trace else ""
     return Answer(limits, error, list(dict.fromkeys(_described(warning.message) for warning in caught)), lines)
+
+
+def is_mishap(error: str) -> bool:
+    """Whether a process died or ran out of time, rather than a method raising something."""
+    return bool(re.match(r"Crash: |TimeoutError: .* passed its time limit|RError: R ended without", error))
 
 
 def halved(
@@ -44,6 +53,14 @@ def halved(
     for a, b in ((start, middle), (middle, stop)):
         if only is None or a <= only < b:
             yield from halved(attempt, a, b, only)
+
+
+def _traceback(raised: BaseException) -> str:
+    """From where the method's own code begins."""
+    frames = traceback.TracebackException.from_exception(raised)
+    ours = str(Path(__file__).parents[1])
+    frames.stack[:] = list(dropwhile(lambda frame: frame.filename.startswith(ours), frames.stack)) or frames.stack[-1:]
+    return "".join(frames.format())
 
 
 def _described(problem: BaseException | str) -> str:

@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from coverlab.methods.registry import COMMON_OPTIONS, Method
+from coverlab.methods.slips import check_first_axis, stacked
+from coverlab.methods.views import View, protected
 from coverlab.models.base import Data, Model, Target
 from coverlab.models.streams import BLOCK
 from coverlab.numerics.arrays import Floats
@@ -37,18 +39,39 @@ class Use:
         return not self.method.built_in or (callable(self.method.batch) and self.batch < BLOCK)
 
 
+class Applied(NamedTuple):
+    limits: Floats  # rows lower, upper and estimate, with a column a replicate
+    spread: list[int]  # the rows for which the method gave one number for the whole batch
+
+
 def apply(use: Use, data: Data, target: Target, level: float, content: float) -> Floats:
-    """Rows lower, upper and estimate, with a column a replicate. A test's p-value stands in for both limits."""
-    method = use.method
-    arguments = use.arguments | ({"content": content} if "content" in method.keywords else {})
-    # NaN and infinite limits are how built-in methods answer where a formula breaks down.
-    with np.errstate(all="ignore" if method.built_in else None):
-        answer = method.function(_Single(data) if use.batch is False else data, target.name, level, **arguments)
-        limits = _stacked((answer, answer) if method.test else answer, shape_of(data, target), use.batch is False)
+    """A test's p-value stands in for both limits."""
+    return applied(use, data, target, level, content).limits
+
+
+def applied(use: Use, data: Data, target: Target, level: float, content: float) -> Applied:
+    method, shape = use.method, shape_of(data, target)
+
+    def call(seen: Any) -> Any:
+        arguments = use.arguments if method.built_in else protected(use.arguments)
+        answer = method.function(seen, target.name, level, **arguments, **given_content)
+        return (answer, answer) if method.test else answer
+
+    given_content = {"content": content} if "content" in method.keywords else {}
+    if method.built_in:
+        with np.errstate(all="ignore"):  # NaN and infinite limits are how they answer where a formula breaks down
+            limits, spread = stacked(call(data), shape, use.label, single=False)
+    elif use.batch is False:
+        limits, spread = stacked(call(View(data, use, 0)), shape, use.label, single=True)
+    else:
+        limits, spread = stacked(call(View(data, use)), shape, use.label, single=False)
+        if data.replicates == 1 and {0, 1} <= set(spread) and use.batch is True:
+            check_first_axis(lambda rows: call(View(data, (use, object()), rows)), data, use.label)
+
     if method.test:
         if ((limits[0] < 0) | (limits[0] > 1)).any():
             raise ValueError("a test must return p-values from 0 to 1")
-        return limits
+        return Applied(limits, spread)
     if target.side == "lower":
         limits[1] = np.inf
     elif target.side == "upper":
@@ -57,45 +80,11 @@ def apply(use: Use, data: Data, target: Target, level: float, content: float) ->
         raise ValueError("the lower limit is above the upper limit")
     if use.options.get("truncate"):
         np.clip(limits, *target.space, out=limits)
-    return limits
+    return Applied(limits, spread)
 
 
 def shape_of(data: Data, target: Target) -> tuple[int, ...]:
     return (data.replicates, len(data.members(target.name))) if target.family else (data.replicates,)
-
-
-def _stacked(answer: Any, shape: tuple[int, ...], single: bool) -> Floats:
-    # A vectorised method's bare array could be (replicates, 2) or (2, replicates).
-    sequence = isinstance(answer, tuple | list) or (single and isinstance(answer, np.ndarray) and answer.ndim > 0)
-    if not sequence or len(answer) not in (2, 3):
-        raise TypeError("a method must return (lower, upper) or (lower, upper, estimate)")
-    limits = np.empty((3, *shape))
-    if len(answer) == 2:
-        limits[2] = np.nan
-    for row, part in enumerate(answer):
-        values = np.asarray(np.ma.filled(part.astype(float), np.nan) if np.ma.isMaskedArray(part) else part)
-        if values.dtype.kind not in "fiuO":
-            raise TypeError(f"limits must be real numbers, not {values.dtype}")
-        if values.shape not in ((), shape, shape[1:] if single else shape):
-            raise ValueError(
-                f"a method must return one limit a replicate, not an array of {values.ndim} dimensions "
-                "or of another length; use batch=False to get one data set at a time"
-            )
-        limits[row] = values.astype(float, copy=False)
-    return limits
-
-
-class _Single:
-    """The only data set of a batch, without the replicate axis."""
-
-    def __init__(self, data: Data) -> None:
-        self._data = data
-
-    def __getattr__(self, name: str) -> Any:
-        value = getattr(self._data, name)
-        if name not in self._data.per_replicate:
-            return value
-        return {key: rows[0] for key, rows in value.items()} if isinstance(value, dict) else value[0]
 
 
 def interval_records(use: Use, model: Model, data: Data, target: str, limits: Floats) -> list[dict[str, Any]]:

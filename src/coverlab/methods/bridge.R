@@ -1,25 +1,128 @@
 # Serves one user's R function to coverlab. Each request is a line of R; each reply line starts with a mark.
-local({
-  input <- file("stdin", "r", encoding = "UTF-8")
-  user <- new.env(parent = globalenv())
-  reply <- function(kind, text) cat("\n@coverlab ", kind, " ", gsub("[\r\n]+", " ", text), "\n", sep = "")
-  while (length(request <- readLines(input, n = 1))) {
-    tryCatch(
+local(envir = new.env(parent = baseenv()), {
+  bridge <- environment()
+  for (locale in c("C.UTF-8", "en_US.UTF-8")) {
+    if (!l10n_info()[["UTF-8"]]) suppressWarnings(Sys.setlocale("LC_CTYPE", locale))
+  }
+
+  reply <- function(kind, text) {
+    while (sink.number() > 0) sink() # an error may have skipped the user's own sink()
+    writeLines(enc2utf8(paste0("\n@coverlab ", kind, " ", gsub("[\r\n]+", " ", text))), useBytes = TRUE)
+  }
+
+  load_file <- function(lines) {
+    set.seed(1)
+    statements <<- parse(text = lines, keep.source = FALSE, encoding = "UTF-8")
+    suppressWarnings(suppressMessages(eval(statements, globalenv())))
+    0
+  }
+
+  # The function with all of the user's that it reaches, for its fingerprint.
+  describe <- function(name) {
+    seen <- list()
+    code <- function(x) deparse(x, control = c("hexNumeric", "keepInteger", "keepNA", "showAttributes"))
+    is_users <- function(env) !(isNamespace(env) || identical(env, baseenv()) || identical(env, emptyenv()))
+
+    look_up <- function(name, env) {
+      while (is_users(env) && nzchar(name)) {
+        if (exists(name, env, inherits = FALSE)) {
+          if (!any(vapply(seen, identical, NA, list(name, env)))) {
+            seen[[length(seen) + 1]] <<- list(name, env)
+            reply("data", name)
+            try(visit(get(name, env)), silent = TRUE)
+          }
+          if (is.function(try(get(name, env), silent = TRUE))) break # else a call by this name looks further
+        }
+        # Behind the global environment are the packages, and what the user attached.
+        repeat {
+          env <- parent.env(env)
+          if (!startsWith(environmentName(env), "package:")) break
+        }
+      }
+    }
+
+    # Names, and text, which may name a function or a file.
+    words <- function(x) {
+      if (is.call(x) || is.pairlist(x)) unlist(lapply(as.list(x), words)) else if (is.name(x) || is.character(x)) as.character(x)
+    }
+
+    note_files <- function(texts) {
+      texts <- utils::head(texts[!is.na(texts) & nchar(texts, "bytes") < 1000], 1000)
+      for (path in texts[utils::file_test("-f", texts)]) reply("file", normalizePath(path))
+    }
+
+    visit <- function(x) {
+      if (is.function(x) && !is.primitive(x) && is_users(environment(x))) {
+        reply("code", paste(code(x), collapse = " "))
+        used <- unique(c(words(formals(x)), words(body(x))))
+        by_any_name <- any(used %in% c("get", "get0", "mget", "do.call", "match.fun", "parse", "globalenv", ".GlobalEnv"))
+        for (name in c(used[!is.na(used)], if (by_any_name) ls(globalenv()))) look_up(name, environment(x))
+        note_files(as.character(used))
+        packages <<- c(packages, intersect(used, .packages(all.available = TRUE)))
+      } else if (is.function(x)) {
+        reply("code", paste(code(x), collapse = " "))
+      } else if (is.environment(x)) {
+        for (name in if (is_users(x)) setdiff(ls(x, all.names = TRUE), ".Random.seed")) look_up(name, x)
+      } else if (is.list(x) && !is.data.frame(x)) {
+        reply("data", paste(c(names(x), class(x), length(x)), collapse = " "))
+        for (part in unclass(x)) visit(part)
+      } else if (is.language(x)) {
+        reply("code", paste(code(x), collapse = " "))
+        for (name in all.names(x)) look_up(name, globalenv())
+      } else {
+        if (is.character(x)) note_files(x)
+        writeBin(serialize(x, NULL, version = 2), path <- tempfile())
+        reply("data", tools::md5sum(path))
+        unlink(path)
+      }
+    }
+
+    packages <- setdiff(loadedNamespaces(), rownames(utils::installed.packages(.Library, priority = "base")))
+    look_up(name, globalenv())
+    # A method such as confint.mine is called by no name, and options() or library() act on everything.
+    for (name in ls(globalenv())) {
+      generic <- sub("\\..*", "", name)
+      if (generic != name && nzchar(generic) && exists(generic, globalenv(), mode = "function")) look_up(name, globalenv())
+    }
+    for (statement in statements) {
+      if (!(is.call(statement) && deparse(statement[[1]])[1] %in% c("<-", "="))) reply("data", paste(code(statement), collapse = " "))
+    }
+    reply("library", paste("R", getRversion()))
+    for (package in sort(unique(packages))) reply("library", paste(package, utils::packageVersion(package)))
+    0
+  }
+
+  next_request <- function() {
+    # closeAllConnections() in the user's code closes ours too.
+    is_ours <- tryCatch(identical(attr(input, "conn_id"), attr(getConnection(input), "conn_id")), error = function(e) FALSE)
+    if (!is_ours) input <<- file("stdin", "r")
+    readLines(input, n = 1)
+  }
+
+  statements <- NULL
+  input <- file("stdin", "r")
+  while (length(request <- next_request())) {
+    notes <- list()
+    noting <- function(kind, restart) {
+      function(condition) {
+        notes[[length(notes) + 1]] <<- c(kind, conditionMessage(condition))
+        tryInvokeRestart(restart)
+      }
+    }
+    answer <- tryCatch(
       {
-        value <- withCallingHandlers(
-          eval(parse(text = request, encoding = "UTF-8")[[1]], user),
-          warning = function(w) {
-            reply("warning", conditionMessage(w))
-            invokeRestart("muffleWarning")
-          },
-          message = function(m) invokeRestart("muffleMessage")
-        )
-        value <- unlist(value)
+        value <- unlist(withCallingHandlers(
+          eval(parse(text = request)[[1]], bridge),
+          warning = noting("warning", "muffleWarning"),
+          packageStartupMessage = function(condition) tryInvokeRestart("muffleMessage"),
+          message = noting("message", "muffleMessage")
+        ))
         if (!is.numeric(value) && !is.logical(value)) stop("the function must return c(lower, upper) or c(lower, upper, estimate)")
-        reply("value", paste(sub("NA", "NaN", sprintf("%a", as.numeric(value))), collapse = " "))
+        c("value", paste(sub("NA", "NaN", sprintf("%a", as.numeric(value))), collapse = " "))
       },
-      error = function(e) reply("error", conditionMessage(e))
+      error = function(e) c("error", conditionMessage(e))
     )
+    for (note in c(unique(notes), list(answer))) reply(note[1], note[2])
     flush(stdout())
   }
 })

@@ -1,25 +1,100 @@
-"""Methods written in R. Each process keeps one R session for a file, and sends it one data set at a time."""
+"""Methods written in R. Each process keeps an R session for one, and sends it one data set at a time."""
 
 import math
+import os
 import shutil
 import subprocess
+import uuid
 import warnings
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from coverlab.errors import InputError
+from coverlab.errors import CoverlabError, InputError
+from coverlab.files import decoded
 from coverlab.methods.registry import Method
+from coverlab.plugins.fingerprint import Fingerprint, digest
+from coverlab.plugins.origins import content_digest
+from coverlab.plugins.reads import note_read
 
 MARK = "@coverlab "
-_sessions: dict[str, "subprocess.Popen[str]"] = {}
+Replies = dict[str, list[str]]  # the texts of each kind
 
 
 class RError(Exception):
     pass
+
+
+class REndedError(RError):
+    pass
+
+
+class RMessage(UserWarning):
+    pass
+
+
+class _Session:
+    def __init__(self, function: "RFunction") -> None:
+        self.token = function.token
+        pipe, null = subprocess.PIPE, subprocess.DEVNULL
+        command = ["Rscript", str(Path(__file__).with_name("bridge.R"))]
+        self._r: Any = subprocess.Popen(
+            command, stdin=pipe, stdout=pipe, stderr=null, encoding="utf-8", errors="replace", start_new_session=True
+        )
+        # A busy R does not see its input close. This shell does, however we end, and kills it with all that it started.
+        guard = ["sh", "-c", f"read line; kill -9 -{self._r.pid}"]
+        self._guard = (
+            subprocess.Popen(guard, stdin=pipe, stderr=null, start_new_session=True) if os.name == "posix" else None
+        )
+        try:
+            self.ask(f"load_file({_literal(function.source.split(chr(10)))})")
+            self.defines = self.ask(f'exists({_literal(function.name)}, globalenv(), mode = "function")')["value"] != [
+                "0x0p+0"
+            ]
+            described = self.ask(f"describe({_literal(function.name)})")
+        except RError:
+            self.close()
+            raise
+        self.files = sorted(set(described["file"]))
+        whole = digest(described["code"], described["data"], [content_digest(path) for path in self.files])
+        libraries = tuple(text.partition(" ")[::2] for text in described["library"])
+        self.fingerprint = Fingerprint(whole, frozenset(map(digest, described["code"])), libraries=libraries)
+
+    @property
+    def is_open(self) -> bool:
+        return not self._r.stdin.closed
+
+    def ask(self, request: str) -> Replies:
+        replies: Replies = defaultdict(list)
+        try:
+            print(request, file=self._r.stdin, flush=True)
+            for line in (line for line in self._r.stdout if line.startswith(MARK)):
+                kind, _, text = line.removeprefix(MARK).strip().partition(" ")
+                replies[kind].append(text)
+                if kind in ("warning", "message"):
+                    warnings.warn(text, UserWarning if kind == "warning" else RMessage, stacklevel=1)
+                if kind == "error":
+                    raise RError(text)
+                if kind == "value":
+                    return replies
+        except BrokenPipeError:
+            pass
+        except KeyboardInterrupt:
+            self.close()  # its late reply would be taken for the next data set's
+            raise
+        self.close()
+        raise REndedError
+
+    def close(self) -> None:
+        if self._guard and self._guard.poll() is None:
+            self._guard.communicate()
+        self._r.kill()
+        if self.is_open:
+            self._r.communicate()
 
 
 @dataclass(frozen=True)
@@ -29,10 +104,10 @@ class RFunction:
     file: str
     name: str
     source: str
+    token: str  # a new one for each reading of a study, since what the file sources may have changed
+    own_fingerprint: Fingerprint = Fingerprint("")  # noqa: RUF009
 
-    @property
-    def code_text(self) -> str:
-        return f"{self.name}\n{self.source}"
+    _sessions: ClassVar[dict[tuple[str, str], _Session]] = {}
 
     def __call__(self, data: Any, target: str, level: float, content: float, **options: Any) -> Any:
         columns = ", ".join(
@@ -42,44 +117,30 @@ class RFunction:
         arguments = [f"data.frame({columns}, check.names = FALSE)", _literal(target), _literal(level)]
         options |= {"content": content} if target.endswith("tolerance") else {}
         arguments += [f"{_literal(name)} = {_literal(value)}" for name, value in options.items()]
-        values = self.ask(
-            f"{{set.seed({data.rng.integers(2**31)}); get({_literal(self.name)})({', '.join(arguments)})}}"
-        )
-        members = len(data.members(target))
+        function = f'get({_literal(self.name)}, globalenv(), mode = "function")'
+        (text,) = self._ask(f"{{set.seed({data.rng.integers(2**31)}); {function}({', '.join(arguments)})}}")["value"]
+        values, members = [float.fromhex(number) for number in text.split()], len(data.members(target))
         return np.reshape(values, (-1, members)) if members else values
 
-    def ask(self, request: str) -> list[float]:
-        if self.source not in _sessions:
-            command, pipe = ["Rscript", str(Path(__file__).with_name("bridge.R"))], subprocess.PIPE
-            _sessions[self.source] = subprocess.Popen(
-                command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, encoding="utf-8", errors="replace"
-            )
+    def session(self) -> _Session:
+        session = self._sessions.get((self.file, self.name))
+        if not (session and session.is_open and session.token == self.token):
+            if session:
+                session.close()
+            session = self._sessions[self.file, self.name] = _Session(self)
+        return session
+
+    def _ask(self, request: str) -> Replies:
+        for _ in range(2):  # an R that ends once may have been killed, which is not the data's fault
             try:
-                self.ask(f"{{eval(parse(text = {_literal(self.source.splitlines())})); 0}}")
-            except RError:
-                _close(self.source)
-                raise
-        session = _sessions[self.source]
-        assert session.stdin
-        assert session.stdout
-        try:
-            print(request, file=session.stdin, flush=True)
-            for line in session.stdout:
-                kind, _, text = (
-                    line.removeprefix(MARK).strip().partition(" ") if line.startswith(MARK) else ("", "", "")
-                )
-                if kind == "value":
-                    return [float.fromhex(number) for number in text.split()]
-                if kind == "error":
-                    raise RError(text)
-                if kind == "warning":
-                    warnings.warn(text, stacklevel=1)
-        except BrokenPipeError:
-            pass
-        except KeyboardInterrupt:
-            _close(self.source)  # its late reply would be taken for the next data set's
-            raise
-        _close(self.source)
+                session = self.session()
+                if session.fingerprint.code != self.own_fingerprint.code:
+                    raise CoverlabError(f"what {self.file} sources has changed since the run began; run again")
+                for path in session.files:
+                    note_read(path)
+                return session.ask(request)
+            except REndedError:
+                continue
         raise RError("R ended without an answer")
 
 
@@ -87,18 +148,14 @@ def r_method(name: str, path: Path, function: str, model: str, targets: Iterable
     if not shutil.which("Rscript"):
         raise InputError("this method needs R, but Rscript is not on the PATH")
     try:
-        code = RFunction(path.name, function, path.read_text(encoding="utf-8-sig"))
-        if not code.ask(f'exists({_literal(function)}, mode = "function")')[0]:
-            raise InputError(f"{path.name} defines no function {function!r}")
-    except (OSError, UnicodeError, RError) as error:
-        raise InputError(f"cannot load {path.name}: {getattr(error, 'strerror', error)}") from None
+        code = RFunction(path.name, function, decoded(path.read_bytes())[0], uuid.uuid4().hex)
+        session = code.session()
+    except (OSError, RError) as error:
+        raise InputError(f"cannot load {path.name}: {getattr(error, 'strerror', str(error) or 'R ended')}") from None
+    if not session.defines:
+        raise InputError(f"{path.name} defines no function {function!r}")
+    code = replace(code, own_fingerprint=session.fingerprint)
     return Method(name, code, model, tuple(targets), False, True, False, {}, "", "", "", None)
-
-
-def _close(source: str) -> None:
-    if session := _sessions.pop(source, None):
-        session.kill()
-        session.communicate()
 
 
 def _literal(value: Any) -> str:

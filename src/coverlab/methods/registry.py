@@ -52,6 +52,10 @@ class Method:
         return is_built_in(self.function)
 
     @property
+    def functions(self) -> list[Any]:
+        return [self.function]
+
+    @property
     def description(self) -> str:
         return " ".join((inspect.getdoc(self.function) or "").partition("\n\n")[0].split())
 

@@ -126,6 +126,10 @@ class Data:
         """The first data set in long form: columns as lists, with the factors' levels as text."""
         raise NotImplementedError
 
+    def _contents(self) -> dict[str, Any]:
+        """All that a method can read."""
+        return {name: getattr(self, name) for name in sorted(self.per_replicate)}
+
     def members(self, target: str) -> Sequence[str]:
         """The names of a family's members; none for a single quantity."""
         return ()

@@ -12,8 +12,9 @@ from coverlab import checks
 from coverlab.errors import CoverlabError, InputError, shown
 from coverlab.formats import RESERVED
 from coverlab.models.base import Data, Model, ParameterError, Target, require
-from coverlab.models.streams import Columns, Streams, chunk_of
+from coverlab.models.streams import Columns, Streams, chunk_of, global_generators_seeded
 from coverlab.plugins.catalog import Entry, register
+from coverlab.plugins.fingerprint import fingerprint
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -23,6 +24,10 @@ class Definition:
     name: str
     draw: Callable[..., Mapping[str, Any]]
     truth: Callable[..., Mapping[str, float]]
+
+    @property
+    def functions(self) -> tuple[Any, ...]:
+        return self.draw, self.truth
 
 
 def model(name: str, *, truth: Callable[..., Mapping[str, float]]) -> Callable[[F], F]:
@@ -48,6 +53,9 @@ class CustomData(Data):
         vars(self).update(constants, **rows, per_replicate=frozenset(rows))
         self._entries = [*rows, *constants]
 
+    def _contents(self) -> dict[str, Any]:
+        return {name: vars(self)[name] for name in self._entries}
+
     def table(self) -> dict[str, Any]:
         """Entries side by side, flattened; single values are repeated, and shorter ones end in NaN."""
         flat = {k: np.ravel(vars(self)[k][0] if k in self.per_replicate else vars(self)[k]) for k in self._entries}
@@ -66,14 +74,20 @@ class Custom(Model):
         self.parameters = {argument.name: _plain for argument in arguments}
         self.defaults = {a.name: _plain(a.default) for a in arguments if a.default is not a.empty}
         self.targets: dict[str, Target] = {}  # known once a scenario is
-        self._probed: tuple[Any, dict[str, int], dict[str, Any]] = (None, {}, {})
+        self._sizes: dict[str, int] = {}  # for each scenario
+        self._true: dict[str, dict[str, float]] = {}  # likewise; workers get these, so that all score alike
+        self._probed: tuple[Any, dict[str, int], dict[str, Any]] = (None, {}, {})  # for the last one
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker makes its own constants, which may be large, or not for pickling."""
+        return vars(self) | {"_sizes": {}, "_probed": (None, {}, {})}
 
     def resolve(self, given: Mapping[str, Any]) -> dict[str, Any]:
         require({**self.defaults, **given}, *self.parameters)
         values = {name: {**self.defaults, **given}[name] for name in self.parameters}
         try:
             truths = {name: checks.named(name, checks.number(), value) for name, value in self._truths(values).items()}
-            self._probe(values)
+            self.size(values, raw=True)
         except Exception as error:
             raise ParameterError("", f"the model {self.name} fails at {values}: {error}") from None
         if self.targets and self.targets.keys() != truths.keys():
@@ -82,10 +96,12 @@ class Custom(Model):
         return values
 
     def code(self, values: Mapping[str, Any]) -> tuple[Any, ...]:
-        return self.definition.draw, self.definition.truth
+        return self.definition.functions
 
     def size(self, values: Mapping[str, Any], raw: bool) -> int:
-        return max(1, sum(self._probe(values)[0].values()))
+        if repr(values) not in self._sizes:
+            self._sizes[repr(values)] = max(1, sum(self._probe(values)[0].values()))
+        return self._sizes[repr(values)]
 
     def truth(self, target: str, values: Mapping[str, Any], content: float) -> float:
         return float(self._truths(values)[target])
@@ -95,8 +111,8 @@ class Custom(Model):
 
         def draw(rng: np.random.Generator, _: int, n: int) -> Columns:
             try:
-                np.random.seed(rng.integers(2**32))  # in case the model uses the global generator
-                drawn = self.definition.draw(rng, n, **values)
+                with global_generators_seeded(int(rng.integers(2**32))):
+                    drawn = self.definition.draw(rng, n, **values)
                 return tuple(np.array(drawn[name]) for name in sizes)
             except Exception as error:
                 raise CoverlabError(f"the model {self.name} failed at {values}: {error!r}") from None
@@ -105,14 +121,19 @@ class Custom(Model):
         return CustomData(stop - start, dict(zip(sizes, rows, strict=True)), constants)
 
     def _truths(self, values: Mapping[str, Any]) -> Mapping[str, float]:
+        if repr(values) in self._true:
+            return self._true[repr(values)]
         wanted = inspect.signature(self.definition.truth).parameters
         takes_all = any(p.kind is p.VAR_KEYWORD for p in wanted.values())
-        return self.definition.truth(**{name: value for name, value in values.items() if takes_all or name in wanted})
+        with global_generators_seeded(0):  # a truth may itself be simulated
+            given = {name: value for name, value in values.items() if takes_all or name in wanted}
+            return self._true.setdefault(repr(values), dict(self.definition.truth(**given)))
 
     def _probe(self, values: Mapping[str, Any]) -> tuple[dict[str, int], dict[str, Any]]:
         """The size of each entry that has a row a replicate, and the constants: told apart by drawing 2, then 3."""
         if (probed := self._probed)[0] != values:
-            two, three = (dict(self.definition.draw(np.random.default_rng(n), n, **values)) for n in (2, 3))
+            with global_generators_seeded(0):
+                two, three = (dict(self.definition.draw(np.random.default_rng(n), n, **values)) for n in (2, 3))
             sizes = {
                 k: np.size(two[k]) // 2 for k in two if (np.shape(two[k])[:1], np.shape(three[k])[:1]) == ((2,), (3,))
             }
@@ -120,12 +141,16 @@ class Custom(Model):
             for name in two:
                 if name in dir(Data) or name == "replicates":
                     raise InputError(f"its data cannot have an entry called {name!r}")
-                if name in constants and not np.array_equal(two[name], three[name]):
+                if name in constants and not _are_same(two[name], three[name]):
                     raise InputError(f"{name!r} is random, so it must be an array with one row a replicate")
             if not sizes:
                 raise InputError("it must return a dict of arrays with one row a replicate")
             probed = self._probed = dict(values), sizes, constants
         return probed[1], probed[2]
+
+
+def _are_same(one: Any, other: Any) -> bool:
+    return fingerprint(one).whole == fingerprint(other).whole or bool(np.array_equal(one, other))
 
 
 def _plain(value: Any) -> Any:

@@ -1,11 +1,13 @@
 """The shapes that effects can have, each centred and scaled to variance 1."""
 
+import copy
 import inspect
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property
 from importlib import import_module
 from typing import Any, TypeVar
 
@@ -13,6 +15,7 @@ import numpy as np
 from scipy import special
 
 from coverlab.errors import InputError, shown, unknown
+from coverlab.models.streams import global_generators_seeded
 from coverlab.numerics.arrays import Floats
 from coverlab.numerics.roots import increasing_root
 from coverlab.plugins.catalog import Entry, is_built_in, register
@@ -35,9 +38,12 @@ def distribution(name: str) -> Callable[[F], F]:
     return decorate
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Shape:
-    """A distribution with its parameters. `text` is the same however it was typed."""
+    """A distribution with its parameters. `text` is the same however it was typed.
+
+    Each study has its own, so that nothing cached for one outlives a change in what the function reads.
+    """
 
     function: Callable[..., Any]
     name: str
@@ -47,14 +53,25 @@ class Shape:
     def text(self) -> str:
         return self.name + (f"({', '.join(map(repr, self.parameters))})" if self.parameters else "")
 
+    @cached_property
+    def law(self) -> tuple[Any, float, float]:
+        """With its mean and its standard deviation."""
+        return _frozen(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "law"}
+
     def draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> Floats:
         if self.name == "normal":
             return rng.standard_normal(size)
-        law, mean, sd = _frozen(self)
-        return np.asarray((law.rvs(size=size, random_state=rng) - mean) / sd)
+        law, mean, sd = self.law
+        # In case a plug-in's `rvs` passes over `random_state`. The seed takes no number from the stream.
+        own_seed = None if is_built_in(self.function) else int(copy.deepcopy(rng).integers(2**32))
+        with nullcontext() if own_seed is None else global_generators_seeded(own_seed):
+            return np.asarray((law.rvs(size=size, random_state=rng) - mean) / sd)
 
     def quantiles(self, p: Floats) -> Floats:
-        law, mean, sd = _frozen(self)
+        law, mean, sd = self.law
         return np.asarray((law.ppf(p) - mean) / sd)
 
 
@@ -99,14 +116,13 @@ def _parsed(text: Any, known: Mapping[str, Callable[..., Any]]) -> Shape:
         raise InputError(f"{shown(text)} is not allowed; write {usage}, with numbers for parameters") from None
     parsed = Shape(known[found[1]], found[1], parameters)
     if parsed.name != "normal":
-        _frozen(parsed)
+        _ = parsed.law  # which checks it
     return parsed
 
 
-@lru_cache(maxsize=256)
 def _frozen(shape: Shape) -> tuple[Any, float, float]:
     try:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), global_generators_seeded(0):
             law = shape.function(*shape.parameters)
             mean, variance = float(law.mean()), float(law.var())
     except Exception as error:

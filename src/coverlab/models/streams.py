@@ -1,8 +1,10 @@
 """Random numbers that are looked up by key, never consumed in order."""
 
 import hashlib
+import random
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import lru_cache
 
 import numpy as np
@@ -22,8 +24,9 @@ def dividing(whole: int, most: float) -> int:
 class Streams:
     """One scenario's random numbers: a pure function of the seed, the scenario's id, a name and a position."""
 
-    def __init__(self, seed: int, scenario: str) -> None:
-        self.seed, self.scenario = seed, scenario
+    def __init__(self, seed: int, scenario: str, chunk: int | None = None) -> None:
+        """chunk: instead of each table's own, for a few replicates that are no part of a study."""
+        self.seed, self.scenario, self._chunk = seed, scenario, chunk
         self._chunks: dict[str, dict[int, Columns]] = {}
         self._joined: dict[str, Columns] = {}
 
@@ -40,7 +43,7 @@ class Streams:
 
         Replicate k is therefore the same however many are asked for. The last chunks read are kept.
         """
-        kept = self._chunks.get(name, {})
+        kept, chunk = self._chunks.get(name, {}), self._chunk or chunk
         firsts = range(start - start % chunk, stop, chunk)
         if list(kept) != list(firsts):
             chunks = {k: kept[k] if k in kept else draw(self.generator(name, k), k, chunk) for k in firsts}
@@ -48,6 +51,30 @@ class Streams:
             self._chunks[name] = chunks
             self._joined[name] = tuple(np.concatenate(part) if len(part) > 1 else part[0] for part in parts)
         return tuple(frozen(column[start - firsts[0] : stop - firsts[0]]) for column in self._joined[name])
+
+
+def seed_global_generators(seed: int) -> None:
+    """A plug-in that uses them is then reproducible too."""
+    np.random.seed(seed)
+    random.seed(seed)
+
+
+@contextmanager
+def global_generators_kept() -> Iterator[None]:
+    """Give the caller's session its random state back."""
+    numpy_state, python_state = np.random.get_state(), random.getstate()
+    try:
+        yield
+    finally:
+        np.random.set_state(numpy_state)
+        random.setstate(python_state)
+
+
+@contextmanager
+def global_generators_seeded(seed: int) -> Iterator[None]:
+    with global_generators_kept():
+        seed_global_generators(seed)
+        yield
 
 
 def frozen(array: Floats) -> Floats:

@@ -62,8 +62,15 @@ def named(entries: Catalog, kind: str, model: str = "") -> dict[str, Any]:
     return {entry.name: value for entry, value in entries.items() if (entry.kind, entry.model) == (kind, model)}
 
 
+def home_of(function: object) -> str:
+    """The module in which it was written; `functools.wraps` would have it claim another."""
+    if isinstance(function, FunctionType):
+        return str(function.__globals__.get("__name__") or function.__module__)
+    return str(function.__module__ if isinstance(function, type) else type(function).__module__)
+
+
 def is_built_in(function: object) -> bool:
-    return isinstance(function, FunctionType | type) and function.__module__.startswith("coverlab.")
+    return isinstance(function, FunctionType | type) and home_of(function).startswith("coverlab.")
 
 
 def _load_built_ins() -> None:

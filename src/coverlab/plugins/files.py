@@ -3,17 +3,28 @@
 import ast
 import hashlib
 import linecache
+import os
+import re
 import sys
 import tokenize
 import traceback
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import chdir, contextmanager
+from dataclasses import dataclass, field
+from functools import cache
+from importlib import invalidate_caches
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from types import ModuleType
 from typing import Any
 
 from coverlab.errors import InputError
 from coverlab.plugins.catalog import Entry, collecting
+from coverlab.plugins.fingerprint import Fingerprint, digest, fingerprint
+from coverlab.plugins.imports import Modules, importing_afresh, in_place
+from coverlab.plugins.origins import SOURCE_DIGEST
+
+STARTS_PROCESSES = re.compile(r"\b(multiprocessing|concurrent|joblib|loky)\b")
 
 
 @dataclass(frozen=True)
@@ -31,6 +42,12 @@ class PluginFile:
         if self.imported:
             return Path(self.path).stem
         return "coverlab_plugin_" + hashlib.sha256((self.name + self.source).encode()).hexdigest()[:16]
+
+    def run_in(self, namespace: dict[str, Any]) -> None:
+        namespace |= {"__file__": self.path, SOURCE_DIGEST: digest(self.source)}
+        # Tracebacks must show this text, whatever is on the disk by then.
+        linecache.cache[self.path] = (len(self.source), None, self.source.splitlines(keepends=True), self.path)
+        exec(compile(self.source, self.path, "exec", dont_inherit=True), namespace)
 
 
 def read(paths: Iterable[Path]) -> tuple[PluginFile, ...]:
@@ -62,21 +79,62 @@ def read(paths: Iterable[Path]) -> tuple[PluginFile, ...]:
     return tuple(PluginFile(str(path), source, path in imported) for path, source in sources.items())
 
 
-def install(files: Iterable[PluginFile]) -> dict[Entry, Any]:
+@dataclass(frozen=True)
+class Installed:
+    """Plug-in files that have been run."""
+
+    files: tuple[PluginFile, ...] = ()
+    entries: Mapping[Entry, Any] = field(default_factory=dict)  # what they registered
+    fingerprints: Mapping[Any, Fingerprint] = field(default_factory=dict)  # of its functions, before any was called
+    modules: Modules = field(default_factory=dict)  # theirs, and the user's that they imported
+    started_in: str | None = None  # the working directory before them
+    directory: str | None = None  # and after, if they changed it
+
+    @contextmanager
+    def active(self) -> Iterator[None]:
+        """Their functions see what they left. Afterwards the session has its own modules and directory again."""
+        with chdir(self.directory or "."), in_place(self.modules):
+            yield
+
+
+def install(files: tuple[PluginFile, ...]) -> Installed:
+    before = os.getcwd()
+    with chdir("."), importing_afresh() as modules:
+        entries = run(files)
+        functions = (function for value in entries.values() for function in getattr(value, "functions", [value]))
+        fingerprints = {function: fingerprint(function) for function in functions}
+        return Installed(files, entries, fingerprints, modules, before, None if os.getcwd() == before else os.getcwd())
+
+
+def run(files: tuple[PluginFile, ...]) -> dict[Entry, Any]:
     """Run the files as modules, and return what they register."""
+    if any(STARTS_PROCESSES.search(file.source) for file in files):
+        _make_importable(files)
     with collecting() as entries:
         for file in files:
             module = sys.modules[file.module] = ModuleType(file.module)
-            module.__file__ = file.path
-            # Tracebacks and fingerprints must see this text, whatever is on the disk by then.
-            linecache.cache[file.path] = (len(file.source), None, file.source.splitlines(keepends=True), file.path)
             try:
-                exec(compile(file.source, file.path, "exec", dont_inherit=True), vars(module))
+                file.run_in(vars(module))
             except (Exception, SystemExit) as error:
                 lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == file.path]
                 where = f"{file.name}, line {lines[-1]}" if lines else file.name
                 raise InputError(f"{where}: {type(error).__name__}: {error}") from None
     return entries
+
+
+def _make_importable(files: tuple[PluginFile, ...]) -> None:
+    """A process that a plug-in spawns looks for its functions by their module's name, and would keep dying."""
+    for file in files:
+        stub = f"from {__name__} import PluginFile\n{file!r}.run_in(globals())\n"
+        Path(_stubs().name, f"{file.module}.py").write_text(stub, encoding="utf-8")
+    invalidate_caches()
+
+
+@cache
+def _stubs() -> "TemporaryDirectory[str]":
+    folder = TemporaryDirectory(prefix="coverlab-")
+    sys.path.append(folder.name)
+    return folder
 
 
 def _imports(tree: ast.AST) -> list[str]:

@@ -11,11 +11,11 @@ import struct
 import threading
 import time
 import zlib
-from bisect import insort
+from bisect import bisect_left, insort
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,7 @@ from coverlab.results.tally import Tally
 MARK = b"\x89coverlab\x01"
 FRAME = struct.Struct("<I32sqqq")  # checksum of the rest; key, start, stop, the payload's length
 START = len(MARK) + FRAME.size
+VERSIONS, DROPPED = "versions", "dropped"  # the keys of notes on the records themselves
 
 
 class Piece(NamedTuple):
@@ -61,6 +62,11 @@ class Checkpoint:
                 if end == size:  # what a kill or a full disk leaves
                     file.truncate(offset)
             offset = end
+        self._versions: list[tuple[int, dict[str, str]]] = [
+            (place.offset, json.loads(self.read(place))) for place in self._in_time(VERSIONS)
+        ]
+        for key, offsets in self.notes(DROPPED):
+            self._forget(key, offsets)
 
     def places(self, key: str) -> Sequence[Place]:
         """In order."""
@@ -74,6 +80,37 @@ class Checkpoint:
     def add(self, pieces: Iterable[Piece]) -> None:
         with self._lock:
             self._append(pieces)
+
+    def note_versions(self, versions: Mapping[str, str]) -> None:
+        """Of the software that made the records which follow."""
+        if not self._versions or self._versions[-1][1] != versions:
+            self.note(VERSIONS, versions)
+            self._versions.append((self._in_time(VERSIONS)[-1].offset, dict(versions)))
+
+    def made_with(self, place: Place) -> dict[str, str]:
+        after = bisect_left(self._versions, place.offset, key=lambda entry: entry[0])
+        return self._versions[after - 1][1] if after else {}
+
+    def note(self, key: str, value: Any) -> None:
+        """Add a plain value to those under a key."""
+        self.add([Piece(key, 0, 0, json.dumps(value).encode())])
+
+    def notes(self, key: str) -> list[Any]:
+        """The oldest first."""
+        return [json.loads(self.read(place)) for place in self._in_time(key)]
+
+    def drop(self, key: str, places: Iterable[Place]) -> None:
+        """They are never found again."""
+        offsets = [place.offset for place in places]
+        self.note(DROPPED, [key, offsets])
+        self._forget(key, offsets)
+
+    def _forget(self, key: str, offsets: Iterable[int]) -> None:
+        gone = set(offsets)
+        self._places[key] = [place for place in self._places[key] if place.offset not in gone]
+
+    def _in_time(self, key: str) -> list[Place]:
+        return sorted(self.places(key), key=lambda place: place.offset)
 
     def _append(self, pieces: Iterable[Piece]) -> None:
         offset, records, places = self._file.seek(0, os.SEEK_END), bytearray(), []

@@ -76,7 +76,7 @@ def read_study(
         check_size(source, python_children)
         root = from_python(source)
     else:
-        path = Path(source)
+        path = Path(source).expanduser()
         mistakes, folder = Mistakes(path.name), path.parent
         defaults = {"name": path.stem.strip(". ~") or "study"}
         root = from_file(path, mistakes)
@@ -91,8 +91,24 @@ def read_study(
         key: mistakes.checked(given.get(key) or from_python(defaults.get(key, default), key), check)
         for key, (check, default) in SETTINGS.items()
     }
+    catalog()  # installed plug-ins load first, and stay loaded
+    plugins = _plugins(given.get("plugins"), folder, mistakes)
+    folder = folder.absolute() if plugins.directory else folder
+    with plugins.active():
+        return _study(root, given, settings, plugins, folder, mistakes, lenient)
+
+
+def _study(
+    root: Node,
+    given: dict[str, Node],
+    settings: dict[str, Any],
+    plugins: files.Installed,
+    folder: Path,
+    mistakes: Mistakes,
+    lenient: bool,
+) -> Study:
+    entries = {**catalog(), **plugins.entries}
     levels = [mistakes.checked(n, checks.probability) for n in mistakes.listed(given.get("level") or from_python(0.95))]
-    plugins, entries = _plugins(given.get("plugins"), folder, mistakes)
     model = mistakes.checked(given.get("model") or from_python("one-way"), lambda name: _model(name, entries))
     if model is None:
         mistakes.raise_any()
@@ -105,7 +121,7 @@ def read_study(
         mistakes.raise_any()
     reader = UseReader(model, named(entries, "method", model.family), scenarios, mistakes, folder, lenient)
     uses = reader.read(given["methods"], given.get("targets")) if "methods" in given else ()
-    copied = [(file.name, file.source) for file in plugins]
+    copied = [(file.name, file.source) for file in plugins.files]
     copied += [(f.file, f.source) for f in (use.method.function for use in uses) if isinstance(f, RFunction)]
     if len(set(copied)) > len(dict(copied)):
         mistakes.add(
@@ -135,7 +151,7 @@ def read_study(
         "null_values": null_values,
         "baseline": baseline,
         **outputs,
-        "plugins": [f"plugins/{file.name}" for file in plugins],  # the results folder keeps copies
+        "plugins": [f"plugins/{file.name}" for file in plugins.files],  # the results folder keeps copies
     }
     return Study(
         name=settings["name"],
@@ -171,12 +187,12 @@ def _replicates(node: Node, mistakes: Mistakes) -> tuple[Any, Any]:
     return mistakes.checked(given.get("max") or from_python(10**7), REPLICATES), mcse
 
 
-def _plugins(node: Node | None, folder: Path, mistakes: Mistakes) -> tuple[tuple[files.PluginFile, ...], Catalog]:
-    def load(names: Any) -> tuple[tuple[files.PluginFile, ...], Catalog]:
+def _plugins(node: Node | None, folder: Path, mistakes: Mistakes) -> files.Installed:
+    def load(names: Any) -> files.Installed:
         found = files.read(folder / checks.text(name) for name in (names if isinstance(names, list) else [names]))
-        return found, {**catalog(), **files.install(found)}
+        return files.install(found) if found else files.Installed()
 
-    return (node and mistakes.checked(node, load)) or ((), catalog())
+    return (node and mistakes.checked(node, load)) or files.Installed()
 
 
 def _model(name: Any, entries: Catalog) -> Model:

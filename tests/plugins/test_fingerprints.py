@@ -1,0 +1,127 @@
+"""What counts as a change of a plug-in's code. No method is called here, so this holds for its rarest branch."""
+
+from pathlib import Path
+
+import pytest
+from support import needs_r
+
+from coverlab.engines.ledger import code_of
+from coverlab.study.reading import read_study
+
+HEAD = """
+import dataclasses, enum, functools, threading
+import numpy as np, pandas as pd, coverlab
+from scipy import stats
+from coverlab.methods.linear import mls, wald
+def one(): return 1
+def two(): return 2
+"""
+METHOD = "\n@coverlab.method('m', targets='mu')\ndef m(data, target, level):\n    {}\n"
+
+# The file's top, the method's body, and other files. Each @ is first the one value and then the other.
+EDITS = {
+    "an import inside": ("", "from beside import half; return half()", {"beside.py": "def half(): return @"}),
+    "a module imported inside": ("", "import beside; return beside.K", {"beside.py": "K = @"}),
+    "a module's attribute": ("import beside", "return beside.half()", {"beside.py": "def half(): return @"}),
+    "a package": (
+        "",
+        "from kit.a import f; f()",
+        {"kit/__init__.py": "", "kit/a.py": "def f():\n from .b import K", "kit/b.py": "K = @"},
+    ),
+    "a dict entry": ("BOTH = one, two\nPICK = {'k': BOTH[@ - 1]}", "return BOTH, PICK['k']()", {}),
+    "a name looked up": ("def half(): return @", "return globals()['ha' + 'lf']()", {}),
+    "a multivariate law": ("LAW = stats.multivariate_normal([0, 0], [[@, 0], [0, 1]])", "return LAW", {}),
+    "a discrete law": ("LAW = stats.rv_discrete(values=([0, @], [0.5, 0.5]))", "return LAW", {}),
+    "a frozen law's method": ("ppf = stats.t(@).ppf", "return ppf(0.9)", {}),
+    "a slots dataclass": (
+        "from beside import S",
+        "return S.k",
+        {"beside.py": "import dataclasses\n@@dataclasses.dataclass(slots=True)\nclass C:\n k: int\nS = C(@)"},
+    ),
+    "a class's constant": ("class A:\n k = @\nclass B(A): pass", "return B.k", {}),
+    "a static method": ("class A:\n @@staticmethod\n def f(): return @", "return A.f()", {}),
+    "a cached property": ("class A:\n @@functools.cached_property\n def f(self): return @", "return A().f", {}),
+    "an enum": ("class E(enum.Enum):\n K = @", "return E.K.value", {}),
+    "a wrapped built-in": ("@@functools.wraps(mls)\ndef f(*a): return @", "return f()", {}),
+    "another built-in": ("f = [mls, wald][@ - 1]", "return f(data, target, level)", {}),
+    "a cache": ("@@functools.cache\ndef f(): return @", "return f()", {}),
+    "a vectorised function": ("f = np.vectorize(lambda x: x + @)", "return f(1)", {}),
+    "a partial": ("f = functools.partial(max, @)", "return f(1)", {}),
+    "a function's attribute": ("one.k = @", "return one.k", {}),
+    "the order of arguments": (
+        "a = 'def f(%s): return %s' % [('x, y', 'x'), ('y, x', 'y')][@ - 1]\nexec(a)",
+        "f(x=1, y=2)",
+        {},
+    ),
+    "a data frame": ("T = pd.DataFrame({'a': ['x'], 'b': [@]})", "return T", {}),
+    "a masked array": ("T = np.ma.array([1, 2], mask=[0, @ - 1])", "return T", {}),
+    "a set of functions": ("S = {[one, two][@ - 1]}", "return S", {}),
+    "a generator's seed": ("rng = np.random.default_rng(@)", "return rng.random()", {}),
+    "what cannot be described": ("it = (x for x in [@])", "return next(it)", {}),
+}
+
+
+def code(top, body, files, value=1):
+    for name, text in {"p.py": HEAD + top, **files}.items():
+        text = "@".join(part.replace("@", str(value)) for part in text.split("@@"))
+        Path(name).parent.mkdir(exist_ok=True)
+        Path(name).write_text(text + METHOD.format(body) * (name == "p.py"))
+    study = read_study({"plugins": "p.py", "scenarios": {"I": 3, "J": 2, "icc": 0}, "methods": "m"})
+    return code_of(study, study.uses[0])
+
+
+@pytest.mark.parametrize("edit", EDITS)
+def test_an_edit_is_noticed_and_its_undoing_too(edit, monkeypatch):
+    monkeypatch.syspath_prepend(Path.cwd())
+    monkeypatch.setattr("sys.dont_write_bytecode", False)
+    first, second, again = (code(*EDITS[edit], value) for value in (1, 2, 1))
+    assert first == again != second
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        ("# @", "return one()", {}),
+        ("def other(): return @\nUNUSED = @", "return one()", {}),
+        ("def f():\n 'Note @.'\n return 0", "return f()", {}),
+        ("import beside", "return beside.f()", {"beside.py": "def f(): return 0\ndef g(): return @"}),
+        ("LAW = stats.t(3)\nX = LAW.rvs(@)", "return LAW.ppf(0.9), np.random.normal()", {}),
+    ],
+)
+def test_what_it_does_not_use_is_no_edit(parts):
+    assert code(*parts, 1) == code(*parts, 2)
+
+
+def test_a_method_that_wraps_a_built_in_is_not_taken_for_it():
+    def code_with(stretch):
+        Path("p.py").write_text(
+            f"{HEAD}@coverlab.method('m', targets='sigma2_b')\n@functools.wraps(mls)\ndef m(*a): return {stretch}"
+        )
+        study = read_study({"plugins": "p.py", "scenarios": {"I": 3, "J": 2, "icc": 0}, "methods": "m"})
+        return code_of(study, study.uses[0])
+
+    assert code_with(1) != code_with(2)
+
+
+@needs_r
+@pytest.mark.parametrize(
+    ("main", "beside", "noticed"),
+    [
+        ("source('b.R'); m <- function(...) half()", "half <- function() @", True),
+        ("m <- function(...) {source('b.R'); half()}", "half <- function() @", True),
+        ("k <- list(f = function() @); m <- function(...) k$f()", "", True),
+        ("make <- function(k) {force(k); function(...) k}; m <- make(@)", "", True),
+        ("confint.mine <- function(x) @; m <- function(x, ...) confint(x)", "", True),
+        ("options(digits = @); m <- function(...) 0", "", True),
+        ("source('b.R'); m <- function(...) half() # @", "half <- function() 1; other <- function() @", False),
+    ],
+)
+def test_edits_in_r(main, beside, noticed):
+    def code_with(value):
+        Path("m.R").write_text(main.replace("@", value))
+        Path("b.R").write_text(beside.replace("@", value))
+        methods = [{"name": "m", "file": "m.R", "targets": "mu"}]
+        study = read_study({"scenarios": {"I": 3, "J": 2, "icc": 0}, "methods": methods})
+        return code_of(study, study.uses[0])
+
+    assert (code_with("1") != code_with("2")) == noticed

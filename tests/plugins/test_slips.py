@@ -1,0 +1,169 @@
+"""Mistakes that researchers make in a plug-in, none of which may end in a wrong number."""
+
+import json
+import random
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import assert_same, row
+
+import coverlab
+
+
+def for_one_data_set(data, target, level):
+    half = 2.776 * data.y.mean(axis=1).std(ddof=1) / np.sqrt(data.I)
+    return data.y.mean() - half, data.y.mean() + half
+
+
+def with_a_branch(data, target, level):
+    """It raises on a batch, which is then halved down to one data set that still has its first axis."""
+    return for_one_data_set(data, target, level) if data.msb > 0 else (0, 0)
+
+
+SLIPS = {
+    "scalars": (for_one_data_set, "batch=False"),
+    "one scalar": (lambda data, target, level: (data.mean.min() - 1, data.mean + 1), "not constants"),
+    "after halving": (with_a_branch, "batch=False"),
+    "pairs": (lambda data, target, level: [(m - 1, m + 1) for m in data.mean], "np.transpose"),
+    "a bare array": (lambda data, target, level: np.c_[data.mean - 1, data.mean + 1], "array of shape"),
+    "columns": (lambda data, target, level: (data.mean[:, None] - 1, data.mean[:, None] + 1), "one limit a replicate"),
+    "a pooled spread": (lambda data, target, level: (data.mean - data.y.std(), data.mean + data.y.std()), "mixes the"),
+    "the wrong length": (lambda data, target, level: (data.mean - 1 / len(data.y), data.mean + 1), "mixes the"),
+}
+
+
+@pytest.mark.parametrize("slip", SLIPS)
+@pytest.mark.parametrize("keys", [{"replicates": 2}, {"jobs": 2}, {"engine": "auto"}], ids=str)
+def test_a_slip_stops_the_run_and_names_its_fix(run, slip, keys):
+    function, words = SLIPS[slip]
+    coverlab.method("bad", targets="mu")(function)
+    with pytest.raises(coverlab.InputError, match=words):
+        run("o", methods="bad", **keys)
+    assert not Path("o/summary.parquet").exists()
+
+
+def test_a_slip_in_an_analysis_gives_no_interval():
+    coverlab.method("bad", targets="mu")(for_one_data_set)
+    frame = pd.DataFrame({"g": np.repeat(range(5), 3), "y": np.arange(15) ** 2 % 7})
+    (found,) = coverlab.analyze(frame, "y ~ (1|g)", methods="bad").intervals.itertuples()
+    assert np.isnan(found.lower)
+    assert "batch=False" in found.note
+
+
+def test_quadrature_is_not_taken_in_by_a_mean_over_the_batch(run):
+    coverlab.method("bad", targets="ratio")(lambda data, target, level: (0, np.mean(data.msb / data.msw)))
+    with pytest.raises(coverlab.InputError, match="not constants"):
+        run(methods="bad", engine="auto")
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda data, target, level: (-1, 1),
+        lambda data, target, level: (-1, np.squeeze(data.y.max(axis=(1, 2)) * 0 + 1)),
+        lambda data, target, level: (data.mean - (u := data.rng.random(data.replicates)[::-1]), data.mean + 2 - u),
+        lambda data, target, level: (float(data.mean.item()) - 1, float(data.mean.item()) + 1),
+    ],
+)
+def test_constants_draws_and_slow_ways_stay_allowed(run, function):
+    coverlab.method("fine", targets="mu")(function)
+    found = row(run(methods="fine", replicates=50))
+    assert (found.mean_width, found.failure_rate) == pytest.approx((2, 0))
+
+
+def test_no_method_changes_what_another_sees(run):
+    @coverlab.model("line", truth=lambda: {"b": 0})
+    def line(rng, replicates, n):
+        return {
+            "y": rng.normal(size=replicates),
+            "x": np.arange(n, dtype=float),
+            "knots": [1],
+            "parts": {"z": np.ones(1)},
+        }
+
+    def centre(data):
+        x = data.x
+        x -= x.mean()
+
+    changes = {
+        "array": centre,
+        "list": lambda data: data.knots.append(5),
+        "inner": lambda data: data.parts["z"].fill(7),
+    }
+    for name, change in changes.items():
+        coverlab.method(name, targets="b", model="line")(lambda data, target, level, f=change: f(data) or (0, 1))
+
+    @coverlab.method("reader", targets="b", model="line")
+    def reader(data, target, level, weights):
+        weights.append(1)
+        return 0, data.x.sum() + sum(data.knots) + data.parts["z"][0] + len(weights)
+
+    methods = [*changes, {"name": "reader", "options": {"weights": [1]}}]
+    results = run(model="line", scenarios={"n": 3}, methods=methods, replicates=30)
+    assert (row(results, method="reader").mean_width, row(results, method="reader").mean_width_mcse) == (7, 0)
+    assert results.failures.message.str.contains("read-only").tolist() == [True, True]
+    assert results.metadata["study"]["methods"][-1]["options"] == {"weights": [1]}
+
+
+def test_methods_of_an_analysis_do_not_share_a_key():
+    for name, half in (("a", 1), ("b", 2)):
+        coverlab.method(name, targets="mu")(lambda data, target, level, h=half: (0, data.shared("fit", lambda: h)))
+    frame = pd.DataFrame({"g": [1, 1, 2, 2], "y": [1, 2, 4, 8]})
+    assert coverlab.analyze(frame, "y ~ (1|g)", methods="a,b").intervals.upper.tolist() == [1, 2]
+
+
+def test_a_time_limit_is_for_a_replicate_and_the_clock_changes_no_number(run):
+    @coverlab.method("drawn", targets="mu", batch=8)
+    def drawn(data, target, level, pause):
+        time.sleep(pause * data.replicates)
+        return data.mean - data.rng.random(data.replicates), data.mean + 1
+
+    def summary(**options):
+        return run(methods=[{"name": "drawn", "options": options}], replicates=8).summary
+
+    assert_same(summary(pause=0.07, timeout=0.5), summary(pause=0))
+
+
+def test_the_global_generators_are_seeded_for_a_model_its_truth_and_a_distribution(run):
+    class Careless:
+        mean, var, ppf = lambda _: 0, lambda _: 1, None
+
+        def rvs(self, size, random_state):
+            return np.random.normal(size=size) + random.gauss(0, 1e-3)
+
+    coverlab.distribution("careless")(Careless)
+    coverlab.model("m", truth=lambda: {"mu": random.random()})(
+        lambda rng, replicates: {"x": np.array([random.random() for _ in range(replicates)])}
+    )
+    coverlab.method("around", targets="mu", model="m")(lambda data, target, level: (data.x - 0.2, data.x + 0.2))
+    state = random.getstate()
+    for keys in (
+        {"model": "m", "scenarios": {}, "methods": "around"},
+        {"scenarios": {"I": 3, "J": 2, "icc": 0.5, "distribution": "careless"}},
+    ):
+        assert_same(run(**keys).summary, run(**keys, jobs=2).summary)
+        assert_same(run(**keys).summary, run(**keys).summary)
+    random.setstate(state)
+
+
+def test_a_method_that_always_raises_fails_check_and_run(cli):
+    Path("p.py").write_text(
+        "import coverlab\n@coverlab.method('m', targets=['mu', 'icc'], batch=False)\n"
+        "def m(data, target, level):\n    return 0, {'mu': 1}[target] / (data.I - 3)\n"
+    )
+    study = {"plugins": "p.py", "scenarios": {"I": [4, 3], "J": 2, "icc": 0}, "methods": "m", "replicates": 20}
+    Path("s.yaml").write_text(json.dumps(study))
+    status, out, err = cli("check", "s.yaml")
+    assert (status, out) == (2, "")
+    assert 'p.py", line 4' in err
+    assert "KeyError: 'icc'" in err
+    status, _, err = cli("run", "s.yaml", "--no-report", "--jobs", 1)
+    assert (status, "m raised on every replicate for icc" in err) == (1, True)
+
+    Path("s.yaml").write_text(json.dumps(study | {"targets": "mu"}))  # it then fails in only one scenario
+    status, _, err = cli("check", "s.yaml")
+    assert (status, "ZeroDivisionError" in err) == (0, True)
+    assert cli("run", "s.yaml", "--no-report", "--jobs", 1)[0] == 0
