@@ -56,7 +56,7 @@ def test_layers(layer):
 
 
 def test_the_engines_know_no_particular_method():
-    assert inside(imports("engines"), "coverlab.methods") == {"applying", "answers"}
+    assert inside(imports("engines"), "coverlab.methods") == {"applying", "answers", "slips"}
 
 
 def test_help_loads_no_numerical_library():
