@@ -36,7 +36,9 @@ class Finding(NamedTuple):
     def conclusion(self) -> str:
         """What follows the narrowest methods' names, or stands in their place."""
         if self.narrowest:
-            sentences = [f"It is the narrowest, or within 1% of that, in {self.wins} of {self.scenarios} scenarios."]
+            sentences = [
+                f"Among those that hold, no other is over 1% narrower in {self.wins} of {self.scenarios} scenarios."
+            ]
             if any(found.said != HOLDS for found in self.methods if found.method in self.narrowest):
                 sentences.append("It holds only within the slack; no method of finite width holds outright.")
         elif self.having(HOLDS):
