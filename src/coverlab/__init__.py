@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from coverlab.analysis.outcome import Analysis
     from coverlab.analyzing import analyze
-    from coverlab.errors import CoverlabError, InputError
+    from coverlab.common.errors import CoverlabError, InputError
     from coverlab.methods.registry import method
     from coverlab.models.custom import model
     from coverlab.models.distributions import distribution
@@ -36,8 +36,8 @@ __all__ = [
 # Names load on first use, so that `--help` and the workers import only what they need.
 _HOMES = {
     "Analysis": "analysis.outcome",
-    "CoverlabError": "errors",
-    "InputError": "errors",
+    "CoverlabError": "common.errors",
+    "InputError": "common.errors",
     "Results": "stored",
     "analyze": "analyzing",
     "distribution": "models.distributions",

@@ -9,8 +9,8 @@ import pandas as pd
 
 from coverlab.analysis.fitting import Fitted
 from coverlab.analysis.plausible import Plausible, Point, plausible
+from coverlab.common.errors import InputError
 from coverlab.engines.in_memory import scratch_checkpoint, summary_of
-from coverlab.errors import InputError
 from coverlab.methods.applying import Use
 from coverlab.report.digits import errors
 from coverlab.results.checkpoint import Checkpoint

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coverlab import checks
 from coverlab.analysis import posterior
 from coverlab.analysis.cautions import caution
 from coverlab.analysis.choosing import Methods, entries_of, uses_of
 from coverlab.analysis.fitting import Fitted, fit
 from coverlab.analysis.outcome import Analysis
 from coverlab.analysis.reading import DataSource, read_columns
+from coverlab.common import checks
 from coverlab.methods.applying import Use, apply, interval_records, shape_of
 from coverlab.methods.comparisons import adjusted_p
 from coverlab.models.design_data import DesignData

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from coverlab import checks
+from coverlab.common import checks
+from coverlab.common.errors import CoverlabError, InputError
 from coverlab.engines.in_memory import question
-from coverlab.errors import CoverlabError, InputError
 from coverlab.models.base import MOST_VALUES
 from coverlab.numerics.sizes import Sizes, cheapest, smallest
 from coverlab.report.digits import percent, printed, with_error

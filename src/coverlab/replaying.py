@@ -8,25 +8,25 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from coverlab import checks
 from coverlab.analysis.cautions import caution
 from coverlab.analysis.printing import intervals_table
+from coverlab.common import checks
+from coverlab.common.errors import InputError, tell
+from coverlab.common.roles import part_warnings
+from coverlab.common.text import Shown, Table, first_rows
 from coverlab.engines.calling import Simulation
 from coverlab.engines.cells import Batches, Cell, cells
 from coverlab.engines.ledger import code_of
 from coverlab.engines.parcel import Parcel
 from coverlab.engines.sandbox import Sandboxed
 from coverlab.engines.tables import replicate_table
-from coverlab.errors import InputError, tell
 from coverlab.methods.applying import interval_records, shape_of
 from coverlab.models.streams import global_generators_kept
 from coverlab.plugins.catalog import is_built_in
 from coverlab.results.folder import REPLICATES
 from coverlab.results.parquet import read_frame
-from coverlab.roles import part_warnings
 from coverlab.study.reading import read_study
 from coverlab.study.study import Study
-from coverlab.text import Shown, Table, first_rows
 from coverlab.upgrading import stored_study
 
 if TYPE_CHECKING:

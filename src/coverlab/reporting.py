@@ -6,9 +6,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from coverlab.common.errors import InputError, tell
+from coverlab.common.formats import TABLE_FORMATS
 from coverlab.engines.pool import Pool
-from coverlab.errors import InputError, tell
-from coverlab.formats import TABLE_FORMATS
 from coverlab.report.figures.standard import standard_figures
 from coverlab.report.pages import page, study_contents
 from coverlab.results import folder as layout

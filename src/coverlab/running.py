@@ -7,7 +7,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from coverlab import checks
+from coverlab.common import checks
+from coverlab.common.errors import tell
+from coverlab.common.roles import part_warnings
+from coverlab.common.text import printable
 from coverlab.engines.cluster import Cluster
 from coverlab.engines.dispatch import Dispatcher
 from coverlab.engines.freshness import Freshness
@@ -18,15 +21,12 @@ from coverlab.engines.parcel import session_modules
 from coverlab.engines.pool import Pool
 from coverlab.engines.quadrature import integrated
 from coverlab.engines.retrying import drop_passing_failures
-from coverlab.errors import tell
 from coverlab.plugins import reads
 from coverlab.plugins.imports import edited_since_import
 from coverlab.results import folder as layout
 from coverlab.results.checkpoint import Checkpoint
-from coverlab.roles import part_warnings
 from coverlab.study.reading import Source, read_study
 from coverlab.study.study import Study
-from coverlab.text import printable
 
 if TYPE_CHECKING:
     from coverlab.stored import Results

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from coverlab.common.errors import InputError
 from coverlab.engines.in_memory import summary_of
-from coverlab.errors import InputError
 from coverlab.methods.applying import Use
 from coverlab.models.nulls import at_null
 from coverlab.numerics.sizes import LEAST, Sizes

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from coverlab.errors import InputError
+from coverlab.common.errors import InputError
+from coverlab.common.text import Shown, Table
 from coverlab.report.overview import overview
 from coverlab.results import folder as layout
 from coverlab.results.comparing import Comparison, compared
 from coverlab.results.parquet import read_about, read_frame
-from coverlab.text import Shown, Table
 from coverlab.upgrading import completed, stored_study
 
 if TYPE_CHECKING:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coverlab import checks
+from coverlab.common import checks
+from coverlab.common.errors import InputError, tell
 from coverlab.engines.in_memory import question, summary_of
-from coverlab.errors import InputError, tell
 from coverlab.report.digits import coverage_text, percent
 from coverlab.report.remarks import left_out
 

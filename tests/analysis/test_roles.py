@@ -9,7 +9,7 @@ import pytest
 from support import row
 
 import coverlab
-from coverlab.roles import names_a_condition
+from coverlab.common.roles import names_a_condition
 
 NESTED = pd.DataFrame(
     {

@@ -10,7 +10,7 @@ from scipy import stats
 from support import assert_same, row
 
 import coverlab
-from coverlab.formats import RESERVED
+from coverlab.common.formats import RESERVED
 
 PLUGIN = """
 import coverlab

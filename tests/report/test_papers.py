@@ -9,7 +9,7 @@ import pytest
 from support import row
 
 import coverlab
-from coverlab.formats import FIGURE_KINDS
+from coverlab.common.formats import FIGURE_KINDS
 from coverlab.report.digits import rounded
 from coverlab.report.figures.plotting import DRAW
 

@@ -9,7 +9,7 @@ from scipy import stats
 from support import row
 
 import coverlab
-from coverlab.formats import FIGURE_KINDS
+from coverlab.common.formats import FIGURE_KINDS
 from coverlab.report.findings import findings
 from coverlab.results.verdicts import ErrorRate
 

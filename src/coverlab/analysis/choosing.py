@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from coverlab.analysis.fitting import Fitted
-from coverlab.errors import InputError, unknown
+from coverlab.common.errors import InputError, unknown
 from coverlab.methods.applying import Use
 from coverlab.methods.registry import COMMON_OPTIONS, Method
 from coverlab.models.base import Scenario

@@ -9,7 +9,7 @@ import pandas as pd
 from coverlab.analysis import components, one_way
 from coverlab.analysis.balance import design_data
 from coverlab.analysis.measurement import measurement_tables
-from coverlab.errors import InputError
+from coverlab.common.errors import InputError
 from coverlab.models.balanced import Balanced
 from coverlab.models.base import Data, Model
 from coverlab.models.formula import Formula, Term, quoted

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from coverlab.analysis.posterior import PARAMETERS
-from coverlab.errors import InputError
+from coverlab.common.errors import InputError
 from coverlab.methods import pivotal
 from coverlab.methods.group_means import shrinkage
 from coverlab.methods.pivotal.sampled import independent_draws

@@ -6,11 +6,11 @@ As is customary, both count a negative component as 0.
 import numpy as np
 import pandas as pd
 
+from coverlab.common.roles import names_a_condition, part_warnings
 from coverlab.models.design import RESIDUAL
 from coverlab.models.design_data import DesignData
 from coverlab.models.formula import Formula
 from coverlab.models.gauge import Part, is_hierarchy
-from coverlab.roles import names_a_condition, part_warnings
 
 SPREAD = 6  # standard deviations in a source's study variation
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from coverlab.errors import InputError, shown
+from coverlab.common.errors import InputError, shown
 from coverlab.numerics.arrays import Floats
 
 MISSING = ["", "na", "n/a", "nan", "null", "#n/a", "."]

@@ -6,7 +6,7 @@ from scipy import special
 
 from coverlab.analysis.components import ANOVA_COLUMNS, components
 from coverlab.analysis.numerals import rounding_in
-from coverlab.errors import InputError
+from coverlab.common.errors import InputError
 from coverlab.methods.deviance import fitted
 from coverlab.models.design import RESIDUAL
 from coverlab.models.formula import Formula

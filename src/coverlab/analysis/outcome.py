@@ -9,9 +9,9 @@ import pandas as pd
 
 from coverlab.analysis.fitting import Fitted
 from coverlab.analysis.printing import parts
+from coverlab.common.text import Shown, Table
 from coverlab.methods.applying import Use
 from coverlab.models.formula import Formula
-from coverlab.text import Shown, Table
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from coverlab.common.text import Table, figure, printable
 from coverlab.report.digits import coverage_text, percent, rounded, with_error
 from coverlab.results.verdicts import NEGLIGIBLE
-from coverlab.text import Table, figure, printable
 
 if TYPE_CHECKING:
     from coverlab.analysis.outcome import Analysis

@@ -9,7 +9,7 @@ import pandas as pd
 
 from coverlab.analysis.numerals import Numerals
 from coverlab.analysis.sheets import Sheet, folded, read_sheet
-from coverlab.errors import InputError, unknown
+from coverlab.common.errors import InputError, unknown
 
 DataSource: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 TOTALS = {"total", "totals", "grand total", "subtotal", "sum", "mean", "average"}

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from coverlab.errors import InputError, unknown
-from coverlab.files import decoded, read_bytes
+from coverlab.common.encodings import decoded, read_bytes
+from coverlab.common.errors import InputError, unknown
 
 MOST_BYTES, MOST_CELLS, TITLE_ROWS = 500 * 10**6, 5 * 10**7, 50
 DELIMITERS = ";\t,| "

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from coverlab.cli.shared import Number, echo_json, json_option, part_option, settings, together, writing
-from coverlab.errors import InputError, tell
+from coverlab.common.errors import InputError, tell
 
 WARNINGS = ("Warning", "Dropped", "The file")  # the notes that go to standard error
 

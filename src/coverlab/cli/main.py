@@ -9,7 +9,7 @@ import click
 
 from coverlab import __version__
 from coverlab.cli import data, questions, results, studies
-from coverlab.errors import CoverlabError, InputError, tell
+from coverlab.common.errors import CoverlabError, InputError, tell
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})

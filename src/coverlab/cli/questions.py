@@ -4,10 +4,10 @@ from typing import Any
 
 import click
 
-from coverlab.checks import probability
 from coverlab.cli.shared import Number, echo_json, json_option, part_option, settings, together, writing
-from coverlab.errors import tell
-from coverlab.text import printable
+from coverlab.common.checks import probability
+from coverlab.common.errors import tell
+from coverlab.common.text import printable
 
 question = together(
     click.argument("more", nargs=-1, metavar=""),

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from coverlab.cli.shared import Number, echo_json, json_option, settings, together, writing
-from coverlab.formats import FIGURE_KINDS, TABLE_FORMATS
+from coverlab.common.formats import FIGURE_KINDS, TABLE_FORMATS
 
 if TYPE_CHECKING:
     from coverlab.stored import Results

@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from coverlab.errors import InputError
+from coverlab.common.errors import InputError
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 part_option = click.option(

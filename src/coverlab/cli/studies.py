@@ -8,9 +8,9 @@ from typing import Any
 import click
 
 from coverlab.cli.shared import Number, echo_json, json_option
-from coverlab.errors import InputError, tell
-from coverlab.roles import part_warnings
-from coverlab.text import Table, first_rows, printable
+from coverlab.common.errors import InputError, tell
+from coverlab.common.roles import part_warnings
+from coverlab.common.text import Table, first_rows, printable
 
 
 @click.command()

@@ -8,8 +8,8 @@ from concurrent.futures import CancelledError
 from contextlib import suppress
 from typing import Any, TypeVar
 
+from coverlab.common.errors import CoverlabError, InputError
 from coverlab.engines.pool import Pool, WorkerLostError
-from coverlab.errors import CoverlabError, InputError
 
 T = TypeVar("T")
 PATIENCE = 15  # seconds

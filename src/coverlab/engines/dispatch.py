@@ -4,9 +4,9 @@ import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
+from coverlab.common.errors import CoverlabError, tell
 from coverlab.engines.parcel import Parcel
 from coverlab.engines.pool import Pool, WorkerLostError
-from coverlab.errors import CoverlabError, tell
 from coverlab.study.study import Study
 
 T = TypeVar("T")

@@ -3,12 +3,12 @@
 import time
 from typing import NamedTuple
 
+from coverlab.common.errors import InputError, tell
 from coverlab.engines.calling import Outcome
 from coverlab.engines.cells import Batches, Cell, cells
 from coverlab.engines.parcel import Parcel
 from coverlab.engines.quadrature import integrated
 from coverlab.engines.sandbox import Sandboxed
-from coverlab.errors import InputError, tell
 from coverlab.methods.applying import Use
 from coverlab.models.streams import global_generators_kept
 from coverlab.results.tally import tally

@@ -11,11 +11,11 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from coverlab.common.errors import CoverlabError, tell
 from coverlab.engines.calling import DATA
 from coverlab.engines.dispatch import Dispatcher
 from coverlab.engines.ledger import Ledger
 from coverlab.engines.probes import Digests, Probe, Probed, file_digests, probe
-from coverlab.errors import CoverlabError, tell
 from coverlab.models.base import Scenario
 from coverlab.numerics.arrays import Floats
 from coverlab.plugins.fingerprint import digest

@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any
 
+from coverlab.common.errors import InputError, tell
 from coverlab.engines.ledger import Ledger
-from coverlab.errors import InputError, tell
 from coverlab.plugins.fingerprint import digest, own_source
 from coverlab.plugins.origins import computing_versions
 from coverlab.results import folder as layout

@@ -7,14 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from coverlab import checks
+from coverlab.common import checks
+from coverlab.common.errors import InputError
 from coverlab.engines.dispatch import Dispatcher
 from coverlab.engines.ledger import Ledger
 from coverlab.engines.monte_carlo import simulate
 from coverlab.engines.pool import Pool
 from coverlab.engines.quadrature import integrated
 from coverlab.engines.tables import summary_and_failures
-from coverlab.errors import InputError
 from coverlab.results.checkpoint import Checkpoint
 from coverlab.study.reading import read_study
 

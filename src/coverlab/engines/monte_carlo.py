@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
+from coverlab.common.errors import tell
 from coverlab.engines.dispatch import Dispatcher
 from coverlab.engines.freshness import Freshness
 from coverlab.engines.ledger import Ledger
@@ -9,7 +10,6 @@ from coverlab.engines.planner import Costs, Planner
 from coverlab.engines.precision import first_total, next_total
 from coverlab.engines.progress import Progress
 from coverlab.engines.worker import Task, work
-from coverlab.errors import tell
 from coverlab.results.checkpoint import Piece
 
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
-from coverlab.errors import CoverlabError
+from coverlab.common.errors import CoverlabError
 from coverlab.plugins import files, reads
 from coverlab.plugins.fingerprint import Fingerprint, fingerprint, own_source
 from coverlab.plugins.imports import edited_since_import, forget_own_modules

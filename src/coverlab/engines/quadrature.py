@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from coverlab.common.errors import InputError
 from coverlab.engines.cells import Cell, cells, partners
 from coverlab.engines.equivariant import NotIntegrable, Standardised
 from coverlab.engines.integrating import Integral
-from coverlab.errors import InputError
 from coverlab.models.balanced import Balanced
 from coverlab.models.one_way import OneWay
 from coverlab.models.streams import global_generators_kept

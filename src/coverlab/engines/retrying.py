@@ -5,10 +5,10 @@ from collections import defaultdict
 from collections.abc import Collection
 from typing import NamedTuple
 
+from coverlab.common.errors import tell
 from coverlab.engines.dispatch import Dispatcher
 from coverlab.engines.ledger import Ledger
 from coverlab.engines.probes import Retrial, retry
-from coverlab.errors import tell
 from coverlab.results.incidents import Incident, pattern
 
 # These come from the machine. Any other error is tried again on two of its replicates, to see if it is still there.

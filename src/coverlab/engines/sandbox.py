@@ -14,10 +14,10 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
+from coverlab.common.errors import CoverlabError
 from coverlab.engines.calling import Simulation
 from coverlab.engines.cells import Cell, cells
 from coverlab.engines.parcel import Parcel, opened
-from coverlab.errors import CoverlabError
 from coverlab.methods.answers import Answer
 from coverlab.models.base import Data
 from coverlab.plugins.reads import Reads

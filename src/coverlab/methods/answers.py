@@ -8,7 +8,7 @@ from itertools import dropwhile
 from pathlib import Path
 from typing import NamedTuple
 
-from coverlab.errors import CoverlabError
+from coverlab.common.errors import CoverlabError
 from coverlab.numerics.arrays import Floats
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from coverlab import checks
+from coverlab.common import checks
 from coverlab.methods.linear import DESIGN_VARIANCES, NOT_POSITIVE, chi2_interval, mls_interval
 from coverlab.methods.registry import CLOSED_FORM, Interval, drawing_batch, method
 from coverlab.models.balanced import Balanced

@@ -14,8 +14,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from coverlab.errors import CoverlabError, InputError
-from coverlab.files import decoded
+from coverlab.common.encodings import decoded
+from coverlab.common.errors import CoverlabError, InputError
 from coverlab.methods.registry import Method
 from coverlab.plugins.fingerprint import Fingerprint, digest
 from coverlab.plugins.origins import content_digest

@@ -7,8 +7,8 @@ from fnmatch import fnmatchcase
 from functools import cached_property
 from typing import Any, TypeVar
 
-from coverlab import checks
-from coverlab.errors import InputError, shown, unknown
+from coverlab.common import checks
+from coverlab.common.errors import InputError, shown, unknown
 from coverlab.models.base import Model
 from coverlab.models.streams import BLOCK
 from coverlab.numerics.arrays import Floats

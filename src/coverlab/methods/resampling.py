@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from coverlab import checks
+from coverlab.common import checks
 from coverlab.methods.deviance import Fit, fitted
 from coverlab.methods.exact import as_target, from_lambda
 from coverlab.methods.registry import Interval, drawing_batch, method

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from coverlab.errors import CoverlabError, MethodError
+from coverlab.common.errors import CoverlabError, MethodError
 from coverlab.models.base import Data
 from coverlab.models.streams import global_generators_seeded
 from coverlab.numerics.arrays import Floats

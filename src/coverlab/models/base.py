@@ -9,11 +9,11 @@ from typing import Any, ClassVar, Literal, TypeVar
 
 import numpy as np
 
-from coverlab import checks
-from coverlab.errors import InputError
+from coverlab.common import checks
+from coverlab.common.errors import InputError
+from coverlab.common.roles import GAUGE_TARGETS
 from coverlab.models.streams import Streams
 from coverlab.numerics.arrays import Floats
-from coverlab.roles import GAUGE_TARGETS
 
 T = TypeVar("T")
 Truth = float | Floats | Callable[[Floats], Floats]  # fixed; drawn; or the distribution function of a population

@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from coverlab import checks
-from coverlab.errors import CoverlabError, InputError, shown
-from coverlab.formats import RESERVED
+from coverlab.common import checks
+from coverlab.common.errors import CoverlabError, InputError, shown
+from coverlab.common.formats import RESERVED
 from coverlab.models.base import Data, Model, ParameterError, Target, require
 from coverlab.models.streams import Columns, Streams, chunk_of, global_generators_seeded
 from coverlab.plugins.catalog import Entry, register

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from coverlab.errors import InputError
+from coverlab.common.errors import InputError
 from coverlab.models.formula import Formula, Term
 from coverlab.numerics.arrays import Floats
 

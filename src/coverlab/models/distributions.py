@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy import special
 
-from coverlab.errors import InputError, shown, unknown
+from coverlab.common.errors import InputError, shown, unknown
 from coverlab.models.streams import global_generators_seeded
 from coverlab.numerics.arrays import Floats
 from coverlab.numerics.roots import increasing_root

@@ -4,7 +4,7 @@ import itertools
 import re
 from dataclasses import dataclass
 
-from coverlab.errors import InputError, shown
+from coverlab.common.errors import InputError, shown
 
 TOKEN = re.compile(r"\s*(?:`([^`]+)`|([^\W\d][\w.]*|\.[^\W\d][\w.]*)|(\d+|\|\||\S))")
 MOST_CHARACTERS, MOST_FACTORS, MOST_DEPTH = 10_000, 8, 20

@@ -3,7 +3,7 @@
 from itertools import pairwise
 from typing import NamedTuple
 
-from coverlab.errors import InputError, shown, unknown
+from coverlab.common.errors import InputError, shown, unknown
 from coverlab.models.formula import Formula, Term
 
 NO_GAUGE = "only a formula with two or more random terms has a part, as in 'y ~ (1|part) + (1|operator)'"

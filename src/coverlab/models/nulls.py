@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from coverlab.errors import InputError
+from coverlab.common.errors import InputError
 from coverlab.models.balanced import Balanced
 from coverlab.models.base import Model
 from coverlab.models.one_way import OneWay

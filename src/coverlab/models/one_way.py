@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from coverlab import checks
-from coverlab.errors import InputError, shown
+from coverlab.common import checks
+from coverlab.common.errors import InputError, shown
 from coverlab.models.base import (
     MOST_VALUES,
     POSITIVE,

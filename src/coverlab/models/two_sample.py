@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from coverlab import checks
+from coverlab.common import checks
 from coverlab.models.base import MOST_VALUES, Data, Model, Target, check_location, error_variance, require
 from coverlab.models.streams import BLOCK, Columns, Streams, chunk_of, frozen, rescaled
 from coverlab.numerics.arrays import Floats

@@ -9,7 +9,7 @@ from importlib import import_module, metadata
 from types import FunctionType
 from typing import Any, NamedTuple
 
-from coverlab.errors import InputError
+from coverlab.common.errors import InputError
 
 BUILT_IN = ("coverlab.methods.built_in", "coverlab.models.distributions")
 

@@ -18,7 +18,7 @@ from tempfile import TemporaryDirectory
 from types import ModuleType
 from typing import Any
 
-from coverlab.errors import InputError
+from coverlab.common.errors import InputError
 from coverlab.plugins.catalog import Entry, collecting
 from coverlab.plugins.fingerprint import Fingerprint, digest, fingerprint
 from coverlab.plugins.imports import Modules, importing_afresh, in_place

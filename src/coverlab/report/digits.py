@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from coverlab.formats import COVERAGES, OF_RETURNED, SHARES
+from coverlab.common.formats import COVERAGES, OF_RETURNED, SHARES
 from coverlab.numerics.arrays import Floats
 from coverlab.results.verdicts import DOUBT, Z
 

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from coverlab.text import html_table
+from coverlab.common.text import html_table
 
 
 class Markup(NamedTuple):

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from coverlab.formats import OF_RETURNED
+from coverlab.common.formats import OF_RETURNED
+from coverlab.common.roles import part_remarks
 from coverlab.report.digits import percent
 from coverlab.results import size
 from coverlab.results.columns import own_column, parts
 from coverlab.results.verdicts import NEGLIGIBLE
-from coverlab.roles import part_remarks
 
 NOT_HELD_MARK = "‡"
 

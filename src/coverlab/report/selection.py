@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coverlab import checks
-from coverlab.errors import InputError, unknown
-from coverlab.formats import OF_RETURNED
+from coverlab.common import checks
+from coverlab.common.errors import InputError, unknown
+from coverlab.common.formats import OF_RETURNED
+from coverlab.common.text import cell
 from coverlab.numerics.arrays import Ints
 from coverlab.results.columns import label_columns, own_name
 from coverlab.results.size import is_size
-from coverlab.text import cell
 
 TWINS = {"icc": "sigma2_b", "sigma2_b": "icc"}  # beside sigma2_w, either one says all that the other does
 

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from coverlab import checks
-from coverlab.formats import TABLE_FORMATS
+from coverlab.common import checks
+from coverlab.common.formats import TABLE_FORMATS
+from coverlab.common.text import printable
 from coverlab.report import names, remarks
 from coverlab.report.digits import percent, printed, with_error
 from coverlab.report.markup import MARKUPS, inert
@@ -17,7 +18,6 @@ from coverlab.report.selection import column_of, combinations, having, is_numeri
 from coverlab.results import size
 from coverlab.results.columns import own_name, parts
 from coverlab.results.verdicts import FALSE_ALARM, off_level
-from coverlab.text import printable
 
 
 class Mark(NamedTuple):

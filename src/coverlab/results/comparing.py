@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from coverlab.common.roles import part_remarks
+from coverlab.common.text import Shown, Table, first_rows, printable
 from coverlab.numerics.arrays import Floats
 from coverlab.results.columns import parts
 from coverlab.results.size import is_size
-from coverlab.roles import part_remarks
-from coverlab.text import Shown, Table, first_rows, printable
 
 FALSE_ALARM = 0.001  # over all cells and measures, by Bonferroni's bound
 KEYS = ["scenario", "level", "target", "method"]

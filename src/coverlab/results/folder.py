@@ -9,7 +9,7 @@ from pathlib import Path
 
 from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
-from coverlab.errors import CoverlabError, InputError
+from coverlab.common.errors import CoverlabError, InputError
 from coverlab.results.checkpoint import is_checkpoint
 
 SUMMARY, FAILURES, STUDY = "summary.parquet", "failures.parquet", "study.yaml"

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from coverlab import __version__
-from coverlab.errors import InputError
+from coverlab.common.errors import InputError
 
 FORMAT_VERSION = 1
 KEY = b"coverlab"

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from coverlab.errors import InputError, shown, unknown
+from coverlab.common.errors import InputError, shown, unknown
 
 T = TypeVar("T")
 MOST_NODES, MOST_DEPTH = 500_000, 30

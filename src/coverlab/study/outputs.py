@@ -3,9 +3,9 @@
 import re
 from typing import Any
 
-from coverlab import checks
-from coverlab.errors import InputError, shown
-from coverlab.formats import FIGURE_KINDS, FIGURE_SUFFIXES, TABLE_FORMATS
+from coverlab.common import checks
+from coverlab.common.errors import InputError, shown
+from coverlab.common.formats import FIGURE_KINDS, FIGURE_SUFFIXES, TABLE_FORMATS
 from coverlab.study.document import Mistakes, Node
 
 SUFFIXES = {"figures": FIGURE_SUFFIXES, "tables": tuple(TABLE_FORMATS)}

@@ -6,8 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from coverlab import checks
-from coverlab.errors import InputError, shown
+from coverlab.common import checks
+from coverlab.common.errors import InputError, shown
 from coverlab.methods.applying import Use
 from coverlab.methods.r import RFunction
 from coverlab.models.balanced import Balanced

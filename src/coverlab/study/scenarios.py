@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from coverlab import checks
-from coverlab.errors import InputError
+from coverlab.common import checks
+from coverlab.common.errors import InputError
 from coverlab.models.base import Model, ParameterError, Scenario
 from coverlab.study.document import Mistakes, Node
 

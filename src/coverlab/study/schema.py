@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from coverlab.formats import FIGURE_KINDS
+from coverlab.common.formats import FIGURE_KINDS
 from coverlab.methods.listing import listing
 from coverlab.study import outputs
 

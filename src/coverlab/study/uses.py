@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
-from coverlab import checks
-from coverlab.errors import shown, tell
+from coverlab.common import checks
+from coverlab.common.errors import shown, tell
 from coverlab.methods.applying import Use
 from coverlab.methods.r import r_method
 from coverlab.methods.registry import Method

@@ -9,8 +9,8 @@ from ruamel.yaml import YAML, nodes
 from ruamel.yaml.composer import Composer
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
-from coverlab.errors import InputError, tell
-from coverlab.files import decoded, read_bytes
+from coverlab.common.encodings import decoded, read_bytes
+from coverlab.common.errors import InputError, tell
 from coverlab.study.document import TOO_DEEP, Mistakes, Node, check_size
 
 MOST_BYTES, MOST_WRITTEN = 10**6, 50_000

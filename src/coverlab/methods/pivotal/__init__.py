@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from coverlab import checks
+from coverlab.common import checks
 from coverlab.methods.pivotal import sampled, tabulated
 from coverlab.methods.pivotal.gibbs import gibbs
 from coverlab.methods.pivotal.law import Law

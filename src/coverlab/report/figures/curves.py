@@ -10,7 +10,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
 
-from coverlab.formats import SHARES
+from coverlab.common.formats import SHARES
 from coverlab.numerics.arrays import Floats
 from coverlab.report.figures import style
 from coverlab.report.figures.panels import Panels, method_legend

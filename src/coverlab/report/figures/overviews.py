@@ -5,8 +5,8 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
-from coverlab.errors import InputError
-from coverlab.formats import COVERAGES, SHARES
+from coverlab.common.errors import InputError
+from coverlab.common.formats import COVERAGES, SHARES
 from coverlab.report.digits import coverage_text
 from coverlab.report.figures import style
 from coverlab.report.figures.panels import Panels, method_legend

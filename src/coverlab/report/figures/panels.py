@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from coverlab.errors import InputError
+from coverlab.common.errors import InputError
 from coverlab.report.figures import style
 from coverlab.report.figures.rendering import StyledFigure
 from coverlab.report.figures.request import Request

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from coverlab.errors import tell
+from coverlab.common.errors import tell
 from coverlab.report.figures.curves import curves, tails
 from coverlab.report.figures.overviews import heatmap, lollipop, nested_loop, tradeoff
 from coverlab.report.figures.panels import TooManyPanelsError

@@ -10,8 +10,8 @@ import matplotlib
 import matplotlib.style
 from matplotlib.figure import Figure
 
-from coverlab.errors import InputError
-from coverlab.formats import FIGURE_SUFFIXES
+from coverlab.common.errors import InputError
+from coverlab.common.formats import FIGURE_SUFFIXES
 from coverlab.report.figures.style import FILES, STYLE
 
 SAVING: dict[str, dict[str, Any]] = {

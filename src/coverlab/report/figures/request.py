@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from coverlab import checks
-from coverlab.errors import InputError
-from coverlab.formats import FIGURE_KINDS
+from coverlab.common import checks
+from coverlab.common.errors import InputError
+from coverlab.common.formats import FIGURE_KINDS
 from coverlab.report import remarks
 from coverlab.report.figures import style
 from coverlab.report.names import measure_title

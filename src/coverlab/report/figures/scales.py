@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from coverlab.formats import COVERAGES, SHARES
+from coverlab.common.formats import COVERAGES, SHARES
 from coverlab.numerics.arrays import Floats
 from coverlab.report.digits import errors
 from coverlab.report.figures import style

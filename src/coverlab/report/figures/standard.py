@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from coverlab.errors import tell
-from coverlab.formats import FIGURE_KINDS
+from coverlab.common.errors import tell
+from coverlab.common.formats import FIGURE_KINDS
 from coverlab.report.figures.request import request
 from coverlab.report.selection import count, groups, plain
 from coverlab.results.size import rates_in

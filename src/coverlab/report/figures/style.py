@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
+from coverlab.common.text import printable
 from coverlab.report import names
 from coverlab.report.selection import plain
-from coverlab.text import printable
 
 WIDTHS = {"single": 3.4, "double": 7.0}  # inches: a journal's columns
 # Okabe and Ito's colours, which the colour-blind tell apart. Markers and dashes do the same in grey.

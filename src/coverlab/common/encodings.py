@@ -4,7 +4,7 @@ import codecs
 import os
 import sys
 
-from coverlab.errors import InputError
+from coverlab.common.errors import InputError
 
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -6,7 +6,7 @@ from contextlib import suppress
 from numbers import Real
 from typing import Any
 
-from coverlab.errors import InputError, shown, unknown
+from coverlab.common.errors import InputError, shown, unknown
 
 Check = Callable[[Any], Any]
 

@@ -1,0 +1,1 @@
+"""What every layer may use: errors, checks on values, text, and the names of columns."""
