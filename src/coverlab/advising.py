@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from coverlab.analysis.fitting import Fitted
+from coverlab.analysis.fit import Fitted
 from coverlab.analysis.plausible import Plausible, Point, plausible
 from coverlab.common.errors import InputError
 from coverlab.engines.in_memory import scratch_checkpoint, summary_of

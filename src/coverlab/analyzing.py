@@ -8,11 +8,11 @@ import pandas as pd
 
 from coverlab.analysis import posterior
 from coverlab.analysis.cautions import caution
-from coverlab.analysis.choosing import Methods, entries_of, uses_of
-from coverlab.analysis.fitting import Fitted, fit
+from coverlab.analysis.chosen_methods import Methods, entries_of, uses_of
+from coverlab.analysis.fit import Fitted, fit
 from coverlab.analysis.outcome import Analysis
-from coverlab.analysis.reading import DataSource, read_columns
 from coverlab.common import checks
+from coverlab.datafiles.columns import DataSource, read_columns
 from coverlab.methods.applying import Use, apply, interval_records, shape_of
 from coverlab.methods.comparisons import adjusted_p
 from coverlab.models.design_data import DesignData

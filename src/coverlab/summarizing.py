@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coverlab.analysis.numerals import NotANumberError, Numerals
-from coverlab.analysis.reading import DataSource, read_columns
 from coverlab.common import checks
 from coverlab.common.errors import InputError, tell
 from coverlab.common.formats import RESERVED
+from coverlab.datafiles.columns import DataSource, read_columns
+from coverlab.datafiles.numerals import NotANumberError, Numerals
 from coverlab.models.base import Target, same
 from coverlab.numerics.quantiles import z_quantile
 from coverlab.plugins.fingerprint import digest

@@ -7,9 +7,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from coverlab.analysis.numerals import rounding_in
 from coverlab.common import checks
 from coverlab.common.errors import InputError
+from coverlab.datafiles.numerals import rounding_in
 from coverlab.models.design import Design, check_terms
 from coverlab.models.design_data import DesignData, statistics_of
 from coverlab.models.formula import Formula, Term

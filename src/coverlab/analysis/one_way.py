@@ -5,8 +5,8 @@ import pandas as pd
 from scipy import special
 
 from coverlab.analysis.components import ANOVA_COLUMNS, components
-from coverlab.analysis.numerals import rounding_in
 from coverlab.common.errors import InputError
+from coverlab.datafiles.numerals import rounding_in
 from coverlab.methods.deviance import fitted
 from coverlab.models.design import RESIDUAL
 from coverlab.models.formula import Formula

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from coverlab.analysis.fitting import Fitted
+from coverlab.analysis.fit import Fitted
 from coverlab.analysis.printing import parts
 from coverlab.common.text import Shown, Table
 from coverlab.methods.applying import Use
@@ -33,7 +33,7 @@ class Analysis(Shown):
 
     def report(self, out: str | os.PathLike[str]) -> Path:
         """Write report.html, figures and tables to a folder, and return the report's path."""
-        from coverlab.analysis.folder import write_analysis
+        from coverlab.analysis.report_folder import write_analysis
 
         return write_analysis(self, out)
 

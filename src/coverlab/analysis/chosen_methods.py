@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from coverlab.analysis.fitting import Fitted
+from coverlab.analysis.fit import Fitted
 from coverlab.common.errors import InputError, unknown
 from coverlab.methods.applying import Use
 from coverlab.methods.registry import COMMON_OPTIONS, Method

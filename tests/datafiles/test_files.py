@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from support import assert_same
 
 import coverlab
-from coverlab.analysis.reading import read_columns
+from coverlab.datafiles.columns import read_columns
 
 ROWS = [("01", 1.5), ("01", -2.25), ("NA", 1003.0), ("NA", 4.0), ("é", 5.125), ("é", 7.0)]
 FRAME = pd.DataFrame(ROWS, columns=["g", "y"])

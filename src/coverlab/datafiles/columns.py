@@ -7,9 +7,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from coverlab.analysis.numerals import Numerals
-from coverlab.analysis.sheets import Sheet, folded, read_sheet
 from coverlab.common.errors import InputError, unknown
+from coverlab.datafiles.numerals import Numerals
+from coverlab.datafiles.sheets import Sheet, folded, read_sheet
 
 DataSource: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 TOTALS = {"total", "totals", "grand total", "subtotal", "sum", "mean", "average"}

@@ -1,0 +1,1 @@
+"""From a user's file to columns. `analyze` and `summarize` share it."""
