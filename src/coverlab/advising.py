@@ -11,10 +11,7 @@ from coverlab.analysis.fit import Fitted
 from coverlab.analysis.plausible import Plausible, Point, plausible
 from coverlab.common.errors import InputError
 from coverlab.engines.in_memory import scratch_checkpoint, summary_of
-from coverlab.methods.applying import Use
-from coverlab.report.digits import errors
-from coverlab.results.checkpoint import Checkpoint
-from coverlab.results.verdicts import (
+from coverlab.measures.verdicts import (
     DOUBT,
     FALLS_SHORT,
     NEGLIGIBLE,
@@ -24,6 +21,9 @@ from coverlab.results.verdicts import (
     narrowest,
     standings,
 )
+from coverlab.methods.applying import Use
+from coverlab.report.digits import errors
+from coverlab.storage.checkpoint import Checkpoint
 
 NOTE = (
     "Advice assumes normality. 'coverage' is that of a method's intervals in this design at the estimates, and 'worst' "

@@ -12,13 +12,13 @@ import pandas as pd
 from coverlab.common import checks
 from coverlab.common.errors import CoverlabError, InputError
 from coverlab.engines.in_memory import question
+from coverlab.measures.columns import own_column
+from coverlab.measures.size import is_size
+from coverlab.measures.verdicts import HOLDS, SLACK, UNDECIDED
 from coverlab.models.base import MOST_VALUES
 from coverlab.numerics.sizes import Sizes, cheapest, smallest
 from coverlab.report.digits import percent, printed, with_error
 from coverlab.report.remarks import left_out, on_the_part
-from coverlab.results.columns import own_column
-from coverlab.results.size import is_size
-from coverlab.results.verdicts import HOLDS, SLACK, UNDECIDED
 from coverlab.sizing import Sizing
 
 if TYPE_CHECKING:

@@ -23,11 +23,11 @@ from coverlab.engines.tables import replicate_table
 from coverlab.methods.applying import interval_records, shape_of
 from coverlab.models.streams import global_generators_kept
 from coverlab.plugins.catalog import is_built_in
-from coverlab.results.folder import REPLICATES
-from coverlab.results.parquet import read_frame
+from coverlab.storage.folder import REPLICATES
+from coverlab.storage.older_results import stored_study
+from coverlab.storage.parquet import read_frame
 from coverlab.study.reading import read_study
 from coverlab.study.study import Study
-from coverlab.upgrading import stored_study
 
 if TYPE_CHECKING:
     from coverlab.stored import Results

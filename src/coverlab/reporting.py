@@ -11,10 +11,10 @@ from coverlab.common.formats import TABLE_FORMATS
 from coverlab.engines.pool import Pool
 from coverlab.report.figures.standard import standard_figures
 from coverlab.report.pages import page, study_contents
-from coverlab.results import folder as layout
+from coverlab.storage import folder as layout
+from coverlab.storage.older_results import completed
 from coverlab.stored import Results
 from coverlab.study.outputs import file_name
-from coverlab.upgrading import completed
 
 
 def write_report(results: Results, pool: Pool) -> Path:

@@ -23,8 +23,8 @@ from coverlab.engines.quadrature import integrated
 from coverlab.engines.retrying import drop_passing_failures
 from coverlab.plugins import reads
 from coverlab.plugins.imports import edited_since_import
-from coverlab.results import folder as layout
-from coverlab.results.checkpoint import Checkpoint
+from coverlab.storage import folder as layout
+from coverlab.storage.checkpoint import Checkpoint
 from coverlab.study.reading import Source, read_study
 from coverlab.study.study import Study
 

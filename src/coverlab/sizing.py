@@ -10,14 +10,14 @@ import pandas as pd
 
 from coverlab.common.errors import InputError
 from coverlab.engines.in_memory import summary_of
+from coverlab.measures.columns import own_column
+from coverlab.measures.size import rejections, with_size
+from coverlab.measures.verdicts import HOLDS, UNDECIDED, ErrorRate, misses
 from coverlab.methods.applying import Use
 from coverlab.models.nulls import at_null
 from coverlab.numerics.sizes import LEAST, Sizes
 from coverlab.plugins.catalog import catalog, named
 from coverlab.report.remarks import left_out
-from coverlab.results.columns import own_column
-from coverlab.results.size import rejections, with_size
-from coverlab.results.verdicts import HOLDS, UNDECIDED, ErrorRate, misses
 from coverlab.study.reading import read_study
 from coverlab.study.study import Study
 

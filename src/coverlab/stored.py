@@ -10,11 +10,11 @@ import pandas as pd
 
 from coverlab.common.errors import InputError
 from coverlab.common.text import Shown, Table
+from coverlab.measures.comparing import Comparison, compared
 from coverlab.report.overview import overview
-from coverlab.results import folder as layout
-from coverlab.results.comparing import Comparison, compared
-from coverlab.results.parquet import read_about, read_frame
-from coverlab.upgrading import completed, stored_study
+from coverlab.storage import folder as layout
+from coverlab.storage.older_results import completed, stored_study
+from coverlab.storage.parquet import read_about, read_frame
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -14,13 +14,13 @@ from coverlab.common.errors import InputError, tell
 from coverlab.common.text import printable
 from coverlab.engines.ledger import Ledger
 from coverlab.engines.tables import REPLICATE_SCHEMA, replicate_tables, summary_and_failures
+from coverlab.measures.comparing import KEYS
 from coverlab.plugins.fingerprint import digest, own_source
 from coverlab.plugins.origins import computing_versions, content_digest
-from coverlab.results import folder as layout
-from coverlab.results.comparing import KEYS
-from coverlab.results.parquet import labelled, provenance, read_about, read_frame, to_bytes
+from coverlab.storage import folder as layout
+from coverlab.storage.older_results import stored_study
+from coverlab.storage.parquet import labelled, provenance, read_about, read_frame, to_bytes
 from coverlab.study.yaml_text import to_yaml
-from coverlab.upgrading import stored_study
 
 SUMMARIES = "summaries"  # the key of the checkpoint's notes on those that were made from it
 

@@ -14,15 +14,15 @@ from coverlab.common.errors import InputError, tell
 from coverlab.common.formats import RESERVED
 from coverlab.datafiles.columns import DataSource, read_columns
 from coverlab.datafiles.numerals import NotANumberError, Numerals
+from coverlab.measures.performance import measures
+from coverlab.measures.scores import Scoring
+from coverlab.measures.size import with_size
+from coverlab.measures.tally import tally
 from coverlab.models.base import Target, same
 from coverlab.numerics.quantiles import z_quantile
 from coverlab.plugins.fingerprint import digest
-from coverlab.results import folder as layout
-from coverlab.results.measures import measures
-from coverlab.results.parquet import provenance, to_bytes
-from coverlab.results.scores import Scoring
-from coverlab.results.size import with_size
-from coverlab.results.tally import tally
+from coverlab.storage import folder as layout
+from coverlab.storage.parquet import provenance, to_bytes
 from coverlab.stored import Results, load
 from coverlab.storing import keep_what_is_lost
 

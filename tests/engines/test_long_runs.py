@@ -19,8 +19,8 @@ from scipy import stats
 from support import assert_near, assert_same, needs_r, row
 
 import coverlab
-from coverlab.results import parquet
-from coverlab.results.checkpoint import Checkpoint
+from coverlab.storage import parquet
+from coverlab.storage.checkpoint import Checkpoint
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 PLUGIN = """

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from coverlab.common.text import Table, figure, printable
+from coverlab.measures.verdicts import NEGLIGIBLE
 from coverlab.report.digits import coverage_text, percent, rounded, with_error
-from coverlab.results.verdicts import NEGLIGIBLE
 
 if TYPE_CHECKING:
     from coverlab.analysis.outcome import Analysis

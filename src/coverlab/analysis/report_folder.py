@@ -20,7 +20,7 @@ from coverlab.report.figures import data as figures
 from coverlab.report.figures.rendering import save, styled
 from coverlab.report.markup import inert
 from coverlab.report.pages import page
-from coverlab.results import folder as layout
+from coverlab.storage import folder as layout
 
 if TYPE_CHECKING:
     from coverlab.analysis.outcome import Analysis

@@ -11,6 +11,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from coverlab.engines.cells import Batches, Cell
+from coverlab.measures import families
+from coverlab.measures.incidents import Incident, combined, pattern
 from coverlab.methods.answers import Answer, answer_of, halved
 from coverlab.methods.applying import Applied, Use, applied, shape_of
 from coverlab.methods.slips import check_alone
@@ -19,8 +21,6 @@ from coverlab.models.streams import Streams, seed_global_generators
 from coverlab.numerics.arrays import Floats
 from coverlab.plugins.catalog import is_built_in
 from coverlab.plugins.reads import Reads, watching
-from coverlab.results import families
-from coverlab.results.incidents import Incident, combined, pattern
 from coverlab.study.study import Study
 
 DATA = ""  # stands for the model among the methods' labels, none of which is empty

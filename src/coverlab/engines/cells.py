@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
+from coverlab.measures.scores import Scoring
 from coverlab.methods.applying import Use
 from coverlab.models.base import Model, Scenario
 from coverlab.models.streams import BLOCK, dividing
-from coverlab.results.scores import Scoring
 from coverlab.study.study import Study
 
 Span = tuple[int, int]

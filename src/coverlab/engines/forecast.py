@@ -9,9 +9,9 @@ from coverlab.engines.cells import Batches, Cell, cells
 from coverlab.engines.parcel import Parcel
 from coverlab.engines.quadrature import integrated
 from coverlab.engines.sandbox import Sandboxed
+from coverlab.measures.tally import tally
 from coverlab.methods.applying import Use
 from coverlab.models.streams import global_generators_kept
-from coverlab.results.tally import tally
 from coverlab.study.study import Study
 
 START_UP = 2.0  # seconds

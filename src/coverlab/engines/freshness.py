@@ -20,7 +20,7 @@ from coverlab.models.base import Scenario
 from coverlab.numerics.arrays import Floats
 from coverlab.plugins.fingerprint import digest
 from coverlab.plugins.reads import Reads
-from coverlab.results.checkpoint import Checkpoint
+from coverlab.storage.checkpoint import Checkpoint
 
 PROBED = 24  # replicates of each cell, over all scenarios; but one in each at least
 FEWEST_PROBED, PROBED_SHARE = 3, 0.02  # a short study is probed less

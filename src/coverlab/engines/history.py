@@ -7,7 +7,7 @@ from coverlab.common.errors import InputError, tell
 from coverlab.engines.ledger import Ledger
 from coverlab.plugins.fingerprint import digest, own_source
 from coverlab.plugins.origins import computing_versions
-from coverlab.results import folder as layout
+from coverlab.storage import folder as layout
 
 KEY = "history"
 
@@ -42,7 +42,7 @@ def _last(ledger: Ledger, folder: Path) -> dict[str, Any]:
         return dict(notes[-1])
     if not (folder / layout.SUMMARY).is_file():
         return {}
-    from coverlab.results.parquet import read_about  # slow to import
+    from coverlab.storage.parquet import read_about  # slow to import
 
     try:
         study = read_about(folder / layout.SUMMARY).get("study") or {}

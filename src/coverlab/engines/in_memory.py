@@ -15,7 +15,7 @@ from coverlab.engines.monte_carlo import simulate
 from coverlab.engines.pool import Pool
 from coverlab.engines.quadrature import integrated
 from coverlab.engines.tables import summary_and_failures
-from coverlab.results.checkpoint import Checkpoint
+from coverlab.storage.checkpoint import Checkpoint
 from coverlab.study.reading import read_study
 
 

@@ -7,14 +7,14 @@ from collections.abc import Callable, Iterator, Mapping
 from coverlab.engines.calling import Outcome
 from coverlab.engines.cells import Batches, Cell, Span, cells, gaps, partners
 from coverlab.engines.quadrature import Rows
+from coverlab.measures import tally
+from coverlab.measures.incidents import Incident, combined
 from coverlab.methods.applying import Use
 from coverlab.models.base import Scenario
 from coverlab.models.streams import BLOCK
 from coverlab.plugins.catalog import is_built_in
 from coverlab.plugins.fingerprint import digest, fingerprint
-from coverlab.results import tally
-from coverlab.results.checkpoint import Checkpoint, Place, unpack_limits, unpack_tally
-from coverlab.results.incidents import Incident, combined
+from coverlab.storage.checkpoint import Checkpoint, Place, unpack_limits, unpack_tally
 from coverlab.study.study import Study
 
 # Raise these when a change to the built-in models' data, or to a tally's content, outdates stored work.

@@ -10,7 +10,7 @@ from coverlab.engines.planner import Costs, Planner
 from coverlab.engines.precision import first_total, next_total
 from coverlab.engines.progress import Progress
 from coverlab.engines.worker import Task, work
-from coverlab.results.checkpoint import Piece
+from coverlab.storage.checkpoint import Piece
 
 
 def simulate(

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from coverlab.engines.ledger import Ledger
+from coverlab.measures.performance import measures
 from coverlab.numerics.arrays import Floats
-from coverlab.results.measures import measures
 from coverlab.study.study import Study
 
 

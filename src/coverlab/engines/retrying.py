@@ -9,7 +9,7 @@ from coverlab.common.errors import tell
 from coverlab.engines.dispatch import Dispatcher
 from coverlab.engines.ledger import Ledger
 from coverlab.engines.probes import Retrial, retry
-from coverlab.results.incidents import Incident, pattern
+from coverlab.measures.incidents import Incident, pattern
 
 # These come from the machine. Any other error is tried again on two of its replicates, to see if it is still there.
 OF_THE_MACHINE = re.compile(

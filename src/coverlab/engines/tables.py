@@ -10,12 +10,12 @@ import pyarrow as pa
 from coverlab.engines.calling import Simulation, joined
 from coverlab.engines.cells import Cell, Span, blocks
 from coverlab.engines.ledger import Ledger
+from coverlab.measures import families
+from coverlab.measures.performance import measures
+from coverlab.measures.size import with_size
+from coverlab.measures.tally import EMPTY, Tally
 from coverlab.models.base import same
 from coverlab.numerics.arrays import Floats
-from coverlab.results import families
-from coverlab.results.measures import measures
-from coverlab.results.size import with_size
-from coverlab.results.tally import EMPTY, Tally
 from coverlab.study.study import Study
 
 FAILURE_COLUMNS = {

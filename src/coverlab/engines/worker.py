@@ -14,15 +14,15 @@ from coverlab.engines.parcel import Parcel
 from coverlab.engines.probes import check_answers
 from coverlab.engines.sandbox import Sandboxed
 from coverlab.engines.setting import setting_for
+from coverlab.measures import tally
+from coverlab.measures.incidents import Incident, combined
 from coverlab.methods.applying import Use
 from coverlab.models.base import Scenario
 from coverlab.models.streams import BLOCK
 from coverlab.numerics.arrays import Floats
 from coverlab.plugins.origins import computing_versions
 from coverlab.plugins.reads import Reads
-from coverlab.results import tally
-from coverlab.results.checkpoint import pack_limits, pack_tally
-from coverlab.results.incidents import Incident, combined
+from coverlab.storage.checkpoint import pack_limits, pack_tally
 from coverlab.study.study import Study
 
 DEADLINE = 3.0  # seconds after which a task hands in what it has; the rest is planned again

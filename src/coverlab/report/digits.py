@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from coverlab.common.formats import COVERAGES, OF_RETURNED, SHARES
+from coverlab.measures.verdicts import DOUBT, Z
 from coverlab.numerics.arrays import Floats
-from coverlab.results.verdicts import DOUBT, Z
 
 DIGITS = 4  # of a value without Monte Carlo error
 ROUNDING = 1e-12  # of a value: a smaller error comes from arithmetic alone

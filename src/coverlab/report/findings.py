@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from coverlab.measures.verdicts import HOLDS, UNDECIDED, narrowest, standings
 from coverlab.report.digits import percent, printed, with_error
 from coverlab.report.remarks import left_out
 from coverlab.report.selection import plain, varying
-from coverlab.results.verdicts import HOLDS, UNDECIDED, narrowest, standings
 
 
 class MethodFinding(NamedTuple):

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 
 from coverlab.common.text import Table, cell, printable
+from coverlab.measures import size
+from coverlab.measures.verdicts import FALSE_ALARM, SLACK, off_level
 from coverlab.report import remarks
 from coverlab.report.digits import INTEGRATED_TO, coverage_text, errors, percent, printed, with_error
 from coverlab.report.findings import Finding, findings
-from coverlab.results import size
-from coverlab.results.verdicts import FALSE_ALARM, SLACK, off_level
 
 LABELS = ("target", "method", "level", "verdict", "lowest at")
 COLUMNS = (*LABELS, "coverage (MCSE)", "highest", "low", "median width", "size", "power", "fails")

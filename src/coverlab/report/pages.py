@@ -9,12 +9,12 @@ from typing import Any
 import jinja2
 import pandas as pd
 
+from coverlab.measures.size import rates_in
 from coverlab.report.findings import findings
 from coverlab.report.overview import effort
 from coverlab.report.remarks import on_the_part
 from coverlab.report.selection import plain
 from coverlab.report.tables import table
-from coverlab.results.size import rates_in
 
 MOST_ROWS = 300  # scenarios and levels in a table
 

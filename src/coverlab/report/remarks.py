@@ -6,10 +6,10 @@ import pandas as pd
 
 from coverlab.common.formats import OF_RETURNED
 from coverlab.common.roles import part_remarks
+from coverlab.measures import size
+from coverlab.measures.columns import own_column, parts
+from coverlab.measures.verdicts import NEGLIGIBLE
 from coverlab.report.digits import percent
-from coverlab.results import size
-from coverlab.results.columns import own_column, parts
-from coverlab.results.verdicts import NEGLIGIBLE
 
 NOT_HELD_MARK = "‡"
 

@@ -10,9 +10,9 @@ from coverlab.common import checks
 from coverlab.common.errors import InputError, unknown
 from coverlab.common.formats import OF_RETURNED
 from coverlab.common.text import cell
+from coverlab.measures.columns import label_columns, own_name
+from coverlab.measures.size import is_size
 from coverlab.numerics.arrays import Ints
-from coverlab.results.columns import label_columns, own_name
-from coverlab.results.size import is_size
 
 TWINS = {"icc": "sigma2_b", "sigma2_b": "icc"}  # beside sigma2_w, either one says all that the other does
 

@@ -11,13 +11,13 @@ import pandas as pd
 from coverlab.common import checks
 from coverlab.common.formats import TABLE_FORMATS
 from coverlab.common.text import printable
+from coverlab.measures import size
+from coverlab.measures.columns import own_name, parts
+from coverlab.measures.verdicts import FALSE_ALARM, off_level
 from coverlab.report import names, remarks
 from coverlab.report.digits import percent, printed, with_error
 from coverlab.report.markup import MARKUPS, inert
 from coverlab.report.selection import column_of, combinations, having, is_numeric, plain, selected, varying
-from coverlab.results import size
-from coverlab.results.columns import own_name, parts
-from coverlab.results.verdicts import FALSE_ALARM, off_level
 
 
 class Mark(NamedTuple):

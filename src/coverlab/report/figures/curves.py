@@ -11,13 +11,13 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
 
 from coverlab.common.formats import SHARES
+from coverlab.measures.size import rates_in, too_high
 from coverlab.numerics.arrays import Floats
 from coverlab.report.figures import style
 from coverlab.report.figures.panels import Panels, method_legend
 from coverlab.report.figures.request import Request
 from coverlab.report.figures.scales import NOMINAL, ParameterAxis, band, dress_measure, limits_of, nominal
 from coverlab.report.selection import groups
-from coverlab.results.size import rates_in, too_high
 
 SIZE_REACH = 4  # times α: a size far above it must not flatten those near it
 SIDES = {"above_truth": 1, "below_truth": -1}

@@ -7,13 +7,13 @@ from matplotlib.figure import Figure
 
 from coverlab.common.errors import InputError
 from coverlab.common.formats import COVERAGES, SHARES
+from coverlab.measures.size import too_high
 from coverlab.report.digits import coverage_text
 from coverlab.report.figures import style
 from coverlab.report.figures.panels import Panels, method_legend
 from coverlab.report.figures.request import Request
 from coverlab.report.figures.scales import NOMINAL, band, dress_measure, limits_of, measure_range, nominal
 from coverlab.report.selection import count, groups, varying
-from coverlab.results.size import too_high
 
 
 def tradeoff(request: Request) -> Figure:

@@ -9,12 +9,12 @@ import pandas as pd
 from coverlab.common import checks
 from coverlab.common.errors import InputError
 from coverlab.common.formats import FIGURE_KINDS
+from coverlab.measures import size
+from coverlab.measures.columns import label_columns
 from coverlab.report import remarks
 from coverlab.report.figures import style
 from coverlab.report.names import measure_title
 from coverlab.report.selection import TWINS, column_of, count, having, is_numeric, selected, varying
-from coverlab.results import size
-from coverlab.results.columns import label_columns
 
 
 @dataclass(frozen=True)

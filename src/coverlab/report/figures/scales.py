@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from coverlab.common.formats import COVERAGES, SHARES
+from coverlab.measures.size import rates_in
+from coverlab.measures.verdicts import SLACK
 from coverlab.numerics.arrays import Floats
 from coverlab.report.digits import errors
 from coverlab.report.figures import style
 from coverlab.report.selection import is_numeric
-from coverlab.results.size import rates_in
-from coverlab.results.verdicts import SLACK
 
 ABSURD = 1e30  # times the least value: never sets a scale, however many such values there are
 DIGIT = 0.062  # inches in a tick label

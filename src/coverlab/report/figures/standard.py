@@ -8,9 +8,9 @@ import pandas as pd
 
 from coverlab.common.errors import tell
 from coverlab.common.formats import FIGURE_KINDS
+from coverlab.measures.size import rates_in
 from coverlab.report.figures.request import request
 from coverlab.report.selection import count, groups, plain
-from coverlab.results.size import rates_in
 
 MOST_PANELS, MOST_PARTS, MOST_FIGURES = 20, 6, 60
 STANDARD = ("coverage", "width", "power", "size")  # by importance

@@ -7,11 +7,11 @@ from support import assert_near
 
 from coverlab.engines.in_memory import summary_of
 from coverlab.engines.precision import more_replicates
+from coverlab.measures import median
+from coverlab.measures.performance import measures
+from coverlab.measures.scores import Scoring
+from coverlab.measures.tally import merged, tally
 from coverlab.models.base import Target
-from coverlab.results import median
-from coverlab.results.measures import measures
-from coverlab.results.scores import Scoring
-from coverlab.results.tally import merged, tally
 
 SCORING = Scoring(Target("t"), 0.9, null=0.0)
 

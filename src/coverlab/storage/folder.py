@@ -10,7 +10,7 @@ from pathlib import Path
 from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
 from coverlab.common.errors import CoverlabError, InputError
-from coverlab.results.checkpoint import is_checkpoint
+from coverlab.storage.checkpoint import is_checkpoint
 
 SUMMARY, FAILURES, STUDY = "summary.parquet", "failures.parquet", "study.yaml"
 HEADER = b"# Written by coverlab: the study behind these results, with its defaults filled in.\n"
@@ -27,7 +27,10 @@ def check_is_ours(folder: Path) -> None:
         raise InputError(f"{str(folder)!r} is a file; choose a folder with --out")
     names = {path.name for path in folder.iterdir()} - {LOCK, SOFT_LOCK, ".DS_Store"} if folder.exists() else set()
     if SUMMARY in names:
-        from coverlab.results.parquet import NewerFormatError, read_about  # slow to import, and seldom needed
+        from coverlab.storage.parquet import (
+            NewerFormatError,  # slow to import, and seldom needed
+            read_about,
+        )
 
         try:
             read_about(folder / SUMMARY)

@@ -9,9 +9,9 @@ from scipy import special
 
 from coverlab.common.roles import part_remarks
 from coverlab.common.text import Shown, Table, first_rows, printable
+from coverlab.measures.columns import parts
+from coverlab.measures.size import is_size
 from coverlab.numerics.arrays import Floats
-from coverlab.results.columns import parts
-from coverlab.results.size import is_size
 
 FALSE_ALARM = 0.001  # over all cells and measures, by Bonferroni's bound
 KEYS = ["scenario", "level", "target", "method"]

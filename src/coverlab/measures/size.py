@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from coverlab.results.columns import own_column, own_name
-from coverlab.results.verdicts import HOLDS, ErrorRate
+from coverlab.measures.columns import own_column, own_name
+from coverlab.measures.verdicts import HOLDS, ErrorRate
 
 # What the rows at the null value say of the size behind a power, from best to worst.
 HELD, NOT_STUDIED, NOT_SHOWN, NOT_HELD = range(4)

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from coverlab.measures import families
 from coverlab.models.base import Target, Truth
 from coverlab.numerics.arrays import Floats
-from coverlab.results import families
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from coverlab.measures import median, moments
+from coverlab.measures import tally as t
 from coverlab.numerics.arrays import Floats
-from coverlab.results import median, moments
-from coverlab.results import tally as t
 
 Measure = tuple[str, Floats, Floats]  # name, value, Monte Carlo error
 

@@ -19,10 +19,10 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
+from coverlab.measures.incidents import Incident
+from coverlab.measures.median import Sketch
+from coverlab.measures.tally import Tally
 from coverlab.numerics.arrays import Floats
-from coverlab.results.incidents import Incident
-from coverlab.results.median import Sketch
-from coverlab.results.tally import Tally
 
 MARK = b"\x89coverlab\x01"
 FRAME = struct.Struct("<I32sqqq")  # checksum of the rest; key, start, stop, the payload's length

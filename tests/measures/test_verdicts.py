@@ -10,8 +10,8 @@ from support import row
 
 import coverlab
 from coverlab.common.formats import FIGURE_KINDS
+from coverlab.measures.verdicts import ErrorRate
 from coverlab.report.findings import findings
-from coverlab.results.verdicts import ErrorRate
 
 GRID = {"I": 10, "J": 2, "icc": 0.5}
 

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from coverlab.measures import families, median, moments
+from coverlab.measures.scores import Scores, Scoring, scores
 from coverlab.models.base import Target, Truth
 from coverlab.models.streams import BLOCK
 from coverlab.numerics.arrays import Floats
-from coverlab.results import families, median, moments
-from coverlab.results.scores import Scores, Scoring, scores
 
 # The columns of a block's row.
 REPLICATES, RETURNED, ABOVE, BELOW, TESTED, REJECTED, NEGATIVE = range(7)

@@ -1,0 +1,1 @@
+"""From intervals to scores, tallies, measures and verdicts."""

@@ -1,1 +1,0 @@
-"""Measures, and the files that hold them."""

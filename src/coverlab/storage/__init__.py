@@ -1,0 +1,1 @@
+"""The results folder, its Parquet files and its checkpoint."""
