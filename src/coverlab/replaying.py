@@ -14,12 +14,12 @@ from coverlab.common import checks
 from coverlab.common.errors import InputError, tell
 from coverlab.common.roles import part_warnings
 from coverlab.common.text import Shown, Table, first_rows
-from coverlab.engines.calling import Simulation
 from coverlab.engines.cells import Batches, Cell, cells
-from coverlab.engines.ledger import code_of
-from coverlab.engines.parcel import Parcel
-from coverlab.engines.sandbox import Sandboxed
-from coverlab.engines.tables import replicate_table
+from coverlab.engines.monte_carlo.ledger import code_of
+from coverlab.engines.simulation import Simulation
+from coverlab.engines.summary import replicate_table
+from coverlab.engines.workers.parcel import Parcel
+from coverlab.engines.workers.sandbox import Sandboxed
 from coverlab.methods.applying import interval_records, shape_of
 from coverlab.models.streams import global_generators_kept
 from coverlab.plugins.catalog import is_built_in

@@ -8,7 +8,7 @@ from typing import Any
 
 from coverlab.common.errors import InputError, tell
 from coverlab.common.formats import TABLE_FORMATS
-from coverlab.engines.pool import Pool
+from coverlab.engines.workers.pool import Pool
 from coverlab.report.figures.standard import standard_figures
 from coverlab.report.pages import page, study_contents
 from coverlab.storage import folder as layout

@@ -11,16 +11,16 @@ from coverlab.common import checks
 from coverlab.common.errors import tell
 from coverlab.common.roles import part_warnings
 from coverlab.common.text import printable
-from coverlab.engines.cluster import Cluster
-from coverlab.engines.dispatch import Dispatcher
-from coverlab.engines.freshness import Freshness
-from coverlab.engines.history import check_and_record
-from coverlab.engines.ledger import Ledger
-from coverlab.engines.monte_carlo import simulate
-from coverlab.engines.parcel import session_modules
-from coverlab.engines.pool import Pool
-from coverlab.engines.quadrature import integrated
-from coverlab.engines.retrying import drop_passing_failures
+from coverlab.engines.monte_carlo.freshness import Freshness
+from coverlab.engines.monte_carlo.history import check_and_record
+from coverlab.engines.monte_carlo.ledger import Ledger
+from coverlab.engines.monte_carlo.rounds import simulate
+from coverlab.engines.monte_carlo.stored_failures import drop_passing_failures
+from coverlab.engines.quadrature.rows import integrated
+from coverlab.engines.workers.cluster import Cluster
+from coverlab.engines.workers.crash_recovery import Dispatcher
+from coverlab.engines.workers.parcel import session_modules
+from coverlab.engines.workers.pool import Pool
 from coverlab.plugins import reads
 from coverlab.plugins.imports import edited_since_import
 from coverlab.storage import folder as layout
@@ -79,8 +79,8 @@ def run(
                 # Of many workers, most would get no figure to draw.
                 with drawing.importing(DRAWING if report and drawing.workers <= 8 else ()):
                     # pandas and pyarrow load only now, when the workers have finished.
+                    from coverlab.engines.to_folder import store
                     from coverlab.stored import load
-                    from coverlab.storing import store
 
                     store(ledger, totals, folder)
                     results = load(folder)

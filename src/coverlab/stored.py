@@ -57,7 +57,7 @@ class Results(Shown):
 
     def report(self, jobs: int | None = None) -> Path:
         """Write report.html, with the figures and tables, and return its path."""
-        from coverlab.engines.pool import Pool
+        from coverlab.engines.workers.pool import Pool
         from coverlab.reporting import write_report
 
         with layout.claimed(self.folder):

@@ -14,6 +14,7 @@ from coverlab.common.errors import InputError, tell
 from coverlab.common.formats import RESERVED
 from coverlab.datafiles.columns import DataSource, read_columns
 from coverlab.datafiles.numerals import NotANumberError, Numerals
+from coverlab.engines.to_folder import keep_what_is_lost
 from coverlab.measures.performance import measures
 from coverlab.measures.scores import Scoring
 from coverlab.measures.size import with_size
@@ -24,7 +25,6 @@ from coverlab.plugins.fingerprint import digest
 from coverlab.storage import folder as layout
 from coverlab.storage.parquet import provenance, to_bytes
 from coverlab.stored import Results, load
-from coverlab.storing import keep_what_is_lost
 
 TARGET = "theta"
 REPEATS = 5  # a truth that comes so often is a setting, and was not drawn

@@ -6,7 +6,7 @@ from scipy import stats
 from support import assert_near
 
 from coverlab.engines.in_memory import summary_of
-from coverlab.engines.precision import more_replicates
+from coverlab.engines.monte_carlo.precision import more_replicates
 from coverlab.measures import median
 from coverlab.measures.performance import measures
 from coverlab.measures.scores import Scoring

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from support import needs_r
 
-from coverlab.engines.ledger import code_of
+from coverlab.engines.monte_carlo.ledger import code_of
 from coverlab.study.reading import read_study
 
 HEAD = """

@@ -38,9 +38,9 @@ def run(study: str, no_report: bool, **arguments: Any) -> int:
 @click.argument("study")
 def check(study: str) -> None:
     """Validate a study, and show what it would do."""
-    from coverlab.engines.forecast import expected_seconds
-    from coverlab.engines.pool import Pool
-    from coverlab.engines.tables import scenario_table
+    from coverlab.engines.monte_carlo.trial import expected_seconds
+    from coverlab.engines.summary import scenario_table
+    from coverlab.engines.workers.pool import Pool
     from coverlab.study.reading import read_study
 
     checked, workers = read_study(study), Pool(None).workers

@@ -9,12 +9,12 @@ import pandas as pd
 
 from coverlab.common import checks
 from coverlab.common.errors import InputError
-from coverlab.engines.dispatch import Dispatcher
-from coverlab.engines.ledger import Ledger
-from coverlab.engines.monte_carlo import simulate
-from coverlab.engines.pool import Pool
-from coverlab.engines.quadrature import integrated
-from coverlab.engines.tables import summary_and_failures
+from coverlab.engines.monte_carlo.ledger import Ledger
+from coverlab.engines.monte_carlo.rounds import simulate
+from coverlab.engines.quadrature.rows import integrated
+from coverlab.engines.summary import summary_and_failures
+from coverlab.engines.workers.crash_recovery import Dispatcher
+from coverlab.engines.workers.pool import Pool
 from coverlab.storage.checkpoint import Checkpoint
 from coverlab.study.reading import read_study
 

@@ -10,7 +10,8 @@ from scipy import stats
 from support import assert_near, assert_same, row
 
 import coverlab
-from coverlab.engines import planner, worker
+from coverlab.engines.monte_carlo import tasks as planner
+from coverlab.engines.monte_carlo import worker
 from coverlab.methods.registry import CLOSED_FORM
 from coverlab.plugins.catalog import catalog, named
 
@@ -92,7 +93,7 @@ def test_a_folder_that_holds_something_else_is_left_alone(run, tmp_path, name):
 
 
 def test_workers_import_nothing_slow():
-    code = "import sys, coverlab.engines.worker, coverlab.methods.built_in; print(*sys.modules)"
+    code = "import sys, coverlab.engines.monte_carlo.worker, coverlab.methods.built_in; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"pandas", "matplotlib", "scipy.stats", "pyarrow"} & set(loaded)
 

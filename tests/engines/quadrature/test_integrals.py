@@ -10,8 +10,8 @@ from scipy import stats
 from support import limits, row, statistics
 
 import coverlab
-from coverlab.engines.equivariant import DEGREES
 from coverlab.engines.in_memory import summary_of
+from coverlab.engines.quadrature.equivariant import DEGREES
 
 ELIGIBLE = (
     "exact mls satterthwaite wald wald_sqrt f_test gpq bayes_jeffreys ml_wald reml_wald profile lrt fisher_z vangel"

@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Mapping
 
 from coverlab.common.errors import tell
-from coverlab.engines.dispatch import Dispatcher
-from coverlab.engines.freshness import Freshness
-from coverlab.engines.ledger import Ledger
-from coverlab.engines.planner import Costs, Planner
-from coverlab.engines.precision import first_total, next_total
-from coverlab.engines.progress import Progress
-from coverlab.engines.worker import Task, work
+from coverlab.engines.monte_carlo.freshness import Freshness
+from coverlab.engines.monte_carlo.ledger import Ledger
+from coverlab.engines.monte_carlo.precision import first_total, next_total
+from coverlab.engines.monte_carlo.progress import Progress
+from coverlab.engines.monte_carlo.tasks import Costs, Planner
+from coverlab.engines.monte_carlo.worker import Task, work
+from coverlab.engines.workers.crash_recovery import Dispatcher
 from coverlab.storage.checkpoint import Piece
 
 

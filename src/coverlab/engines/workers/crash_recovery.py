@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
 from coverlab.common.errors import CoverlabError, tell
-from coverlab.engines.parcel import Parcel
-from coverlab.engines.pool import Pool, WorkerLostError
+from coverlab.engines.workers.parcel import Parcel
+from coverlab.engines.workers.pool import Pool, WorkerLostError
 from coverlab.study.study import Study
 
 T = TypeVar("T")

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from coverlab.common.errors import CoverlabError
-from coverlab.engines.calling import PROBED_AT_ONCE, Outcome, Simulation
 from coverlab.engines.cells import Batches, Cell
-from coverlab.engines.parcel import Parcel
-from coverlab.engines.setting import Setting, setting_for
+from coverlab.engines.monte_carlo.setting import Setting, setting_for
+from coverlab.engines.simulation import PROBED_AT_ONCE, Outcome, Simulation
+from coverlab.engines.workers.parcel import Parcel
 from coverlab.methods.answers import is_mishap
 from coverlab.models.base import Scenario
 from coverlab.numerics.arrays import Floats

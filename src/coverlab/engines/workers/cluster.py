@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 from coverlab.common.errors import CoverlabError, InputError
-from coverlab.engines.pool import Pool, WorkerLostError
+from coverlab.engines.workers.pool import Pool, WorkerLostError
 
 T = TypeVar("T")
 PATIENCE = 15  # seconds

@@ -4,8 +4,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 
 from coverlab.engines.cells import Span, blocks
-from coverlab.engines.ledger import Ledger
-from coverlab.engines.worker import Done, Job
+from coverlab.engines.monte_carlo.ledger import Ledger
+from coverlab.engines.monte_carlo.worker import Done, Job
 from coverlab.models.streams import BLOCK
 
 TASK = 0.5  # seconds

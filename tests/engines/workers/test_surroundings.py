@@ -41,7 +41,7 @@ def test_libraries_on_the_python_path():
     for library in (np, scipy):
         for folder in Path(library.__file__).parents[1].glob(f"{library.__name__}*"):
             Path("libraries", folder.name).symlink_to(folder)
-    manual = (Path(__file__).parents[2] / "docs/plugins.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[3] / "docs/plugins.md").read_text(encoding="utf-8")
     Path("p.py").write_text(re.search(r"```python\n(.*?)study = ", manual, re.DOTALL)[1])
     results = run_apart(
         {"plugins": "p.py", "methods": "naive_t", "replicates": 100}, PYTHONPATH=str(Path.cwd() / "libraries")

@@ -6,9 +6,9 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from coverlab.common.errors import tell
-from coverlab.engines.dispatch import Dispatcher
-from coverlab.engines.ledger import Ledger
-from coverlab.engines.probes import Retrial, retry
+from coverlab.engines.monte_carlo.ledger import Ledger
+from coverlab.engines.monte_carlo.probes import Retrial, retry
+from coverlab.engines.workers.crash_recovery import Dispatcher
 from coverlab.measures.incidents import Incident, pattern
 
 # These come from the machine. Any other error is tried again on two of its replicates, to see if it is still there.

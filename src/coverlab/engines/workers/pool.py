@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 from joblib import Parallel, cpu_count, delayed
 
 from coverlab.common.errors import CoverlabError
-from coverlab.engines.sandbox import start_worker
+from coverlab.engines.workers.sandbox import start_worker
 from coverlab.plugins.fingerprint import digest
 from coverlab.study.study import Study
 

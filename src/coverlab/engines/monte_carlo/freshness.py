@@ -12,10 +12,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from coverlab.common.errors import CoverlabError, tell
-from coverlab.engines.calling import DATA
-from coverlab.engines.dispatch import Dispatcher
-from coverlab.engines.ledger import Ledger
-from coverlab.engines.probes import Digests, Probe, Probed, file_digests, probe
+from coverlab.engines.monte_carlo.ledger import Ledger
+from coverlab.engines.monte_carlo.probes import Digests, Probe, Probed, file_digests, probe
+from coverlab.engines.simulation import DATA
+from coverlab.engines.workers.crash_recovery import Dispatcher
 from coverlab.models.base import Scenario
 from coverlab.numerics.arrays import Floats
 from coverlab.plugins.fingerprint import digest

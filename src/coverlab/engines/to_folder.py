@@ -12,8 +12,8 @@ import pyarrow.parquet as pq
 
 from coverlab.common.errors import InputError, tell
 from coverlab.common.text import printable
-from coverlab.engines.ledger import Ledger
-from coverlab.engines.tables import REPLICATE_SCHEMA, replicate_tables, summary_and_failures
+from coverlab.engines.monte_carlo.ledger import Ledger
+from coverlab.engines.summary import REPLICATE_SCHEMA, replicate_tables, summary_and_failures
 from coverlab.measures.comparing import KEYS
 from coverlab.plugins.fingerprint import digest, own_source
 from coverlab.plugins.origins import computing_versions, content_digest

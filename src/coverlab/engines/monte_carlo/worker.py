@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coverlab.engines.calling import Outcome, joined
 from coverlab.engines.cells import Batches, Span, blocks, gaps, partners
-from coverlab.engines.parcel import Parcel
-from coverlab.engines.probes import check_answers
-from coverlab.engines.sandbox import Sandboxed
-from coverlab.engines.setting import setting_for
+from coverlab.engines.monte_carlo.probes import check_answers
+from coverlab.engines.monte_carlo.setting import setting_for
+from coverlab.engines.simulation import Outcome, joined
+from coverlab.engines.workers.parcel import Parcel
+from coverlab.engines.workers.sandbox import Sandboxed
 from coverlab.measures import tally
 from coverlab.measures.incidents import Incident, combined
 from coverlab.methods.applying import Use

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from coverlab.engines.equivariant import Standardised
+from coverlab.engines.quadrature.equivariant import Standardised
 from coverlab.numerics.adaptive import integrate
 from coverlab.numerics.arrays import Floats, Ints
 from coverlab.numerics.chi_normal import chi_normal

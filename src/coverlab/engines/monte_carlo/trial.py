@@ -4,11 +4,11 @@ import time
 from typing import NamedTuple
 
 from coverlab.common.errors import InputError, tell
-from coverlab.engines.calling import Outcome
 from coverlab.engines.cells import Batches, Cell, cells
-from coverlab.engines.parcel import Parcel
-from coverlab.engines.quadrature import integrated
-from coverlab.engines.sandbox import Sandboxed
+from coverlab.engines.quadrature.rows import integrated
+from coverlab.engines.simulation import Outcome
+from coverlab.engines.workers.parcel import Parcel
+from coverlab.engines.workers.sandbox import Sandboxed
 from coverlab.measures.tally import tally
 from coverlab.methods.applying import Use
 from coverlab.models.streams import global_generators_kept

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from coverlab.engines.calling import Simulation, joined
 from coverlab.engines.cells import Cell, Span, blocks
-from coverlab.engines.ledger import Ledger
+from coverlab.engines.monte_carlo.ledger import Ledger
+from coverlab.engines.simulation import Simulation, joined
 from coverlab.measures import families
 from coverlab.measures.performance import measures
 from coverlab.measures.size import with_size

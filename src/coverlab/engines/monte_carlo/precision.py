@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from coverlab.engines.ledger import Ledger
+from coverlab.engines.monte_carlo.ledger import Ledger
 from coverlab.measures.performance import measures
 from coverlab.numerics.arrays import Floats
 from coverlab.study.study import Study

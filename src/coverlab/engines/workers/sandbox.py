@@ -15,9 +15,9 @@ from functools import lru_cache
 from typing import Any
 
 from coverlab.common.errors import CoverlabError
-from coverlab.engines.calling import Simulation
 from coverlab.engines.cells import Cell, cells
-from coverlab.engines.parcel import Parcel, opened
+from coverlab.engines.simulation import Simulation
+from coverlab.engines.workers.parcel import Parcel, opened
 from coverlab.methods.answers import Answer
 from coverlab.models.base import Data
 from coverlab.plugins.reads import Reads

@@ -4,9 +4,9 @@ from bisect import bisect_left
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 
-from coverlab.engines.calling import Outcome
 from coverlab.engines.cells import Batches, Cell, Span, cells, gaps, partners
-from coverlab.engines.quadrature import Rows
+from coverlab.engines.quadrature.rows import Rows
+from coverlab.engines.simulation import Outcome
 from coverlab.measures import tally
 from coverlab.measures.incidents import Incident, combined
 from coverlab.methods.applying import Use

@@ -22,7 +22,7 @@ import coverlab
 from coverlab.storage import parquet
 from coverlab.storage.checkpoint import Checkpoint
 
-CONFIGS = Path(__file__).parents[2] / "configs"
+CONFIGS = Path(__file__).parents[3] / "configs"
 PLUGIN = """
 import os, time, coverlab
 

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from coverlab.common.errors import InputError, tell
-from coverlab.engines.ledger import Ledger
+from coverlab.engines.monte_carlo.ledger import Ledger
 from coverlab.plugins.fingerprint import digest, own_source
 from coverlab.plugins.origins import computing_versions
 from coverlab.storage import folder as layout

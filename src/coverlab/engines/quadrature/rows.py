@@ -9,8 +9,8 @@ from scipy import special
 
 from coverlab.common.errors import InputError
 from coverlab.engines.cells import Cell, cells, partners
-from coverlab.engines.equivariant import NotIntegrable, Standardised
-from coverlab.engines.integrating import Integral
+from coverlab.engines.quadrature.equivariant import NotIntegrable, Standardised
+from coverlab.engines.quadrature.integral import Integral
 from coverlab.models.balanced import Balanced
 from coverlab.models.one_way import OneWay
 from coverlab.models.streams import global_generators_kept

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from weakref import WeakKeyDictionary
 
 from coverlab.engines.cells import cells
-from coverlab.engines.parcel import Parcel, opened
-from coverlab.engines.sandbox import Sandboxed
+from coverlab.engines.workers.parcel import Parcel, opened
+from coverlab.engines.workers.sandbox import Sandboxed
 from coverlab.models.base import Model, Scenario
 from coverlab.models.streams import Streams, global_generators_kept
 from coverlab.study.study import Study

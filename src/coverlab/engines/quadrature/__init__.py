@@ -1,0 +1,1 @@
+"""Coverage and the other measures as integrals, without simulation."""
