@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from coverlab.methods.applying import Use, apply
-from coverlab.models.one_way import OneWay
-from coverlab.models.one_way_data import Layout, OneWayData
+from coverlab.models.one_way.data import Layout, OneWayData
+from coverlab.models.one_way.model import OneWay
 from coverlab.plugins.catalog import catalog, named
 
 needs_r = pytest.mark.skipif(not shutil.which("Rscript") and not os.environ.get("CI"), reason="needs R with lme4")

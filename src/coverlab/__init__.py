@@ -8,8 +8,8 @@ if TYPE_CHECKING:
     from coverlab.analyzing import analyze
     from coverlab.common.errors import CoverlabError, InputError
     from coverlab.methods.registry import method
-    from coverlab.models.custom import model
     from coverlab.models.distributions import distribution
+    from coverlab.models.plug_in import model
     from coverlab.planning import plan
     from coverlab.running import run
     from coverlab.stored import Results, load
@@ -43,7 +43,7 @@ _HOMES = {
     "distribution": "models.distributions",
     "load": "stored",
     "method": "methods.registry",
-    "model": "models.custom",
+    "model": "models.plug_in",
     "plan": "planning",
     "run": "running",
     "summarize": "summarizing",

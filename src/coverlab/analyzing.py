@@ -15,9 +15,9 @@ from coverlab.common import checks
 from coverlab.datafiles.columns import DataSource, read_columns
 from coverlab.methods.applying import Use, apply, interval_records, shape_of
 from coverlab.methods.comparisons import adjusted_p
-from coverlab.models.design_data import DesignData
-from coverlab.models.formula import parse
-from coverlab.models.one_way_data import OneWayData
+from coverlab.models.formula.data import DesignData
+from coverlab.models.formula.parser import parse
+from coverlab.models.one_way.data import OneWayData
 
 
 def analyze(

@@ -5,7 +5,7 @@ import pytest
 from scipy import linalg, optimize, stats
 from support import limits, statistics
 
-from coverlab.models.one_way_data import OneWayData
+from coverlab.models.one_way.data import OneWayData
 
 # Davies' dyestuff yields.
 DYES = statistics(6, 5, 1527.5, 56357.5, 58830)

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 from support import limits, observed
 
-from coverlab.models.one_way_data import OneWayData
+from coverlab.models.one_way.data import OneWayData
 
 RNG = np.random.default_rng(2)
 SIZES = np.array([2, 5, 3, 3, 1, 6, 4, 3, 2, 7, 3, 3])

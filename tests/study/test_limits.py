@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from coverlab import InputError
-from coverlab.models.formula import parse
+from coverlab.models.formula.parser import parse
 from coverlab.study.reading import KEYS, read_study
 
 BASE = "scenarios: {I: 3, J: 2, icc: 0}\nmethods: mls\n"

@@ -10,10 +10,10 @@ import pandas as pd
 from coverlab.common import checks
 from coverlab.common.errors import InputError
 from coverlab.datafiles.numerals import rounding_in
-from coverlab.models.design import Design, check_terms
-from coverlab.models.design_data import DesignData, statistics_of
-from coverlab.models.formula import Formula, Term
-from coverlab.models.gauge import Part, part_of
+from coverlab.models.formula.data import DesignData, statistics_of
+from coverlab.models.formula.design import Design, check_terms
+from coverlab.models.formula.parser import Formula, Term
+from coverlab.models.formula.part import Part, part_of
 from coverlab.models.streams import frozen
 
 REMEDY = "Complete or drop those cells, or fit the model with a tool for unbalanced data, such as lme4."

@@ -4,8 +4,8 @@ import math
 
 from coverlab.methods.applying import Use
 from coverlab.models.base import ROUNDING, Data, Target
-from coverlab.models.design_data import DesignData
-from coverlab.models.one_way_data import OneWayData
+from coverlab.models.formula.data import DesignData
+from coverlab.models.one_way.data import OneWayData
 
 FEW_DF = 1  # below it, a χ² is so skewed that its mean lies far out in its tail
 

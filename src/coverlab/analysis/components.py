@@ -7,8 +7,8 @@ import pandas as pd
 
 from coverlab.methods.designs import f_statistic
 from coverlab.models.base import Combination
-from coverlab.models.design import RESIDUAL
-from coverlab.models.design_data import DesignData
+from coverlab.models.formula.data import DesignData
+from coverlab.models.formula.design import RESIDUAL
 from coverlab.numerics.arrays import Floats
 
 ANOVA_COLUMNS = ["term", "df", "ss", "ms", "f", "p", "ems", "error_term", "error_df"]

@@ -10,11 +10,11 @@ from coverlab.analysis import components, one_way
 from coverlab.analysis.balance import design_data
 from coverlab.analysis.measurement import measurement_tables
 from coverlab.common.errors import InputError
-from coverlab.models.balanced import Balanced
 from coverlab.models.base import Data, Model
-from coverlab.models.formula import Formula, Term, quoted
-from coverlab.models.gauge import NO_GAUGE, is_hierarchy
-from coverlab.models.one_way import OneWay
+from coverlab.models.formula.model import Balanced
+from coverlab.models.formula.parser import Formula, Term, quoted
+from coverlab.models.formula.part import NO_GAUGE, is_hierarchy
+from coverlab.models.one_way.model import OneWay
 from coverlab.models.two_sample import TwoSample
 from coverlab.plugins.catalog import catalog, named
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from coverlab.common.roles import names_a_condition, part_warnings
-from coverlab.models.design import RESIDUAL
-from coverlab.models.design_data import DesignData
-from coverlab.models.formula import Formula
-from coverlab.models.gauge import Part, is_hierarchy
+from coverlab.models.formula.data import DesignData
+from coverlab.models.formula.design import RESIDUAL
+from coverlab.models.formula.parser import Formula
+from coverlab.models.formula.part import Part, is_hierarchy
 
 SPREAD = 6  # standard deviations in a source's study variation
 

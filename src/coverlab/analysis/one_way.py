@@ -8,9 +8,9 @@ from coverlab.analysis.components import ANOVA_COLUMNS, components
 from coverlab.common.errors import InputError
 from coverlab.datafiles.numerals import rounding_in
 from coverlab.methods.deviance import fitted
-from coverlab.models.design import RESIDUAL
-from coverlab.models.formula import Formula
-from coverlab.models.one_way_data import OneWayData
+from coverlab.models.formula.design import RESIDUAL
+from coverlab.models.formula.parser import Formula
+from coverlab.models.one_way.data import OneWayData
 from coverlab.models.streams import frozen
 from coverlab.models.two_sample import TwoSampleData
 

@@ -11,7 +11,7 @@ from coverlab.analysis.fit import Fitted
 from coverlab.analysis.printing import parts
 from coverlab.common.text import Shown, Table
 from coverlab.methods.applying import Use
-from coverlab.models.formula import Formula
+from coverlab.models.formula.parser import Formula
 
 
 @dataclass(frozen=True, eq=False, repr=False)

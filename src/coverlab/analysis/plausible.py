@@ -8,9 +8,9 @@ import numpy as np
 from coverlab.methods.exact import exact, mean_interval
 from coverlab.methods.linear import chi2_interval, mls_interval
 from coverlab.models.base import Combination, Data
-from coverlab.models.design import key_of
-from coverlab.models.design_data import DesignData
-from coverlab.models.one_way_data import OneWayData
+from coverlab.models.formula.data import DesignData
+from coverlab.models.formula.design import key_of
+from coverlab.models.one_way.data import OneWayData
 from coverlab.models.two_sample import TwoSampleData
 from coverlab.numerics.quantiles import f_quantile
 

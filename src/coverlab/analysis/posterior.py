@@ -6,7 +6,7 @@ from scipy import special
 
 from coverlab.methods import pivotal
 from coverlab.methods.applying import Use
-from coverlab.models.one_way_data import OneWayData
+from coverlab.models.one_way.data import OneWayData
 from coverlab.numerics.chains import effective_size, r_hat
 
 PARAMETERS = ["mu", "sigma2_b", "sigma2_w"]

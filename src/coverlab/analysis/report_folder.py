@@ -13,9 +13,9 @@ from coverlab.common.errors import InputError
 from coverlab.methods import pivotal
 from coverlab.methods.group_means import shrinkage
 from coverlab.methods.pivotal.sampled import independent_draws
-from coverlab.models.design import RESIDUAL
-from coverlab.models.design_data import DesignData
-from coverlab.models.one_way_data import OneWayData
+from coverlab.models.formula.data import DesignData
+from coverlab.models.formula.design import RESIDUAL
+from coverlab.models.one_way.data import OneWayData
 from coverlab.report.figures import data as figures
 from coverlab.report.figures.rendering import save, styled
 from coverlab.report.markup import inert

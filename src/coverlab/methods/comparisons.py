@@ -9,7 +9,7 @@ from scipy import special
 from coverlab.methods.designs import FORMULA, t_multiple
 from coverlab.methods.registry import Interval, method
 from coverlab.models.base import Combination
-from coverlab.models.design_data import DesignData, differences
+from coverlab.models.formula.data import DesignData, differences
 from coverlab.numerics.arrays import Floats
 from coverlab.numerics.studentized_range import range_quantile, range_tail
 

@@ -8,11 +8,11 @@ from scipy import special
 from coverlab.common import checks
 from coverlab.methods.linear import DESIGN_VARIANCES, NOT_POSITIVE, chi2_interval, mls_interval
 from coverlab.methods.registry import CLOSED_FORM, Interval, drawing_batch, method
-from coverlab.models.balanced import Balanced
 from coverlab.models.base import Combination
-from coverlab.models.design import RESIDUAL, Design
-from coverlab.models.design_data import DesignData
-from coverlab.models.formula import Term
+from coverlab.models.formula.data import DesignData
+from coverlab.models.formula.design import RESIDUAL, Design
+from coverlab.models.formula.model import Balanced
+from coverlab.models.formula.parser import Term
 from coverlab.numerics.arrays import Floats
 from coverlab.numerics.quantiles import chi2_quantile, f_quantile, t_quantile, t_quantiles
 

@@ -7,7 +7,7 @@ from scipy import special
 
 from coverlab.methods.linear import chi2_interval
 from coverlab.methods.registry import CLOSED_FORM, Interval, method
-from coverlab.models.one_way_data import OneWayData
+from coverlab.models.one_way.data import OneWayData
 from coverlab.numerics.arrays import Floats
 from coverlab.numerics.quantiles import f_quantile, t_quantile
 from coverlab.numerics.roots import increasing_root

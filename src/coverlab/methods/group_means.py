@@ -7,7 +7,7 @@ import numpy as np
 from coverlab.methods.deviance import fitted
 from coverlab.methods.exact import f_test
 from coverlab.methods.registry import Interval, method
-from coverlab.models.one_way_data import OneWayData
+from coverlab.models.one_way.data import OneWayData
 from coverlab.numerics.quantiles import t_quantile, z_quantile
 
 GROUPS: dict[str, Any] = {"targets": ["group_mean"], "batch": 1000}

@@ -7,7 +7,7 @@ from scipy import special
 
 from coverlab.methods.deviance import fitted
 from coverlab.methods.registry import FAST, Interval, method
-from coverlab.models.one_way_data import OneWayData
+from coverlab.models.one_way.data import OneWayData
 from coverlab.numerics.arrays import Floats
 from coverlab.numerics.quantiles import t_quantile, z_quantile
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from coverlab.methods.registry import CLOSED_FORM, Interval, method
 from coverlab.models.base import Combination
-from coverlab.models.design_data import DesignData
-from coverlab.models.one_way_data import OneWayData
+from coverlab.models.formula.data import DesignData
+from coverlab.models.one_way.data import OneWayData
 from coverlab.numerics.arrays import Floats
 from coverlab.numerics.quantiles import chi2_quantile, df_over_chi2, f_quantile, t_quantiles, z_quantile
 

@@ -4,7 +4,7 @@ import inspect
 from typing import Any
 
 from coverlab.methods.registry import Method
-from coverlab.models.one_way import OneWay
+from coverlab.models.one_way.model import OneWay
 from coverlab.plugins.catalog import catalog
 
 

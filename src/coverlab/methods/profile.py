@@ -7,7 +7,7 @@ import numpy as np
 from coverlab.methods.deviance import Fit, Likelihood, fitted
 from coverlab.methods.likelihood import TARGETS
 from coverlab.methods.registry import FAST, Interval, method
-from coverlab.models.one_way_data import OneWayData
+from coverlab.models.one_way.data import OneWayData
 from coverlab.numerics.arrays import Floats, Ints
 from coverlab.numerics.minimum import minimum
 from coverlab.numerics.quantiles import z_quantile

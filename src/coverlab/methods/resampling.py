@@ -11,7 +11,7 @@ from coverlab.methods.deviance import Fit, fitted
 from coverlab.methods.exact import as_target, from_lambda
 from coverlab.methods.registry import Interval, drawing_batch, method
 from coverlab.models.base import ROUNDING
-from coverlab.models.one_way_data import OneWayData
+from coverlab.models.one_way.data import OneWayData
 from coverlab.numerics.arrays import Floats
 from coverlab.numerics.quantiles import t_quantile
 

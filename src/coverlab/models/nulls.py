@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from coverlab.common.errors import InputError
-from coverlab.models.balanced import Balanced
 from coverlab.models.base import Model
-from coverlab.models.one_way import OneWay
+from coverlab.models.formula.model import Balanced
+from coverlab.models.one_way.model import OneWay
 
 Values = Mapping[str, Any]
 

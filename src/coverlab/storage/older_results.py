@@ -9,9 +9,9 @@ import pandas as pd
 
 from coverlab.measures.columns import own_name
 from coverlab.measures.size import with_size
-from coverlab.models.balanced import Balanced
 from coverlab.models.base import same
-from coverlab.models.formula import parse
+from coverlab.models.formula.model import Balanced
+from coverlab.models.formula.parser import parse
 
 BUILT_IN_TESTS = ("f_test", "lrt")  # of the value 0
 MEDIAN_ERROR = 2**-8  # relative: half a bucket of the older sketch, which `median_width_mcse` left out

@@ -10,12 +10,12 @@ from coverlab.common import checks
 from coverlab.common.errors import InputError, shown
 from coverlab.methods.applying import Use
 from coverlab.methods.r import RFunction
-from coverlab.models.balanced import Balanced
 from coverlab.models.base import Model
-from coverlab.models.custom import Custom
-from coverlab.models.formula import parse
-from coverlab.models.gauge import NO_GAUGE
-from coverlab.models.one_way import OneWay
+from coverlab.models.formula.model import Balanced
+from coverlab.models.formula.parser import parse
+from coverlab.models.formula.part import NO_GAUGE
+from coverlab.models.one_way.model import OneWay
+from coverlab.models.plug_in import Custom
 from coverlab.models.two_sample import TwoSample
 from coverlab.plugins import files
 from coverlab.plugins.catalog import Catalog, catalog, named

@@ -9,7 +9,7 @@ import numpy as np
 from coverlab.engines.cells import Cell
 from coverlab.methods.answers import Answer, answer_of, halved
 from coverlab.methods.applying import apply
-from coverlab.models.one_way_data import Layout, OneWayData
+from coverlab.models.one_way.data import Layout, OneWayData
 from coverlab.models.streams import BLOCK, frozen
 from coverlab.numerics.arrays import Floats
 

@@ -11,8 +11,8 @@ from coverlab.common.errors import InputError
 from coverlab.engines.cells import Cell, cells, partners
 from coverlab.engines.quadrature.equivariant import NotIntegrable, Standardised
 from coverlab.engines.quadrature.integral import Integral
-from coverlab.models.balanced import Balanced
-from coverlab.models.one_way import OneWay
+from coverlab.models.formula.model import Balanced
+from coverlab.models.one_way.model import OneWay
 from coverlab.models.streams import global_generators_kept
 from coverlab.numerics.quantiles import f_quantile
 from coverlab.study.study import Study

@@ -7,7 +7,7 @@ from coverlab.methods.pivotal import sampled, tabulated
 from coverlab.methods.pivotal.gibbs import gibbs
 from coverlab.methods.pivotal.law import Law
 from coverlab.methods.registry import Interval, drawing_batch, method
-from coverlab.models.one_way_data import OneWayData
+from coverlab.models.one_way.data import OneWayData
 
 PRIORS = {"gpq": "pivot", "bayes_jeffreys": "jeffreys", "bayes_gamma": "gamma", "bayes_uniform_icc": "uniform_icc"}
 TARGETS = (

@@ -4,7 +4,7 @@ import numpy as np
 
 from coverlab.methods.pivotal.law import Law
 from coverlab.methods.pivotal.sampled import Draws
-from coverlab.models.one_way_data import OneWayData
+from coverlab.models.one_way.data import OneWayData
 
 
 def gibbs(law: Law, data: OneWayData, count: int, burn_in: int, chains: int) -> Draws:

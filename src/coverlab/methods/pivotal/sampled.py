@@ -8,7 +8,7 @@ from scipy import special
 from coverlab.methods.pivotal import integrals
 from coverlab.methods.pivotal.law import Law
 from coverlab.methods.pivotal.tabulated import probabilities, standardised
-from coverlab.models.one_way_data import OneWayData
+from coverlab.models.one_way.data import OneWayData
 from coverlab.numerics.arrays import Floats
 from coverlab.numerics.quantiles import z_quantile
 

@@ -8,7 +8,7 @@ from scipy import special
 from coverlab.methods.exact import as_target, from_lambda, mean_interval
 from coverlab.methods.pivotal import integrals
 from coverlab.methods.pivotal.law import Law
-from coverlab.models.one_way_data import OneWayData
+from coverlab.models.one_way.data import OneWayData
 from coverlab.numerics.arrays import Floats
 from coverlab.numerics.quantiles import chi2_quantile, f_quantile, t_quantile, z_quantile
 from coverlab.numerics.table import Direct, Table

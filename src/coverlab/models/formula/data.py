@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from coverlab.models.base import Combination, Data
-from coverlab.models.design import RESIDUAL, Design
-from coverlab.models.formula import Term
+from coverlab.models.formula.design import RESIDUAL, Design
+from coverlab.models.formula.parser import Term
 from coverlab.models.streams import Columns, frozen
 from coverlab.numerics.arrays import Floats
 

@@ -11,8 +11,8 @@ from scipy import stats
 from support import assert_near, assert_same
 
 import coverlab
-from coverlab.models.design_data import statistics_of
-from coverlab.models.formula import parse
+from coverlab.models.formula.data import statistics_of
+from coverlab.models.formula.parser import parse
 from coverlab.models.streams import Streams
 from coverlab.numerics.studentized_range import range_quantile, range_tail
 from coverlab.study.reading import read_study

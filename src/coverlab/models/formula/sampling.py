@@ -7,9 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from coverlab.models.design import RESIDUAL, Design
-from coverlab.models.design_data import DesignData, statistics_of
 from coverlab.models.distributions import Shape
+from coverlab.models.formula.data import DesignData, statistics_of
+from coverlab.models.formula.design import RESIDUAL, Design
 from coverlab.models.streams import BLOCK, Columns, Streams, chunk_of, rescaled
 from coverlab.numerics.arrays import Floats
 

@@ -10,13 +10,13 @@ import numpy as np
 from coverlab.common import checks
 from coverlab.common.errors import InputError, shown
 from coverlab.models import base
-from coverlab.models.balanced_sampling import NormalSampler, RawSampler
 from coverlab.models.base import MOST_VALUES, POSITIVE, Model, ParameterError, Target, Truth
-from coverlab.models.design import Design, check_terms, key_of
-from coverlab.models.design_data import DesignData, differences
 from coverlab.models.distributions import Shapes
-from coverlab.models.formula import Formula, Term
-from coverlab.models.gauge import part_of
+from coverlab.models.formula.data import DesignData, differences
+from coverlab.models.formula.design import Design, check_terms, key_of
+from coverlab.models.formula.parser import Formula, Term
+from coverlab.models.formula.part import part_of
+from coverlab.models.formula.sampling import NormalSampler, RawSampler
 from coverlab.models.streams import Streams
 from coverlab.numerics.arrays import Floats
 

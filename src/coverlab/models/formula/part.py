@@ -4,7 +4,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from coverlab.common.errors import InputError, shown, unknown
-from coverlab.models.formula import Formula, Term
+from coverlab.models.formula.parser import Formula, Term
 
 NO_GAUGE = "only a formula with two or more random terms has a part, as in 'y ~ (1|part) + (1|operator)'"
 

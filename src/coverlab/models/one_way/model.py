@@ -23,9 +23,9 @@ from coverlab.models.base import (
     variance,
 )
 from coverlab.models.distributions import Shapes
-from coverlab.models.one_way_data import Layout, OneWayData
-from coverlab.models.one_way_sampling import NormalSampler, RawSampler
-from coverlab.models.population import Population
+from coverlab.models.one_way.data import Layout, OneWayData
+from coverlab.models.one_way.population import Population
+from coverlab.models.one_way.sampling import NormalSampler, RawSampler
 from coverlab.models.streams import BLOCK, Columns, Streams
 
 TARGETS = (

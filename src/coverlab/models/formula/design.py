@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from coverlab.common.errors import InputError
-from coverlab.models.formula import Formula, Term
+from coverlab.models.formula.parser import Formula, Term
 from coverlab.numerics.arrays import Floats
 
 RESIDUAL = "Residual"

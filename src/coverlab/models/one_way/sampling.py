@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coverlab.models.one_way_data import Layout, OneWayData
-from coverlab.models.population import Population
+from coverlab.models.one_way.data import Layout, OneWayData
+from coverlab.models.one_way.population import Population
 from coverlab.models.streams import BLOCK, Columns, Streams, chunk_of, rescaled
 from coverlab.numerics.arrays import Floats
 

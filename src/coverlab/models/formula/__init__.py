@@ -1,0 +1,1 @@
+"""Any balanced design, from an lme4 formula."""
