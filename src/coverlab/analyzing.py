@@ -14,7 +14,7 @@ from coverlab.analysis.outcome import Analysis
 from coverlab.common import checks
 from coverlab.datafiles.columns import DataSource, read_columns
 from coverlab.methods.applying import Use, apply, interval_records, shape_of
-from coverlab.methods.comparisons import adjusted_p
+from coverlab.methods.designs.comparisons import adjusted_p
 from coverlab.models.formula.data import DesignData
 from coverlab.models.formula.parser import parse
 from coverlab.models.one_way.data import OneWayData

@@ -12,7 +12,7 @@ HEAD = """
 import dataclasses, enum, functools, threading
 import numpy as np, pandas as pd, coverlab
 from scipy import stats
-from coverlab.methods.linear import mls, wald
+from coverlab.methods.components.linear import mls, wald
 def one(): return 1
 def two(): return 2
 """

@@ -7,7 +7,7 @@ from scipy import special
 from coverlab.analysis.components import ANOVA_COLUMNS, components
 from coverlab.common.errors import InputError
 from coverlab.datafiles.numerals import rounding_in
-from coverlab.methods.deviance import fitted
+from coverlab.methods.one_way.likelihood import fitted
 from coverlab.models.formula.design import RESIDUAL
 from coverlab.models.formula.parser import Formula
 from coverlab.models.one_way.data import OneWayData

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coverlab.methods.exact import exact, mean_interval
-from coverlab.methods.linear import chi2_interval, mls_interval
+from coverlab.methods.components.linear import chi2_interval, mls_interval
+from coverlab.methods.one_way.pivots import exact, mean_interval
 from coverlab.models.base import Combination, Data
 from coverlab.models.formula.data import DesignData
 from coverlab.models.formula.design import key_of

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 
 from coverlab.analysis.posterior import PARAMETERS
 from coverlab.common.errors import InputError
-from coverlab.methods import pivotal
-from coverlab.methods.group_means import shrinkage
-from coverlab.methods.pivotal.sampled import independent_draws
+from coverlab.methods.one_way import pivotal
+from coverlab.methods.one_way.group_means import shrinkage
+from coverlab.methods.one_way.pivotal.sampled import independent_draws
 from coverlab.models.formula.data import DesignData
 from coverlab.models.formula.design import RESIDUAL
 from coverlab.models.one_way.data import OneWayData

@@ -3,18 +3,18 @@
 from importlib import import_module
 
 FAMILIES = (
-    "exact",
-    "linear",
-    "pivotal",
-    "likelihood",
-    "profile",
-    "resampling",
-    "log_f",
-    "tolerance",
-    "group_means",
+    "one_way.pivots",
+    "components.linear",
+    "one_way.pivotal",
+    "one_way.wald_and_lrt",
+    "one_way.profile",
+    "one_way.resampling",
+    "one_way.log_f",
+    "one_way.tolerance",
+    "one_way.group_means",
     "two_sample",
-    "designs",
-    "comparisons",
+    "designs.intervals",
+    "designs.comparisons",
 )
 
 for family in FAMILIES:

@@ -9,7 +9,6 @@ from typing import Any
 from coverlab.common import checks
 from coverlab.common.errors import InputError, shown
 from coverlab.methods.applying import Use
-from coverlab.methods.r import RFunction
 from coverlab.models.base import Model
 from coverlab.models.formula.model import Balanced
 from coverlab.models.formula.parser import parse
@@ -19,6 +18,7 @@ from coverlab.models.plug_in import Custom
 from coverlab.models.two_sample import TwoSample
 from coverlab.plugins import files
 from coverlab.plugins.catalog import Catalog, catalog, named
+from coverlab.plugins.r import RFunction
 from coverlab.study.document import Mistakes, Node, check_size, from_python, python_children
 from coverlab.study.outputs import read_outputs
 from coverlab.study.scenarios import read_scenarios

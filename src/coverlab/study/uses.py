@@ -9,9 +9,9 @@ from pathlib import Path
 from coverlab.common import checks
 from coverlab.common.errors import shown, tell
 from coverlab.methods.applying import Use
-from coverlab.methods.r import r_method
 from coverlab.methods.registry import Method
 from coverlab.models.base import Model, Scenario
+from coverlab.plugins.r import r_method
 from coverlab.study.document import Mistakes, Node
 
 

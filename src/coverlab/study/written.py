@@ -4,8 +4,8 @@ import inspect
 from typing import Any
 
 from coverlab.methods.applying import Use
-from coverlab.methods.r import RFunction
 from coverlab.models.base import Model
+from coverlab.plugins.r import RFunction
 from coverlab.study.document import Node
 
 

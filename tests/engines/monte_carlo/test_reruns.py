@@ -190,7 +190,7 @@ def test_an_upgrade(run):
     Path("s.yaml").write_text(json.dumps(study))
     run("o", **study)
     calls()
-    results = run_with_upgrade(("methods/linear.py", "Intervals for", "Limits for"))
+    results = run_with_upgrade(("methods/two_sample.py", "Intervals for", "Limits for"))
     assert calls() < 10
     made = {
         label: each["versions"]["coverlab"] for each in results.metadata["made_with"] for label in each["scenarios"]
@@ -198,7 +198,7 @@ def test_an_upgrade(run):
     assert made == {"exact": "9.0", "mine": coverlab.__version__}
     assert results.metadata["versions"]["coverlab"] == f"9.0 and {coverlab.__version__}"
 
-    results = run_with_upgrade(("models/one_way_sampling.py", "rng.normal(p.mu,", "rng.normal(p.mu + 50,"))
+    results = run_with_upgrade(("models/one_way/sampling.py", "rng.normal(p.mu,", "rng.normal(p.mu + 50,"))
     assert results.summary.coverage.tolist() == [0, 0]
     assert results.metadata["versions"]["coverlab"] == "9.0"
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from coverlab.methods.pivotal.law import Law
-from coverlab.methods.pivotal.sampled import Draws
+from coverlab.methods.one_way.pivotal.law import Law
+from coverlab.methods.one_way.pivotal.sampled import Draws
 from coverlab.models.one_way.data import OneWayData
 
 

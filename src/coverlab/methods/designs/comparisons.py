@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from coverlab.methods.designs import FORMULA, t_multiple
+from coverlab.methods.designs.intervals import FORMULA, t_multiple
 from coverlab.methods.registry import Interval, method
 from coverlab.models.base import Combination
 from coverlab.models.formula.data import DesignData, differences

@@ -3,9 +3,9 @@
 from typing import Any
 
 from coverlab.common import checks
-from coverlab.methods.pivotal import sampled, tabulated
-from coverlab.methods.pivotal.gibbs import gibbs
-from coverlab.methods.pivotal.law import Law
+from coverlab.methods.one_way.pivotal import sampled, tabulated
+from coverlab.methods.one_way.pivotal.gibbs import gibbs
+from coverlab.methods.one_way.pivotal.law import Law
 from coverlab.methods.registry import Interval, drawing_batch, method
 from coverlab.models.one_way.data import OneWayData
 

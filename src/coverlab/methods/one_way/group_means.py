@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from coverlab.methods.deviance import fitted
-from coverlab.methods.exact import f_test
+from coverlab.methods.one_way.likelihood import fitted
+from coverlab.methods.one_way.pivots import f_test
 from coverlab.methods.registry import Interval, method
 from coverlab.models.one_way.data import OneWayData
 from coverlab.numerics.quantiles import t_quantile, z_quantile

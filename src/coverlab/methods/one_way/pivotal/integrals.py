@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from coverlab.methods.pivotal.law import Law, Mixture
+from coverlab.methods.one_way.pivotal.law import Law, Mixture
 from coverlab.numerics.arrays import Floats, Ints
 from coverlab.numerics.chi_normal import chi_normal
 from coverlab.numerics.roots import increasing_root

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from coverlab.methods.exact import from_lambda
+from coverlab.methods.one_way.pivots import from_lambda
 from coverlab.methods.registry import CLOSED_FORM, Interval, method
 from coverlab.models.one_way.data import OneWayData
 from coverlab.numerics.arrays import Floats

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from coverlab.common import checks
-from coverlab.methods.linear import DESIGN_VARIANCES, NOT_POSITIVE, chi2_interval, mls_interval
+from coverlab.methods.components.linear import DESIGN_VARIANCES, NOT_POSITIVE, chi2_interval, mls_interval
 from coverlab.methods.registry import CLOSED_FORM, Interval, drawing_batch, method
 from coverlab.models.base import Combination
 from coverlab.models.formula.data import DesignData

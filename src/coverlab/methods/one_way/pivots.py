@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from coverlab.methods.linear import chi2_interval
+from coverlab.methods.components.linear import chi2_interval
 from coverlab.methods.registry import CLOSED_FORM, Interval, method
 from coverlab.models.one_way.data import OneWayData
 from coverlab.numerics.arrays import Floats

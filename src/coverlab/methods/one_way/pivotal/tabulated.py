@@ -5,9 +5,9 @@ from functools import lru_cache, partial
 import numpy as np
 from scipy import special
 
-from coverlab.methods.exact import as_target, from_lambda, mean_interval
-from coverlab.methods.pivotal import integrals
-from coverlab.methods.pivotal.law import Law
+from coverlab.methods.one_way.pivotal import integrals
+from coverlab.methods.one_way.pivotal.law import Law
+from coverlab.methods.one_way.pivots import as_target, from_lambda, mean_interval
 from coverlab.models.one_way.data import OneWayData
 from coverlab.numerics.arrays import Floats
 from coverlab.numerics.quantiles import chi2_quantile, f_quantile, t_quantile, z_quantile

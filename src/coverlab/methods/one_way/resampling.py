@@ -7,8 +7,8 @@ import numpy as np
 from scipy import special
 
 from coverlab.common import checks
-from coverlab.methods.deviance import Fit, fitted
-from coverlab.methods.exact import as_target, from_lambda
+from coverlab.methods.one_way.likelihood import Fit, fitted
+from coverlab.methods.one_way.pivots import as_target, from_lambda
 from coverlab.methods.registry import Interval, drawing_batch, method
 from coverlab.models.base import ROUNDING
 from coverlab.models.one_way.data import OneWayData

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from coverlab.methods.pivotal import integrals
-from coverlab.methods.pivotal.law import Law
-from coverlab.methods.pivotal.tabulated import probabilities, standardised
+from coverlab.methods.one_way.pivotal import integrals
+from coverlab.methods.one_way.pivotal.law import Law
+from coverlab.methods.one_way.pivotal.tabulated import probabilities, standardised
 from coverlab.models.one_way.data import OneWayData
 from coverlab.numerics.arrays import Floats
 from coverlab.numerics.quantiles import z_quantile

@@ -4,8 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from coverlab.methods.deviance import Fit, Likelihood, fitted
-from coverlab.methods.likelihood import TARGETS
+from coverlab.methods.one_way.likelihood import Fit, Likelihood, fitted
+from coverlab.methods.one_way.wald_and_lrt import TARGETS
 from coverlab.methods.registry import FAST, Interval, method
 from coverlab.models.one_way.data import OneWayData
 from coverlab.numerics.arrays import Floats, Ints

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from coverlab.methods.deviance import fitted
+from coverlab.methods.one_way.likelihood import fitted
 from coverlab.methods.registry import FAST, Interval, method
 from coverlab.models.one_way.data import OneWayData
 from coverlab.numerics.arrays import Floats

@@ -1,0 +1,1 @@
+"""The methods that serve any model with mean squares, each declared once."""

@@ -1,0 +1,1 @@
+"""The statistics of balanced designs with several factors."""
