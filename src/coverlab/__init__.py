@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from coverlab.analysis.outcome import Analysis
-    from coverlab.analyzing import analyze
+    from coverlab.api.analyze import analyze
+    from coverlab.api.plan import plan
+    from coverlab.api.results import Results, load
+    from coverlab.api.run import run
+    from coverlab.api.summarize import summarize
+    from coverlab.api.worst import worst
     from coverlab.common.errors import CoverlabError, InputError
     from coverlab.methods.registry import method
     from coverlab.models.distributions import distribution
     from coverlab.models.plug_in import model
-    from coverlab.planning import plan
-    from coverlab.running import run
-    from coverlab.stored import Results, load
-    from coverlab.summarizing import summarize
-    from coverlab.worst_case import worst
 
 __version__ = "0.1.0"
 __all__ = [
@@ -38,16 +38,16 @@ _HOMES = {
     "Analysis": "analysis.outcome",
     "CoverlabError": "common.errors",
     "InputError": "common.errors",
-    "Results": "stored",
-    "analyze": "analyzing",
+    "Results": "api.results",
+    "analyze": "api.analyze",
     "distribution": "models.distributions",
-    "load": "stored",
+    "load": "api.results",
     "method": "methods.registry",
     "model": "models.plug_in",
-    "plan": "planning",
-    "run": "running",
-    "summarize": "summarizing",
-    "worst": "worst_case",
+    "plan": "api.plan",
+    "run": "api.run",
+    "summarize": "api.summarize",
+    "worst": "api.worst",
 }
 
 

@@ -41,7 +41,7 @@ def analyze(data: str, out: str | None, save_draws: str | None, as_json: bool, *
 
     DATA is a CSV, TSV, xlsx or Parquet file, or - for standard input.
     """
-    from coverlab import analyzing
+    from coverlab.api import analyze as analyzing
 
     if arguments["advise"] and not arguments["methods"]:
         tell("Advice on every method can take a minute or two; --methods selects fewer.")
@@ -81,7 +81,7 @@ def analyze(data: str, out: str | None, save_draws: str | None, as_json: bool, *
 @reading
 def summarize(no_report: bool, **arguments: Any) -> None:
     """A results folder from another tool's table of replicates."""
-    from coverlab import summarizing
+    from coverlab.api import summarize as summarizing
 
     results = summarizing.summarize(report=not no_report, **arguments)
     click.echo(f"{results!r}\nResults are in {results.folder}")

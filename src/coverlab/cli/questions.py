@@ -35,7 +35,7 @@ def _arguments(given: tuple[str, ...], more: tuple[str, ...], **rest: Any) -> di
 @question
 def worst(as_json: bool, **arguments: Any) -> None:
     """A method's lowest coverage over the whole range of the ICC."""
-    from coverlab import worst_case
+    from coverlab.api import worst as worst_case
     from coverlab.report.digits import coverage_text, percent
 
     asked = _arguments(**arguments)
@@ -64,7 +64,7 @@ def worst(as_json: bool, **arguments: Any) -> None:
 @click.option("--plot", metavar="FILE", help="Draw the curve.")
 def plan(as_json: bool, plot: str | None, null: float | None, **arguments: Any) -> None:
     """The smallest or cheapest design for a power or a width."""
-    from coverlab import planning
+    from coverlab.api import plan as planning
     from coverlab.report.digits import rounded
 
     found = planning.plan(**_arguments(**arguments), null_values={} if null is None else {arguments["target"]: null})

@@ -9,7 +9,7 @@ from coverlab.cli.shared import Number, echo_json, json_option, settings, togeth
 from coverlab.common.formats import FIGURE_KINDS, TABLE_FORMATS
 
 if TYPE_CHECKING:
-    from coverlab.stored import Results
+    from coverlab.api.results import Results
 
 
 @click.command()
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 @json_option
 def replay(results: str, scenario: str, replicate: int, save_data: str | None, as_json: bool) -> None:
     """One replicate's data and intervals. This runs the study's plug-ins."""
-    from coverlab.stored import load
+    from coverlab.api.results import load
 
     replayed = load(results).replay(scenario, replicate)
     if save_data:
@@ -37,7 +37,7 @@ def replay(results: str, scenario: str, replicate: int, save_data: str | None, a
 @click.argument("new")
 def compare(old: str, new: str) -> int:
     """Does a rerun agree within Monte Carlo error? Exit 1 if not."""
-    from coverlab.stored import load
+    from coverlab.api.results import load
 
     comparison = load(old).compare(load(new))
     click.echo(repr(comparison))
@@ -77,8 +77,8 @@ def _selected(results: "Results", where: dict[str, Any], **options: Any) -> dict
 @click.option("--width", type=Number(), help="single, double, or inches.")
 def plot(results: str, out: str, **options: Any) -> None:
     """Draw one figure."""
+    from coverlab.api.results import load
     from coverlab.report.figures.rendering import save
-    from coverlab.stored import load
 
     loaded = load(results)
     with writing(out) as path:
@@ -91,7 +91,7 @@ def plot(results: str, out: str, **options: Any) -> None:
 @click.option("--out", metavar="FILE")
 def table(results: str, format: str | None, out: str | None, **options: Any) -> None:
     """Print or write one table."""
-    from coverlab.stored import load
+    from coverlab.api.results import load
 
     loaded = load(results)
     text = loaded.table(format or TABLE_FORMATS.get(Path(out or "").suffix, "markdown"), **_selected(loaded, **options))
@@ -106,7 +106,7 @@ def table(results: str, format: str | None, out: str | None, **options: Any) -> 
 @click.argument("results")
 def report(results: str) -> None:
     """Write report.html and the figures again."""
-    from coverlab.stored import load
+    from coverlab.api.results import load
 
     click.echo(f"Wrote {load(results).report()}")
 

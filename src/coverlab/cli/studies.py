@@ -24,7 +24,7 @@ from coverlab.common.text import Table, first_rows, printable
 @click.option("--redo", default="", metavar="LABEL,...", help="Recompute these methods, and keep the rest.")
 def run(study: str, no_report: bool, **arguments: Any) -> int:
     """Run, resume or extend a study. Exit 1 if a method raised on every replicate."""
-    from coverlab import running
+    from coverlab.api import run as running
 
     results = running.run(study, report=not no_report, **arguments)
     click.echo(f"{results!r}\nResults are in {results.folder}")

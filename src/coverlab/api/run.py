@@ -29,9 +29,9 @@ from coverlab.study.reading import Source, read_study
 from coverlab.study.study import Study
 
 if TYPE_CHECKING:
-    from coverlab.stored import Results
+    from coverlab.api.results import Results
 
-DRAWING = ("coverlab.reporting", "coverlab.report.figures.plotting")
+DRAWING = ("coverlab.api.report", "coverlab.report.figures.plotting")
 
 
 def run(
@@ -79,15 +79,15 @@ def run(
                 # Of many workers, most would get no figure to draw.
                 with drawing.importing(DRAWING if report and drawing.workers <= 8 else ()):
                     # pandas and pyarrow load only now, when the workers have finished.
+                    from coverlab.api.results import load
                     from coverlab.engines.to_folder import store
-                    from coverlab.stored import load
 
                     store(ledger, totals, folder)
                     results = load(folder)
             _tell_failures(results)
             _tell_imprecision(results, checked)
             if report:
-                from coverlab.reporting import write_report
+                from coverlab.api.report import write_report
 
                 write_report(results, drawing)
     return replace(results, folder=named_folder)

@@ -58,7 +58,7 @@ def analyze(
     intervals = pd.DataFrame(sorted(records, key=lambda record: order.index(record["target"])))
 
     if advise:
-        from coverlab import advising  # the engines, which an analysis does not otherwise need
+        from coverlab.api import advise as advising  # the engines, which an analysis does not otherwise need
 
         intervals = advising.advised(intervals, fitted, uses, level, content, seed)
         notes.append(advising.NOTE)

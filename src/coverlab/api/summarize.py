@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from coverlab.api.results import Results, load
 from coverlab.common import checks
 from coverlab.common.errors import InputError, tell
 from coverlab.common.formats import RESERVED
@@ -24,7 +25,6 @@ from coverlab.numerics.quantiles import z_quantile
 from coverlab.plugins.fingerprint import digest
 from coverlab.storage import folder as layout
 from coverlab.storage.parquet import provenance, to_bytes
-from coverlab.stored import Results, load
 
 TARGET = "theta"
 REPEATS = 5  # a truth that comes so often is a setting, and was not drawn

@@ -30,7 +30,7 @@ from coverlab.study.reading import read_study
 from coverlab.study.study import Study
 
 if TYPE_CHECKING:
-    from coverlab.stored import Results
+    from coverlab.api.results import Results
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -19,7 +19,7 @@ from coverlab.storage.parquet import read_about, read_frame
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from coverlab.replaying import Replay
+    from coverlab.api.replay import Replay
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,7 +43,7 @@ class Results(Shown):
         from coverlab.report.figures.plotting import plot
 
         def replicates(row: pd.Series) -> pd.DataFrame:
-            from coverlab.replaying import first_replicates  # the engines, which only two kinds of figure need
+            from coverlab.api.replay import first_replicates  # the engines, which only two kinds of figure need
 
             return first_replicates(self, row)
 
@@ -57,15 +57,15 @@ class Results(Shown):
 
     def report(self, jobs: int | None = None) -> Path:
         """Write report.html, with the figures and tables, and return its path."""
+        from coverlab.api.report import write_report
         from coverlab.engines.workers.pool import Pool
-        from coverlab.reporting import write_report
 
         with layout.claimed(self.folder):
             return write_report(self, Pool(jobs))
 
     def replay(self, scenario: str, replicate: int) -> "Replay":
         """One replicate's `.data` and `.intervals`. Unlike the rest, this runs the study's plug-ins."""
-        from coverlab.replaying import replay
+        from coverlab.api.replay import replay
 
         return replay(self, scenario, replicate)
 

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from coverlab.api.results import Results
 from coverlab.common.errors import InputError, tell
 from coverlab.common.formats import TABLE_FORMATS
 from coverlab.engines.workers.pool import Pool
@@ -13,7 +14,6 @@ from coverlab.report.figures.standard import standard_figures
 from coverlab.report.pages import page, study_contents
 from coverlab.storage import folder as layout
 from coverlab.storage.older_results import completed
-from coverlab.stored import Results
 from coverlab.study.outputs import file_name
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from coverlab.api.plan_rows import Sizing
 from coverlab.common import checks
 from coverlab.common.errors import CoverlabError, InputError
 from coverlab.engines.in_memory import question
@@ -19,7 +20,6 @@ from coverlab.models.base import MOST_VALUES
 from coverlab.numerics.sizes import Sizes, cheapest, smallest
 from coverlab.report.digits import percent, printed, with_error
 from coverlab.report.remarks import left_out, on_the_part
-from coverlab.sizing import Sizing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
