@@ -12,7 +12,8 @@ HEAD = """
 import dataclasses, enum, functools, threading
 import numpy as np, pandas as pd, coverlab
 from scipy import stats
-from coverlab.methods.components.linear import mls, wald
+from coverlab.methods.components.mls import mls
+from coverlab.methods.components.wald import wald
 def one(): return 1
 def two(): return 2
 """

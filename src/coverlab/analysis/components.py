@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from coverlab.methods.designs.intervals import f_statistic
+from coverlab.methods.designs.pivots import f_statistic
 from coverlab.models.base import Combination
 from coverlab.models.formula.data import DesignData
 from coverlab.models.formula.design import RESIDUAL

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coverlab.methods.components.linear import chi2_interval, mls_interval
-from coverlab.methods.one_way.pivots import exact, mean_interval
+from coverlab.methods.components.combinations import chi2_interval
+from coverlab.methods.components.mls import mls_interval
+from coverlab.methods.one_way.pivots import mean_interval, ratio_interval
 from coverlab.models.base import Combination, Data
 from coverlab.models.formula.data import DesignData
 from coverlab.models.formula.design import key_of
@@ -44,7 +45,7 @@ def plausible(data: Data) -> Plausible:
 
 def _one_way(data: OneWayData) -> Plausible:
     within, J = float(data.msw[0]), data.J
-    lower, upper, estimate = np.clip(np.ravel(exact(data, "ratio", LEVEL)), 0, LARGEST_RATIO)
+    lower, upper, estimate = np.clip(np.ravel(ratio_interval(data, "ratio", LEVEL)), 0, LARGEST_RATIO)
     # An F far below 1 is bad luck, not proof that ψ = 0: the range is never shorter than that at F = 1.
     upper = max(upper, (1 / f_quantile(TAIL, data.dfb, data.dfw) - 1) / J)
     ratios = (np.geomspace(1 + J * lower, 1 + J * upper, RATIOS[data.layout.balanced]) - 1) / J

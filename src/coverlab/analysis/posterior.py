@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import special
 
 from coverlab.methods.applying import Use
-from coverlab.methods.one_way import pivotal
+from coverlab.methods.one_way.pivotal import limits as pivotal
 from coverlab.models.one_way.data import OneWayData
 from coverlab.numerics.chains import effective_size, r_hat
 

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 
 from coverlab.analysis.posterior import PARAMETERS
 from coverlab.common.errors import InputError
-from coverlab.methods.one_way import pivotal
 from coverlab.methods.one_way.group_means import shrinkage
+from coverlab.methods.one_way.pivotal import limits as pivotal
 from coverlab.methods.one_way.pivotal.sampled import independent_draws
 from coverlab.models.formula.data import DesignData
 from coverlab.models.formula.design import RESIDUAL

@@ -7,6 +7,22 @@ from coverlab.methods.registry import Method
 from coverlab.models.one_way.model import OneWay
 from coverlab.plugins.catalog import catalog
 
+INTRODUCTION = """# Methods
+
+Generated from the methods' docstrings by `make docs`. `coverlab methods` lists the same, without the formulas.
+
+| Symbol | Meaning |
+|---|---|
+| α; χ²(p; ν), F(p; ν₁, ν₂), t(p; ν), z(p) | 1 − level; lower p-quantiles |
+| I, J, N; dfb, dfw | Groups, values in each, and all values; I − 1 and N − I |
+| ȳ, SSb, SSw; MSb, MSw, F | The mean and the sums of squares; those over their df, and MSb/MSw |
+| ψ, λ, σ² | σb²/σw², 1 + Jψ, and σb² + σw² |
+| θ, t_k, θ̂, SE² | A variance Σ c_k E[MS_k]; c_k MS_k; Σ t_k; and 2 Σ t_k²/df_k |
+
+Intervals are equal-tailed. Two departures from the sources hold throughout. No limit is clipped to the parameter space
+unless `truncate` is set, since that changes width and power. And with [unequal sizes](models.md#unequal-sizes), a
+formula for equal ones gets the unweighted statistics, unless it says otherwise."""
+
 
 def listing() -> list[dict[str, Any]]:
     """One entry for each name, over all the models that it serves."""
@@ -14,45 +30,50 @@ def listing() -> list[dict[str, Any]]:
     for entry, method in catalog().items():
         if entry.kind == "method":
             by_name.setdefault(entry.name, []).append(method)
-    return [_described(name, methods) for name, methods in by_name.items()]
+    return [_described(methods) for methods in by_name.values()]
 
 
 def facts(method: dict[str, Any], quote: str = "") -> dict[str, str]:
-    """What an entry of the listing says besides its name and description, as text."""
-    values = {key: value for key, value in method.items() if key not in ("name", "description")}
-    values["options"] = [f"{name}={default}" for name, default in method["options"].items()]
-    return {k: v if isinstance(v, str) else ", ".join(quote + i + quote for i in v) for k, v in values.items() if v}
+    """The short parts of an entry of the listing, as text."""
+
+    def listed(items: list[str]) -> str:
+        return ", ".join(f"{quote}{item}{quote}" for item in items)
+
+    texts = {
+        "models": listed(method["models"]),
+        "targets": listed(method["targets"]),
+        "options": listed([f"{name}={default}" for name, default in method["options"].items()]),
+        **{key: method[key] for key in ("assumes", "fails", "reference")},
+    }
+    return {key: text for key, text in texts.items() if text}
 
 
 def page() -> str:
     """docs/methods.md, which `make docs` writes."""
-    lines = ["# Methods", "", "Generated from the registry by `make docs`. `coverlab methods` prints the same."]
+    lines = [INTRODUCTION]
     for method in listing():
-        lines += ["", f"## {method['name']}", "", method["description"], ""]
+        lines += ["", f"## {method['name']}", "", method["description"], "", method["formula"], ""]
         lines += [f"- **{key.capitalize()}:** {text}" for key, text in facts(method, "`").items()]
     return "\n".join(lines)
 
 
-def _described(name: str, methods: list[Method]) -> dict[str, Any]:
-    def joined(attribute: str, separator: str = " ") -> str:
-        texts = [getattr(method, attribute) for method in methods]
-        return separator.join(text for k, text in enumerate(texts) if text and text not in "".join(texts[:k]))
-
-    def targets(method: Method) -> list[str]:
-        return (
-            method.supported(OneWay({}))
-            if method.model == "one-way"
-            else [t.replace("*", "<term>") for t in method.targets]
-        )
-
-    defaults = {option: default for method in methods[::-1] for option, default in method.defaults.items()}
+def _described(methods: list[Method]) -> dict[str, Any]:
+    """A plug-in may add a model to a built-in name; the first declaration describes it."""
+    first = methods[0]
     return {
-        "name": name,
-        "description": joined("description"),
+        "name": first.name,
+        "description": first.description,
+        "formula": first.formula,
         "models": [method.model for method in methods],
-        "targets": list(dict.fromkeys(target for method in methods for target in targets(method))),
-        "options": {k: "required" if v is inspect.Parameter.empty else v for k, v in defaults.items()},
-        "assumes": joined("assumes"),
-        "fails": joined("fails"),
-        "reference": joined("reference", "; "),
+        "targets": list(dict.fromkeys(target for method in methods for target in _targets(method))),
+        "options": {name: "required" if v is inspect.Parameter.empty else v for name, v in first.defaults.items()},
+        "assumes": first.assumes,
+        "fails": first.fails,
+        "reference": first.reference,
     }
+
+
+def _targets(method: Method) -> list[str]:
+    if method.model == "one-way":
+        return method.supported(OneWay({}))
+    return [target.replace("*", "<term>") for target in method.targets]

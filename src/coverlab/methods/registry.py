@@ -1,13 +1,15 @@
 """The `method` decorator, and what it records."""
 
 import inspect
+import textwrap
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from functools import cached_property
 from typing import Any, TypeVar
 
 from coverlab.common import checks
+from coverlab.common.checks import Check
 from coverlab.common.errors import InputError, shown, unknown
 from coverlab.models.base import Model
 from coverlab.models.streams import BLOCK
@@ -16,12 +18,14 @@ from coverlab.plugins.catalog import Entry, is_built_in, register
 
 F = TypeVar("F", bound=Callable[..., Any])
 Interval = tuple[Floats, Floats, Floats]  # lower, upper, estimate
+Names = Iterable[str] | str
+Batch = bool | int | Callable[[Mapping[str, Any]], int]  # a function gets the options
 
 # For a method that reads only statistics and takes microseconds: a whole block at a time.
 FAST: dict[str, Any] = {"batch": BLOCK, "raw": False}
 # Faster still, and no replicate's answer depends on its batch, to the last bit: several blocks at a time.
 CLOSED_FORM: dict[str, Any] = {"batch": 5 * BLOCK, "raw": False}
-COMMON_OPTIONS: dict[str, checks.Check] = {
+COMMON_OPTIONS: dict[str, Check] = {
     "truncate": checks.boolean,
     "timeout": checks.number("seconds, from 0.001 to 1e6", lambda x: 1e-3 <= x <= 1e6),
 }
@@ -38,14 +42,14 @@ class Method:
     function: Callable[..., Any]
     model: str
     targets: tuple[str, ...]
-    batch: bool | int | Callable[[Mapping[str, Any]], int]
-    raw: bool
-    test: bool
-    checks: Mapping[str, checks.Check]
-    reference: str
-    assumes: str
-    fails: str
-    applies: Callable[[Any, str], bool] | None
+    batch: Batch
+    raw: bool = True
+    test: bool = False
+    checks: Mapping[str, Check] = field(default_factory=dict)
+    reference: str = ""
+    assumes: str = ""
+    fails: str = ""
+    applies: Callable[[Any, str], bool] | None = None
 
     @property
     def built_in(self) -> bool:
@@ -58,6 +62,14 @@ class Method:
     @property
     def description(self) -> str:
         return " ".join((inspect.getdoc(self.function) or "").partition("\n\n")[0].split())
+
+    @property
+    def formula(self) -> str:
+        """The docstring after its first paragraph."""
+        rest = (self.function.__doc__ or "").partition("\n\n")[2]
+        # Not `inspect.getdoc`, which would take away the indentation that marks a formula if no prose is beside it.
+        paragraphs = textwrap.dedent(rest).strip("\n").rstrip()
+        return paragraphs if "\n    " in f"\n{paragraphs}" else textwrap.indent(paragraphs, "    ")
 
     @cached_property
     def keywords(self) -> dict[str, inspect.Parameter]:
@@ -91,44 +103,90 @@ class Method:
 def method(
     name: str,
     *,
-    targets: Iterable[str] | str,
-    model: Iterable[str] | str = "one-way",
-    batch: bool | int | Callable[[Mapping[str, Any]], int] = True,
+    targets: Names | Mapping[str, Names],
+    model: Names = "one-way",
+    batch: Batch | Mapping[str, Batch] = True,
     raw: bool = True,
     test: bool = False,
-    options: Mapping[str, checks.Check] | None = None,
+    options: Mapping[str, Check] | None = None,
     reference: str = "",
     assumes: str = "",
     fails: str = "",
     applies: Callable[[Any, str], bool] | None = None,
 ) -> Callable[[F], F]:
-    """Register `function(data, target, level, **options)`, which returns (lower, upper) or (lower, upper, estimate).
+    """Register an interval method or a test, for studies and analyses to name.
 
-    batch: True for a vectorised function, False for one data set at a time, or the most replicates in one call.
-    raw: False promises to read statistics only, so that batches need not shrink as data sets grow.
-    test: the function returns p-values.
-    options: for an option, a function that returns the checked value or raises ValueError.
-    reference, assumes, fails: shown by `coverlab methods`.
-    applies: `applies(model, target)` narrows `targets`, in which `*` stands for any term, to the designs that suit.
+    Parameters
+    ----------
+    name : str
+        What a study's `methods` calls it. It cannot be a built-in method's.
+    targets : str, list of str, or dict
+        The targets that it serves; `*` stands for any term of a formula. A dict gives them for each model.
+    model : str or list of str, default "one-way"
+        "one-way", "two-sample", "formula", or a plug-in model. A dict of `targets` names the models instead.
+    batch : bool, int, or dict, default True
+        True for a vectorised function; False for one data set at a time, without the first axis; or the most
+        replicates in one call. A dict gives it for each model.
+    raw : bool, default True
+        False promises to read statistics only, so that batches need not shrink as data sets grow.
+    test : bool, default False
+        The function returns p-values.
+    options : dict, optional
+        For an option's name, a function that returns the checked value or raises ValueError.
+    reference, assumes, fails : str, optional
+        Shown by `coverlab methods`, with the docstring's first paragraph.
+    applies : callable, optional
+        ``applies(model, target)`` narrows `targets` to the designs that suit.
+
+    Returns
+    -------
+    decorator
+        For ``function(data, target, level, **options)``, which returns ``(lower, upper)`` or
+        ``(lower, upper, estimate)``. The function itself is left as it is.
+
+    Examples
+    --------
+    >>> import coverlab
+    >>> @coverlab.method("two_se", targets="mu")
+    ... def two_se(data, target, level):
+    ...     half = 2 * (data.msb / (data.I * data.J)) ** 0.5
+    ...     return data.mean - half, data.mean + half
+    >>> round(coverlab.worst({"I": 5, "J": 3}, "mu", "two_se")["coverage"], 3)  # P(|t(4)| < 2)
+    0.884
     """
     if not isinstance(name, str) or not name.strip():
         raise InputError(f'a method needs a name, not {shown(name)}: write @coverlab.method("name", targets=[...])')
-    if not (isinstance(batch, bool) or callable(batch) or (isinstance(batch, int) and batch >= 1)):
-        raise InputError(f"batch={shown(batch)} is not allowed; it must be True, False or a number of replicates")
+    by_model = targets if isinstance(targets, Mapping) else dict.fromkeys(_names(model), _names(targets))
+    batches = {family: batch.get(family, True) if isinstance(batch, Mapping) else batch for family in by_model}
+    for size in batches.values():
+        if not (isinstance(size, bool) or callable(size) or (isinstance(size, int) and size >= 1)):
+            raise InputError(f"batch={shown(size)} is not allowed; it must be True, False or a number of replicates")
 
     def decorate(function: F) -> F:
         try:
             inspect.signature(function).bind_partial("data", "target", "level")
         except TypeError:
             raise InputError(f"the method {name!r} must take the arguments (data, target, level)") from None
-        for family in _names(model):
-            about = (options or {}, reference, assumes, fails, applies)
-            entry = Method(name, function, family, _names(targets), batch, raw, test, *about)
+        for family, own_targets in by_model.items():
+            entry = Method(
+                name=name,
+                function=function,
+                model=family,
+                targets=_names(own_targets),
+                batch=batches[family],
+                raw=raw,
+                test=test,
+                checks=options or {},
+                reference=reference,
+                assumes=assumes,
+                fails=fails,
+                applies=applies,
+            )
             register(Entry("method", name, family), entry, entry.built_in)
         return function
 
     return decorate
 
 
-def _names(names: Iterable[str] | str) -> tuple[str, ...]:
+def _names(names: Names) -> tuple[str, ...]:
     return (names,) if isinstance(names, str) else tuple(names)

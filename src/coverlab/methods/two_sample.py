@@ -18,7 +18,10 @@ from coverlab.numerics.quantiles import t_quantile, t_quantiles
     **CLOSED_FORM,
 )
 def welch(data: TwoSampleData, target: str, level: float) -> Interval:
-    """The t interval with separate variances and Satterthwaite's degrees of freedom."""
+    """The t interval with separate variances and Satterthwaite's degrees of freedom.
+
+    ȳ₂ − ȳ₁ ∓ t(1 − α/2; ν) √θ̂,  with θ̂ = s₁²/n₁ + s₂²/n₂  and  ν = 2θ̂²/SE²
+    """
     variance = Combination.of((1 / data.n1, 1 / data.n2), (data.var1, data.var2), (data.n1 - 1, data.n2 - 1))
     estimate = data.mean2 - data.mean1
     half = t_quantiles((1 + level) / 2, variance.effective_df) * np.sqrt(variance.estimate)
@@ -35,11 +38,12 @@ def welch(data: TwoSampleData, target: str, level: float) -> Interval:
     **CLOSED_FORM,
 )
 def pooled_t(data: TwoSampleData, target: str, level: float) -> Interval:
-    """Student's t interval with a pooled variance."""
+    """Student's t interval with a pooled variance.
+
+    ȳ₂ − ȳ₁ ∓ t(1 − α/2; n₁ + n₂ − 2) s √(1/n₁ + 1/n₂),  with s² = ((n₁ − 1) s₁² + (n₂ − 1) s₂²)/(n₁ + n₂ − 2)
+    """
     df = data.n1 + data.n2 - 2
     pooled = ((data.n1 - 1) * data.var1 + (data.n2 - 1) * data.var2) / df
-    estimate, half = (
-        data.mean2 - data.mean1,
-        t_quantile((1 + level) / 2, df) * np.sqrt(pooled * (1 / data.n1 + 1 / data.n2)),
-    )
+    estimate = data.mean2 - data.mean1
+    half = t_quantile((1 + level) / 2, df) * np.sqrt(pooled * (1 / data.n1 + 1 / data.n2))
     return estimate - half, estimate + half, estimate

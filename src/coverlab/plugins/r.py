@@ -7,7 +7,7 @@ import subprocess
 import uuid
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar
@@ -16,7 +16,6 @@ import numpy as np
 
 from coverlab.common.encodings import decoded
 from coverlab.common.errors import CoverlabError, InputError
-from coverlab.methods.registry import Method
 from coverlab.plugins.fingerprint import Fingerprint, digest
 from coverlab.plugins.origins import content_digest
 from coverlab.plugins.reads import note_read
@@ -144,7 +143,7 @@ class RFunction:
         raise RError("R ended without an answer")
 
 
-def r_method(name: str, path: Path, function: str, model: str, targets: Iterable[str]) -> Method:
+def load_function(path: Path, function: str) -> RFunction:
     if not shutil.which("Rscript"):
         raise InputError("this method needs R, but Rscript is not on the PATH")
     try:
@@ -154,8 +153,7 @@ def r_method(name: str, path: Path, function: str, model: str, targets: Iterable
         raise InputError(f"cannot load {path.name}: {getattr(error, 'strerror', str(error) or 'R ended')}") from None
     if not session.defines:
         raise InputError(f"{path.name} defines no function {function!r}")
-    code = replace(code, own_fingerprint=session.fingerprint)
-    return Method(name, code, model, tuple(targets), False, True, False, {}, "", "", "", None)
+    return replace(code, own_fingerprint=session.fingerprint)
 
 
 def _literal(value: Any) -> str:

@@ -11,7 +11,7 @@ from coverlab.common.errors import shown, tell
 from coverlab.methods.applying import Use
 from coverlab.methods.registry import Method
 from coverlab.models.base import Model, Scenario
-from coverlab.plugins.r import r_method
+from coverlab.plugins.r import load_function
 from coverlab.study.document import Mistakes, Node
 
 
@@ -60,10 +60,10 @@ class UseReader:
             self.mistakes.add(item, "a method in R needs `file` and `targets`; `function` is its name unless given")
             return None
         function = self.mistakes.checked(entry.get("function", entry["name"]), checks.text) or name
-        return self.mistakes.checked(
-            entry["file"],
-            lambda file: r_method(name, self.folder / checks.text(file), function, self.model.family, targets),
+        code = self.mistakes.checked(
+            entry["file"], lambda file: load_function(self.folder / checks.text(file), function)
         )
+        return Method(name, code, self.model.family, tuple(targets), batch=False) if code else None
 
     def _targets(self, node: Node) -> dict[str, Node]:
         found = {}

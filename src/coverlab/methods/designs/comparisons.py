@@ -6,27 +6,37 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from coverlab.methods.designs.intervals import FORMULA, t_multiple
-from coverlab.methods.registry import Interval, method
+from coverlab.methods.designs.means import t_multiple
+from coverlab.methods.registry import CLOSED_FORM, Interval, method
 from coverlab.models.base import Combination
 from coverlab.models.formula.data import DesignData, differences
 from coverlab.numerics.arrays import Floats
 from coverlab.numerics.studentized_range import range_quantile, range_tail
 
-PAIRS: dict[str, Any] = FORMULA | {"targets": ["difference_*"]}
+PAIRS: dict[str, Any] = {"model": "formula", "targets": ["difference_*"], "assumes": "Normal effects.", **CLOSED_FORM}
 
 
 @method(
     "tukey", reference="Tukey (1953)", fails="Approximate for cells whose differences have unequal variances.", **PAIRS
 )
 def tukey(data: DesignData, target: str, level: float) -> Interval:
-    """Simultaneous intervals from the studentized range."""
+    """Simultaneous intervals from the studentized range.
+
+        d ∓ q(1 − α; k, ν) √(θ̂/2)
+
+    d is the difference of two of the k means, θ its variance, and ν = 2θ̂²/SE².
+
+    Departures: Tukey's pairs all have one variance. Here each has its own θ̂ and ν, as in Games and Howell's version.
+    """
     return _intervals(data, target, lambda variance, k: range_quantile(level, k, _df(variance)) / np.sqrt(2))
 
 
 @method("bonferroni", reference="Dunn (1961)", fails="Conservative with many pairs.", **PAIRS)
 def bonferroni(data: DesignData, target: str, level: float) -> Interval:
-    """t intervals, with the error rate divided among the pairs."""
+    """t intervals, with the error rate divided among the pairs.
+
+    d ∓ t(1 − α/(k (k − 1)); ν) √θ̂,  in the terms of `tukey`
+    """
     return _intervals(data, target, lambda variance, k: t_multiple(variance, 1 - (1 - level) / (k * (k - 1))))
 
 
@@ -34,7 +44,12 @@ def bonferroni(data: DesignData, target: str, level: float) -> Interval:
     "unadjusted", reference="Fisher (1935)", fails="The family is covered too seldom with over two levels.", **PAIRS
 )
 def unadjusted(data: DesignData, target: str, level: float) -> Interval:
-    """t intervals, each at the level by itself."""
+    """t intervals, each at the level by itself.
+
+        d ∓ t(1 − α/2; ν) √θ̂,  in the terms of `tukey`
+
+    Departures: no F test comes first, as it does in Fisher's protected version.
+    """
     return _intervals(data, target, lambda variance, _: t_multiple(variance, (1 + level) / 2))
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from coverlab.methods.one_way.likelihood import fitted
-from coverlab.methods.one_way.pivots import f_test
+from coverlab.methods.one_way.pivots import p_value
 from coverlab.methods.registry import Interval, method
 from coverlab.models.one_way.data import OneWayData
 from coverlab.numerics.quantiles import t_quantile, z_quantile
@@ -15,7 +15,10 @@ GROUPS: dict[str, Any] = {"targets": ["group_mean"], "batch": 1000}
 
 @method("unpooled", reference="Scheffé (1959)", assumes="Normal errors.", fails="Wide for small groups.", **GROUPS)
 def unpooled(data: OneWayData, target: str, level: float) -> Interval:
-    """Each group's own mean, with the pooled within variance."""
+    """Each group's own mean, with the pooled within variance.
+
+    ȳ_i ∓ t(1 − α/2; dfw) √(MSw/n_i)
+    """
     half = t_quantile((1 + level) / 2, data.dfw) * np.sqrt(data.msw[:, None] / data.sizes)
     return data.group_means - half, data.group_means + half, data.group_means
 
@@ -28,7 +31,10 @@ def unpooled(data: OneWayData, target: str, level: float) -> Interval:
     **GROUPS,
 )
 def pooled(data: OneWayData, target: str, level: float) -> Interval:
-    """The t interval for a mean that all values share."""
+    """The t interval for a mean that all values share.
+
+    ȳ ∓ t(1 − α/2; N − 1) √((SSb + SSw)/((N − 1) N)),  with the mean of all values and the weighted SSb
+    """
     (mean, ssb), N = data.weighted, data.layout.count
     half = t_quantile((1 + level) / 2, N - 1) * np.sqrt((ssb + data.ssw) / (N - 1) / N)
     lower, upper, estimate = np.repeat(np.array([mean - half, mean + half, mean])[..., None], data.I, axis=-1)
@@ -43,8 +49,13 @@ def pooled(data: OneWayData, target: str, level: float) -> Interval:
     **GROUPS,
 )
 def pretest(data: OneWayData, target: str, level: float) -> Interval:
-    """`unpooled` if the F test rejects at 1 − level, else `pooled`."""
-    rejects = (f_test(data, "sigma2_b", level) <= 1 - level)[:, None]
+    """A group's own mean if the groups differ significantly, else the common one.
+
+        `unpooled` if `f_test` gives p ≤ α, else `pooled`
+
+    Departures: Bancroft studies the estimate. The interval here ignores that a test was made, as is usual in practice.
+    """
+    rejects = (p_value(data) <= 1 - level)[:, None]
     lower, upper, estimate = np.where(rejects, unpooled(data, target, level), pooled(data, target, level))
     return lower, upper, estimate
 
@@ -57,7 +68,13 @@ def pretest(data: OneWayData, target: str, level: float) -> Interval:
     **GROUPS,
 )
 def shrinkage(data: OneWayData, target: str, level: float) -> Interval:
-    """The best linear unbiased predictor at the REML fit, plus or minus z times its prediction error."""
+    """The best linear unbiased predictor at the REML fit, plus or minus z times its prediction error.
+
+        w_i ȳ_i + (1 − w_i) μ̂  ∓  z(1 − α/2) √(σb² (1 − w_i) + (1 − w_i)²/Σ(1/v_j))
+        v_i = σb² + σw²/n_i,  w_i = σb²/v_i
+
+    Departures: Henderson's variances are known. Nothing is added here for having estimated them.
+    """
     mu, sigma2_b, sigma2_w = (v[:, None] for v in fitted(data, reml=True)[1])
     variance = sigma2_b + sigma2_w / data.sizes  # of a group's mean
     w = sigma2_b / variance

@@ -10,11 +10,22 @@ from coverlab.models.one_way.data import OneWayData
 from coverlab.numerics.arrays import Floats
 from coverlab.numerics.minimum import minimum
 
+FIT_STEPS = 40  # golden sections, which leave ψ as many digits as the deviance can tell
+
 
 class Fit(NamedTuple):
     mu: Floats  # from the mean of the group means
     sigma2_b: Floats
     sigma2_w: Floats
+
+
+class Terms(NamedTuple):
+    """The parts of the deviance at one ψ, in units of σw²."""
+
+    determinant: Floats  # its logarithm
+    form: Floats  # the quadratic one
+    mu: Floats
+    weight: Floats  # Σ n_i/(1 + n_i ψ), so that μ̂ has the variance σw²/weight
 
 
 @dataclass(frozen=True)
@@ -53,15 +64,16 @@ class Likelihood:
     def N(self) -> float:
         return float(np.sum(self.groups * self.n))
 
-    def terms(self, psi: Floats, mu: Floats | None = None) -> tuple[Floats, Floats, Floats, Floats]:
-        """At ψ = σb²/σw²: the log determinant, the quadratic form, μ (by default its best value) and Σ w_i."""
+    def terms(self, psi: Floats, mu: Floats | None = None) -> Terms:
+        """At ψ = σb²/σw², and at μ's best value unless it is given."""
         lam = 1 + self.n * psi
         w = self.n / lam
         weight = _total(self.groups * w)
         if mu is None:
             mu = _total(self.groups * w * self.centre) / weight
         form = self.ssw + _total(w * (self.squares + self.groups * (self.centre - mu) ** 2))
-        return _total(self.groups * np.log(lam)) + (np.log(weight) if self.reml else 0), form, mu, weight
+        determinant = _total(self.groups * np.log(lam)) + (np.log(weight) if self.reml else 0)
+        return Terms(determinant, form, mu, weight)
 
     def deviance(self, psi: Floats, sigma2_w: Floats | None = None, mu: Floats | None = None) -> Floats:
         """−2 log likelihood up to a constant, at the best value of what is not given."""
@@ -93,7 +105,7 @@ class Likelihood:
             eta_b, msw = ssb / (self.I - self.reml), self.ssw / (self.N - self.I)
             within = np.minimum(msw, (ssb + self.ssw) / (self.N - self.reml))
             return Fit(self.centre[0], np.maximum(eta_b - msw, 0) / J, within)
-        psi = self.best_ratio(steps=40)[0]
+        psi, _ = self.best_ratio(FIT_STEPS)
         _, form, mu, _ = self.terms(psi)
         return Fit(mu, psi * form / (self.N - self.reml), form / (self.N - self.reml))
 

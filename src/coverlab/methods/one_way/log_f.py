@@ -18,7 +18,12 @@ from coverlab.numerics.quantiles import z_quantile
     **CLOSED_FORM,
 )
 def fisher_z(data: OneWayData, target: str, level: float) -> Interval:
-    """log F, plus or minus z normal-theory standard errors."""
+    """log F, plus or minus z normal-theory standard errors.
+
+        λ = 1 + Jψ  within  F exp(∓ z(1 − α/2) √(2/dfb + 2/dfw))
+
+    Departures: Fisher's z is half of this log F, and he corrects it for bias.
+    """
     return _around(data.msb / data.msw, 2 / data.dfb + 2 / data.dfw, data, target, level)
 
 
@@ -31,7 +36,15 @@ def fisher_z(data: OneWayData, target: str, level: float) -> Interval:
     fails="Covers too seldom for skewed effects with a high ICC, and too often for a low one.",
 )
 def burch(data: OneWayData, target: str, level: float) -> Interval:
-    """log F at the REML fit, with a standard error that allows for the data's kurtosis."""
+    """log F at the REML fit, with a standard error that allows for the data's kurtosis.
+
+        λ = 1 + Jψ  within  max(F, 1) exp(∓ z(1 − α/2) √V)
+        V = 2 [(2K + K²/2)/N + (N − 1)/(dfw dfb)]
+        K = mean of ((y_ij − ȳ_i)/√MSw + (ȳ_i − ȳ)/√MSb)⁴ − 3P/N²
+        P = dfw³/(dfw + 2) + 2 dfw dfb + dfb³/(I + 1)
+
+    Departures: the source is for equal sizes.
+    """
     N, dfb, dfw = data.layout.count, data.dfb, data.dfw
     between = (data.deviations / np.sqrt(data.msb)[:, None])[:, data.layout.group]
     squares = (data.residuals / np.sqrt(data.msw)[:, None] + between) ** 2

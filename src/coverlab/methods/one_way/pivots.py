@@ -1,16 +1,17 @@
-"""The exact t, χ² and F pivots of the one-way model."""
+"""The t and F pivots of the one-way model."""
 
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from coverlab.methods.components.linear import chi2_interval
-from coverlab.methods.registry import CLOSED_FORM, Interval, method
+from coverlab.methods.registry import Interval
 from coverlab.models.one_way.data import OneWayData
 from coverlab.numerics.arrays import Floats
 from coverlab.numerics.quantiles import f_quantile, t_quantile
 from coverlab.numerics.roots import increasing_root
+
+NEAR_THE_BOUND = -30.0  # of log(1 + ψ max n): ψ is then −1/max n to 13 digits
 
 
 def from_lambda(lam: Floats, J: float, target: str) -> Floats:
@@ -27,23 +28,18 @@ def mean_interval(data: OneWayData, level: float) -> Interval:
     return data.mean - half, data.mean + half, data.mean
 
 
-@method(
-    "exact",
-    targets=["mu", "sigma2_w", "ratio", "icc"],
-    reference="Scheffé (1959); Wald (1940) for the ratio with unequal sizes",
-    assumes="Normal effects. With unequal sizes the interval for the mean is approximate.",
-    fails="Limits for the ratio and the ICC can be negative.",
-    **CLOSED_FORM,
-)
-def exact(data: OneWayData, target: str, level: float) -> Interval:
-    """The t interval for the mean, the χ² interval for the within variance, the F interval for the ratio and ICC."""
-    if target == "mu":
-        return mean_interval(data, level)
-    if target == "sigma2_w":
-        return chi2_interval(data.combination(target), level)
-    F, tail = data.msb / data.msw, (1 - level) / 2
-    lower, upper = (as_target(_ratio_at(data, f_quantile(p, data.dfb, data.dfw)), target) for p in (1 - tail, tail))
-    return lower, upper, from_lambda(F, data.J, target)
+def ratio_interval(data: OneWayData, target: str, level: float) -> Interval:
+    """For the ratio or the ICC."""
+    tail = (1 - level) / 2
+    lower = _ratio_at(data, f_quantile(1 - tail, data.dfb, data.dfw))
+    upper = _ratio_at(data, f_quantile(tail, data.dfb, data.dfw))
+    return as_target(lower, target), as_target(upper, target), from_lambda(data.msb / data.msw, data.J, target)
+
+
+def p_value(data: OneWayData) -> Floats:
+    """Of the ordinary F test, with the weighted SSb."""
+    _, ssb = data.weighted
+    return np.asarray(special.fdtrc(data.dfb, data.dfw, ssb / data.dfb / data.msw))
 
 
 def _ratio_at(data: OneWayData, quantile: float) -> Floats:
@@ -52,28 +48,17 @@ def _ratio_at(data: OneWayData, quantile: float) -> Floats:
         return (data.msb / (data.msw * quantile) - 1) / data.J
     n, largest = data.sizes, data.sizes.max()
 
-    def shortfall(x: Floats, which: Any) -> Floats:  # x = log(1 + ψ max n)
-        w, d = 1 / (1 / n - 1 / largest + np.exp(x)[:, None] / largest), data.deviations[which]
-        centre = np.sum(w * d, axis=1, keepdims=True) / w.sum(axis=1, keepdims=True)
-        return np.asarray(np.log(quantile * data.dfb * data.msw[which] / np.sum(w * (d - centre) ** 2, axis=1)))
+    def shortfall(x: Floats, which: Any) -> Floats:
+        """log(quantile/statistic) at x = log(1 + ψ max n)."""
+        w = 1 / (1 / n - 1 / largest + np.exp(x)[:, None] / largest)
+        means = data.deviations[which]
+        centre = np.sum(w * means, axis=1, keepdims=True) / w.sum(axis=1, keepdims=True)
+        return np.asarray(np.log(quantile * data.dfb * data.msw[which] / np.sum(w * (means - centre) ** 2, axis=1)))
 
     # The statistic can stay below the quantile all the way down to −1/max n, the least ψ of a covariance matrix.
     start = np.log(data.msb / (data.msw * quantile))
-    inside = np.flatnonzero((shortfall(np.full(len(start), -30.0), slice(None)) < 0) & np.isfinite(start))
+    reaches_it = shortfall(np.full(len(start), NEAR_THE_BOUND), slice(None)) < 0
+    solved = np.flatnonzero(reaches_it & np.isfinite(start))
     x = np.where(start < np.inf, -np.inf, start)
-    x[inside] = increasing_root(lambda x, which: shortfall(x, inside[which]), start[inside], 1.0, 1e-10)[0]
+    x[solved], _ = increasing_root(lambda x, which: shortfall(x, solved[which]), start[solved], 1.0, 1e-10)
     return np.asarray(np.expm1(x) / largest)
-
-
-@method(
-    "f_test",
-    targets=["sigma2_b"],
-    test=True,
-    reference="Fisher (1925)",
-    assumes="Normal errors.",
-    fails="Has little power with few, small groups.",
-    **CLOSED_FORM,
-)
-def f_test(data: OneWayData, target: str, level: float) -> Floats:
-    """The ANOVA F test that the variance is 0."""
-    return np.asarray(special.fdtrc(data.dfb, data.dfw, data.weighted[1] / data.dfb / data.msw))

@@ -14,6 +14,8 @@ from coverlab.numerics.quantiles import z_quantile
 from coverlab.numerics.roots import increasing_root
 from coverlab.numerics.table import Table
 
+STEPS = 24  # golden sections; only the least deviance is needed, which has twice the digits of its place
+FAR_BELOW_0 = -800.0  # a standardised limit that stands for σb² = 0
 WIDTH = 4.0  # of a table's panels
 AXIS = np.array([-100, 0, WIDTH, WIDTH + 800])  # the places of a table's knots; below the first, nothing changes
 
@@ -27,7 +29,14 @@ AXIS = np.array([-100, 0, WIDTH, WIDTH + 800])  # the places of a table's knots;
     **FAST,
 )
 def profile(data: OneWayData, target: str, level: float) -> Interval:
-    """Where the profiled maximum likelihood deviance has risen by the χ²(1) quantile."""
+    """Where the profiled maximum likelihood deviance has risen by the χ²(1) quantile.
+
+        the θ for which  (least deviance with the target held at θ) − (least deviance) ≤ χ²(1 − α; 1)
+
+    The lower limit of σb² is 0 if the deviance there has risen by less.
+
+    Departures: lme4 interpolates its profile by a spline; these limits are roots.
+    """
     likelihood, fit = fitted(data, reml=False)
     if data.layout.balanced and target == "sigma2_b":  # the other two are then profiled in closed form
         knots, table = _between_table(data.I, data.J, level)
@@ -52,7 +61,7 @@ def _unstandardised(y: Floats, likelihood: Likelihood, fit: Fit, target: str) ->
 def _profile_limits(likelihood: Likelihood, fit: Fit, target: str, level: float) -> Floats:
     least, n = likelihood.deviance(fit.sigma2_b / fit.sigma2_w, fit.sigma2_w), len(fit.mu)
     z, step = z_quantile((1 + level) / 2), np.sqrt(2 / (likelihood.N if target == "sigma2_w" else likelihood.I))
-    limits, solved = np.full((2, n), -800.0), np.ones((2, n), bool)  # −800 is well below σb² = 0
+    limits, solved = np.full((2, n), FAR_BELOW_0), np.ones((2, n), bool)
     if target == "sigma2_b":
         solved[0] = ~(likelihood.ratio_statistic(fit) <= z * z)
     side, data_set = np.nonzero(solved)
@@ -72,10 +81,10 @@ def _profile_limits(likelihood: Likelihood, fit: Fit, target: str, level: float)
 
 def _profiled(likelihood: Likelihood, target: str, value: Floats) -> Floats:
     if target != "sigma2_b":
-        return likelihood.best_ratio(24, **{target: value})[1]
-    b, pooled = np.maximum(value, 0), likelihood.terms(np.zeros(len(value)))[1]
+        return likelihood.best_ratio(STEPS, **{target: value})[1]
+    b, pooled = np.maximum(value, 0), likelihood.terms(np.zeros(len(value))).form
     low, high = np.log(likelihood.ssw / likelihood.N), np.log(pooled / (likelihood.N - likelihood.I))
-    return minimum(lambda x: likelihood.deviance(b / np.exp(x), np.exp(x)), low, high, 24)[1]
+    return minimum(lambda x: likelihood.deviance(b / np.exp(x), np.exp(x)), low, high, STEPS)[1]
 
 
 @lru_cache(maxsize=256)

@@ -18,7 +18,17 @@ from coverlab.numerics.quantiles import chi2_quantile, z_quantile
     **CLOSED_FORM,
 )
 def vangel(data: OneWayData, target: str, level: float, content: float) -> Interval:
-    """A one-sided limit, whose factor moves from that for N values to that for I as the groups come to differ."""
+    """A one-sided limit, whose factor moves from that for N values to that for I as the groups come to differ.
+
+        ȳ ∓ T s,  with s² = MSb/n₀ + (1 − 1/n₀) MSw  and  n₀ = (N − Σ n_i²/N)/dfb
+        T = [k(N) − k(I)/√n₀ + (k(I) − k(N)) w]/(1 − 1/√n₀),  or k(N) if MSb ≤ MSw
+        w = √(MSb/(MSb + (n₀ − 1) MSw))
+
+    k(n) is the 1 − α quantile of the noncentral t with n − 1 df and noncentrality z(content) √n, over √n.
+    ȳ is the mean of all values, and MSb is the weighted one.
+
+    Departures: k is exact, where the handbook gives an approximation.
+    """
     N, z = data.layout.count, z_quantile(content)
     (mean, ssb), n0 = data.weighted, data.n0
     msb, msw = ssb / data.dfb, data.msw
@@ -37,7 +47,11 @@ def vangel(data: OneWayData, target: str, level: float, content: float) -> Inter
     **CLOSED_FORM,
 )
 def hoffman_kringle(data: OneWayData, target: str, level: float, content: float) -> tuple[Floats, Floats]:
-    """A two-sided tolerance interval from the modified large-sample bound on the total variance."""
+    """A two-sided tolerance interval from the modified large-sample bound on the total variance.
+
+    ȳ ∓ z((1 + content)/2) √(1 + S/(I V)) √(V + √((H₁ S)² + (H₂ W)²))
+    S = MSb/J,  W = (1 − 1/J) MSw,  V = S + W,  H = df/χ²(α; df) − 1 for dfb and for dfw
+    """
     S, W = data.msb / data.J, (1 - 1 / data.J) * data.msw
     H1, H2 = (df / chi2_quantile(1 - level, df) - 1 for df in (data.dfb, data.dfw))
     V = S + W

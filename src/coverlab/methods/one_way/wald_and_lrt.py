@@ -12,6 +12,7 @@ from coverlab.numerics.arrays import Floats
 from coverlab.numerics.quantiles import t_quantile, z_quantile
 
 TARGETS = ("mu", "sigma2_b", "sigma2_w")
+STEP = 5e-4  # relative: near the fourth root of the rounding error, which suits a second difference
 WALD: dict[str, Any] = {
     "targets": TARGETS,
     "reference": "Pinheiro and Bates (2000), as in nlme's intervals",
@@ -23,13 +24,26 @@ WALD: dict[str, Any] = {
 
 @method("ml_wald", **WALD)
 def ml_wald(data: OneWayData, target: str, level: float) -> Interval:
-    """Wald limits for each log standard deviation at the maximum likelihood fit, and a t interval for the mean."""
+    """Wald limits for each log standard deviation at the maximum likelihood fit, and a t interval for the mean.
+
+        a variance:  σ̂² exp(∓ z(1 − α/2) SE(log σ̂²)),  from the observed information
+        μ:           μ̂ ∓ t(1 − α/2; dfw) SE(μ̂)
+
+    With equal sizes, σ̂b² = max(0, ((1 − 1/I) MSb − MSw)/J) and σ̂w² = min(MSw, (SSb + SSw)/N).
+
+    Departures: nlme's optimiser stops just short of σb² = 0, and gives a vast interval or an error. Here there is none.
+    """
     return _wald(data, target, level, reml=False)
 
 
 @method("reml_wald", **WALD)
 def reml_wald(data: OneWayData, target: str, level: float) -> Interval:
-    """Wald limits for each log standard deviation at the REML fit, and a t interval for the mean."""
+    """Wald limits for each log standard deviation at the REML fit, and a t interval for the mean.
+
+        as `ml_wald`, with the restricted likelihood
+
+    With equal sizes, the estimates are the ANOVA ones if F ≥ 1, and else 0 and (SSb + SSw)/(N − 1).
+    """
     return _wald(data, target, level, reml=True)
 
 
@@ -37,11 +51,11 @@ def _wald(data: OneWayData, target: str, level: float, reml: bool) -> Interval:
     likelihood, fit = fitted(data, reml)
     b, w = fit.sigma2_b, fit.sigma2_w
     if target == "mu":
-        half = t_quantile((1 + level) / 2, data.dfw) * np.sqrt(w / likelihood.terms(b / w)[3])
+        half = t_quantile((1 + level) / 2, data.dfw) * np.sqrt(w / likelihood.terms(b / w).weight)
         return data.mean + fit.mu - half, data.mean + fit.mu + half, data.mean + fit.mu
 
     # The observed information, by central differences in units that do not vanish with σb².
-    h, unit = 5e-4, b + w / data.sizes.max()
+    h, unit = STEP, b + w / data.sizes.max()
 
     def at(i: int, j: int) -> Floats:
         determinant, form, _, _ = likelihood.terms((b + i * h * unit) / (w + j * h * w))
@@ -67,6 +81,9 @@ def _wald(data: OneWayData, target: str, level: float, reml: bool) -> Interval:
     **FAST,
 )
 def lrt(data: OneWayData, target: str, level: float) -> Floats:
-    """The likelihood ratio test of no between variance, against the equal mixture of χ²(0) and χ²(1)."""
+    """The likelihood ratio test of no between variance, against the equal mixture of χ²(0) and χ²(1).
+
+    p = P(χ²(1) > D)/2,  where D is the rise in the ML deviance at σb² = 0;  p = 1 if σ̂b² = 0
+    """
     likelihood, fit = fitted(data, reml=False)
     return np.where(fit.sigma2_b / fit.sigma2_w == 0, 1, special.ndtr(-np.sqrt(likelihood.ratio_statistic(fit))))

@@ -1,10 +1,12 @@
-"""Quantiles of each target by integration over x. Each function returns values and the error that a table may add.
+"""Quantiles of each target, by integration over the x of `law`.
 
-Given x, every event below has the form aχ + bZ ≤ c, with χ² on ν degrees of freedom and Z standard normal.
+Given x, every event below has the form aχ + bZ ≤ c, with χ² on ν degrees of freedom and Z standard normal. So a
+distribution function is a weighted mean over the nodes in x, and a quantile is its root.
 """
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -14,91 +16,118 @@ from coverlab.numerics.arrays import Floats, Ints
 from coverlab.numerics.chi_normal import chi_normal
 from coverlab.numerics.roots import increasing_root
 
-Tabulated = tuple[Floats, Floats]
-# From values y of the target and their rows, the probability of not exceeding y at each node.
+# The error in probability at which a table stops refining. Its estimate is cautious: the promise is 2e-4.
+ALLOWED, ALLOWED_OF_A_TAIL = 1e-4, 5e-3
+ROOT_TOLERANCE = 2e-6  # in normal scores, far below that
+LEAST_TAIL = 1e-7  # a quantile farther out, which is then next to 0, is not told from the one there
+LEAST_OUTER_SHARE = 1e-6  # likewise, of the tail asked for, for a CV that is about to change sign
+LARGEST_LOG = 300  # its exponential, squared, still fits a double
+WIDEST_STEP = 0.5  # in x; the trapezoid rule's error for a logistic density is then below 1e-15
+MOST_CERTAIN = 1e-15  # a probability nearer to 0 or 1 has no finite normal score
+
+
+class Quantiles(NamedTuple):
+    """Arrays (probabilities, points)."""
+
+    values: Floats
+    tolerance: Floats  # the error that a table may add to them
+
+
+# From values y of the target and their points, the probability of not exceeding y at each node.
 Conditional = Callable[[Floats, Ints], Floats]
 
 
-def log_variance(law: Law, target: str, p: Floats, points: Floats) -> Tabulated:
-    """The log of the p-quantiles of σw², σb² or their sum, each of which is g/χ²."""
+def log_variance(law: Law, target: str, p: Floats, points: Floats) -> Quantiles:
+    """The log of the p-quantiles of σw², σb² or their sum. Given x, each is g/χ², which is ≤ eʸ if χ² ≥ g/eʸ."""
     chi = chi_normal(law.nu)
 
-    def solve(which: Ints, m: Mixture) -> Tabulated:
-        g = m.w * (1 if target == "sigma2_w" else m.psi if target == "sigma2_b" else 1 + m.psi)
+    def solve(which: Ints, nodes: Mixture) -> Quantiles:
+        g = nodes.w
+        if target != "sigma2_w":
+            g = g * (nodes.psi if target == "sigma2_b" else 1 + nodes.psi)
         root_g = np.sqrt(g)
-        centre, spread = _moments(np.log(g / law.nu), m.weight, 2 / law.nu)
-        return _quantiles(
-            lambda y, rows: chi.cdf(-1.0, 0.0, -np.exp(-y / 2) * root_g[rows]), m, _own(p, which), centre, spread
-        )
 
-    return _over(law, points, p, _sharp(law), solve)
+        def conditional(y: Floats, rows: Ints) -> Floats:
+            return chi.cdf(-1.0, 0.0, -np.exp(-y / 2) * root_g[rows])
+
+        centre, spread = _moments(np.log(g / law.nu), nodes.weight, extra_variance=2 / law.nu)  # that of log χ²
+        return _quantiles(conditional, nodes, _for_points(p, which), centre, spread)
+
+    return _over(law, points, p, _fine_step(law), solve)
 
 
-def signed_between(law: Law, p: Floats, points: Floats) -> Tabulated:
+def signed_between(law: Law, p: Floats, points: Floats) -> Quantiles:
     """The pivot's σb² = (ηb − σw²)/J, over MSb + MSw.
 
     Its positive part is the Jeffreys posterior, and its negative part the same with the two sums of squares exchanged.
     """
-    share = special.expit(points[0])
-    negative = special.betainc(law.dfw / 2, law.dfb / 2, special.expit(-points[0]))
+    ssb, ssw = special.expit(points[0]), special.expit(-points[0])
+    unit = ssb / law.dfb + (1 - ssb) / law.dfw
+    below_0 = special.betainc(law.dfw / 2, law.dfb / 2, ssw)
     posterior = replace(law, prior="jeffreys")
-    values, tolerance = np.empty((2, len(p), len(share)))
-    sides = (
-        (1, posterior, p > negative, 1 - negative),
-        (-1, replace(posterior, dfb=law.dfw, dfw=law.dfb), p <= negative, negative),
-    )
-    for sign, side, chosen, mass in sides:
-        row, which = np.nonzero(chosen)
-        if len(which):
-            inner = np.maximum(np.abs(p[row, 0] - negative[which]) / mass[which], 1e-7)
-            (y,), (slack,) = log_variance(side, "sigma2_b", inner[None], sign * points[:, which])
-            size = np.exp(y) / (share / law.dfb + (1 - share) / law.dfw)[which]
-            values[chosen] = sign * size
-            tolerance[chosen] = size * slack / _allowed(inner) * _allowed(p[row, 0]) / mass[which]
-    return values, tolerance
+    values, tolerance = np.empty((2, len(p), len(ssb)))
+
+    def fill(sign: int, side: Law, chosen: Floats, mass: Floats) -> None:
+        row, point = np.nonzero(chosen)
+        if not len(point):
+            return
+        within_side = np.maximum(np.abs(p[row, 0] - below_0[point]) / mass[point], LEAST_TAIL)
+        (log_size,), (log_tolerance,) = log_variance(side, "sigma2_b", within_side[None], sign * points[:, point])
+        size = np.exp(log_size) / unit[point]
+        values[chosen] = sign * size
+        tolerance[chosen] = size * log_tolerance / _allowed(within_side) * _allowed(p[row, 0]) / mass[point]
+
+    fill(1, posterior, p > below_0, 1 - below_0)
+    fill(-1, replace(posterior, dfb=law.dfw, dfw=law.dfb), p <= below_0, below_0)
+    return Quantiles(values, tolerance)
 
 
-def log_ratio(law: Law, p: Floats, points: Floats) -> Tabulated:
-    """The log of a posterior's p-quantiles of ψ, which is x itself: its distribution function is inverted."""
+def log_ratio(law: Law, p: Floats, points: Floats) -> Quantiles:
+    """The log of a posterior's p-quantiles of ψ. That is x itself, so its distribution function is inverted."""
 
-    def solve(which: Ints, m: Mixture) -> Tabulated:
-        f, step = m.weight, m.x[:, 1] - m.x[:, 0]
-        cdf = np.cumsum(f, axis=1) - f / 2 - np.gradient(f, axis=1) / 12  # Euler–Maclaurin
-        wanted, rows = _own(p, which), np.arange(len(which))
-        k = np.clip((cdf < wanted[..., None]).sum(axis=-1) - 1, 0, f.shape[1] - 2)
-        left, rise, mass = f[rows, k], f[rows, k + 1] - f[rows, k], cdf[rows, k + 1] - cdf[rows, k]
-        rest = (wanted - cdf[rows, k]) / mass * (left + rise / 2)
-        density = np.sqrt(np.maximum(left**2 + 2 * rise * rest, 0))  # linear within one step
-        return m.x[rows, k] + step * 2 * rest / (left + density), _allowed(wanted) * step / density
+    def solve(which: Ints, nodes: Mixture) -> Quantiles:
+        f, step = nodes.weight, nodes.x[:, 1] - nodes.x[:, 0]
+        cdf = np.cumsum(f, axis=1) - f / 2 - np.gradient(f, axis=1) / 12  # by Euler and Maclaurin's formula
+        wanted, rows = _for_points(p, which), np.arange(len(which))
+        k = np.clip((cdf < wanted[..., None]).sum(axis=-1) - 1, 0, f.shape[1] - 2)  # the node before the quantile
 
-    return _over(law, points, p, _smooth(law) / 12, solve)
+        # Within one step the density is taken as straight, so that the place is the root of a quadratic.
+        left, rise = f[rows, k], f[rows, k + 1] - f[rows, k]
+        rest = (wanted - cdf[rows, k]) / (cdf[rows, k + 1] - cdf[rows, k]) * (left + rise / 2)
+        density = np.sqrt(np.maximum(left**2 + 2 * rise * rest, 0))
+        return Quantiles(nodes.x[rows, k] + step * 2 * rest / (left + density), _allowed(wanted) * step / density)
+
+    return _over(law, points, p, _coarse_step(law) / 12, solve)  # short enough for the density to be straight
 
 
-def location(law: Law, target: str, z: float, p: Floats, points: Floats) -> Tabulated:
-    """The p-quantiles of μ − ȳ, of a new observation less ȳ, or of μ + zσ − ȳ, as asinh(√(νN) · quantile)."""
+def location(law: Law, target: str, z: float, p: Floats, points: Floats) -> Quantiles:
+    """The p-quantiles of μ − ȳ, of a new observation less ȳ, or of μ + zσ − ȳ, as asinh(√(νN) · quantile).
+
+    Given x, √(νN) times the target is (noise · Z + shift)/χ.
+    """
     chi = chi_normal(law.nu)
 
-    def solve(which: Ints, m: Mixture) -> Tabulated:
-        # The target is (noise · Z + shift)/χ.
-        noise = np.sqrt(m.w * law.nu * (m.lam + (law.N * (1 + m.psi) if target == "new_observation" else 0)))
-        shift = z * np.sqrt(m.w * law.nu * law.N * (1 + m.psi))
-        typical = np.exp(np.sum(m.weight * np.log([noise, np.abs(shift) + 1e-100]), axis=-1)) / chi.mean
-        wanted = _own(p, which)
-        sd = typical[0] * (1 + 1 / law.dfb) + typical[1] * np.sqrt(0.5 / law.dfb)
-        start = np.sign(z) * typical[1] + special.ndtri(wanted) * sd
-        spread = sd / np.hypot(1, start)
-        return _quantiles(
-            lambda y, rows: chi.cdf(-np.sinh(y), noise[rows], -shift[rows]),
-            m,
-            wanted,
-            np.arcsinh(start) - special.ndtri(wanted) * spread,
-            spread,
-        )
+    def solve(which: Ints, nodes: Mixture) -> Quantiles:
+        own_variance = law.N * (1 + nodes.psi) if target == "new_observation" else 0
+        noise = np.sqrt(nodes.w * law.nu * (nodes.lam + own_variance))
+        shift = z * np.sqrt(nodes.w * law.nu * law.N * (1 + nodes.psi))
 
-    return _over(law, points, p, _sharp(law) if z else _smooth(law), solve)
+        def conditional(y: Floats, rows: Ints) -> Floats:
+            return chi.cdf(-np.sinh(y), noise[rows], -shift[rows])
+
+        # The search starts from a normal law with the geometric means of the two, widened for few groups.
+        logs = np.log([noise, np.abs(shift) + 1e-100])  # the shift may be 0
+        typical_noise, typical_shift = np.exp(np.sum(nodes.weight * logs, axis=-1)) / chi.mean
+        sd = typical_noise * (1 + 1 / law.dfb) + typical_shift * np.sqrt(0.5 / law.dfb)
+        wanted = _for_points(p, which)
+        guess = np.sign(z) * typical_shift + special.ndtri(wanted) * sd
+        spread = sd / np.hypot(1, guess)  # on the scale of asinh
+        return _quantiles(conditional, nodes, wanted, np.arcsinh(guess) - special.ndtri(wanted) * spread, spread)
+
+    return _over(law, points, p, _fine_step(law) if z else _coarse_step(law), solve)
 
 
-def log_inverse_cv(law: Law, p: Floats, negative: bool, mean: Floats, points: Floats) -> Tabulated:
+def log_inverse_cv(law: Law, p: Floats, negative: bool, mean: Floats, points: Floats) -> Quantiles:
     """−log|p-quantiles of σ/μ| for ȳ = mean ≥ 0; `negative` says that the first of them is below 0.
 
     The law of δ = μ/σ is smooth. For d > 0, P(σ/μ > 1/d) = P(0 < δ < d) and P(σ/μ < −1/d) = P(−d < δ < 0).
@@ -106,69 +135,76 @@ def log_inverse_cv(law: Law, p: Floats, negative: bool, mean: Floats, points: Fl
     chi = chi_normal(law.nu)
     signs = np.where(negative & (np.arange(len(p)) == 0), -1.0, 1.0)[:, None]
 
-    def solve(which: Ints, m: Mixture) -> Tabulated:
-        a, b = mean[which, None] / np.sqrt(m.w * (1 + m.psi)), np.sqrt(m.lam / (law.N * (1 + m.psi)))  # δ = aχ + bZ
-        below_0 = np.sum(m.weight * chi.cdf(a, b, 0.0), axis=1)
+    def solve(which: Ints, nodes: Mixture) -> Quantiles:
+        # Given x, δ = aχ + bZ.
+        a = mean[which, None] / np.sqrt(nodes.w * (1 + nodes.psi))
+        b = np.sqrt(nodes.lam / (law.N * (1 + nodes.psi)))
+        below_0 = np.sum(nodes.weight * chi.cdf(a, b, 0.0), axis=1)
         # Solve for the outer tail, which vanishes as a limit is about to change sign.
-        outer = np.maximum(signs * (p - below_0), 1e-6 * p.min())
-        centre, spread = _moments(np.log(np.hypot(a * chi.mean, b)), m.weight, 0.5 / law.nu)
-        spread = np.hypot(spread, np.sum(m.weight * b / np.hypot(a * chi.mean, b), axis=1))
-        y, tolerance = np.empty((2, *outer.shape))
-        for sign in np.unique(signs):
-            side = signs[:, 0] == sign
-            y[side], tolerance[side] = _quantiles(
-                lambda y, rows, s=sign: chi.cdf(s * a[rows], b[rows], np.exp(y)),  # type: ignore[misc]
-                m,
-                1 - outer[side],
-                centre,
-                spread,
-            )
-        return y, tolerance / _allowed(outer) * _allowed(p)
+        outer = np.maximum(signs * (p - below_0), LEAST_OUTER_SHARE * p.min())
+        size = np.hypot(a * chi.mean, b)
+        centre, spread = _moments(np.log(size), nodes.weight, extra_variance=0.5 / law.nu)  # that of log χ
+        spread = np.hypot(spread, np.sum(nodes.weight * b / size, axis=1))
 
-    return _over(law, points, p, _sharp(law), solve)
+        def of_side(sign: float) -> Quantiles:
+            def conditional(y: Floats, rows: Ints) -> Floats:
+                return chi.cdf(sign * a[rows], b[rows], np.exp(y))
+
+            return _quantiles(conditional, nodes, 1 - outer[signs[:, 0] == sign], centre, spread)
+
+        values, tolerance = np.empty((2, *outer.shape))
+        for sign in np.unique(signs):
+            values[signs[:, 0] == sign], tolerance[signs[:, 0] == sign] = of_side(sign)
+        return Quantiles(values, tolerance / _allowed(outer) * _allowed(p))
+
+    return _over(law, points, p, _fine_step(law), solve)
 
 
 def _allowed(p: Floats) -> Floats:
-    """The error in probability at which a table stops refining. Its estimate is cautious: the promise is 2e-4."""
-    return np.minimum(1e-4, 5e-3 * np.minimum(p, 1 - p))
+    return np.minimum(ALLOWED, ALLOWED_OF_A_TAIL * np.minimum(p, 1 - p))
 
 
-def _sharp(law: Law) -> float:
-    """A step that resolves χ² as well as x: with few large groups, χ² is by far the narrower."""
-    return float(min(0.5, 1.2 * np.sqrt(2 / law.nu)))
+def _fine_step(law: Law) -> float:
+    """About the standard deviation of log χ²(ν): with few large groups, that is far less than x's own."""
+    return float(min(WIDEST_STEP, 1.2 * np.sqrt(2 / law.nu)))
 
 
-def _smooth(law: Law) -> float:
-    return float(min(0.5, 0.6 * np.sqrt(2 / law.dfb + 2 / law.dfw)))
+def _coarse_step(law: Law) -> float:
+    """Somewhat over half of x's standard deviation, which is enough where Z smooths the event."""
+    return float(min(WIDEST_STEP, 0.6 * np.sqrt(2 / law.dfb + 2 / law.dfw)))
 
 
-def _over(law: Law, points: Floats, p: Floats, step: float, solve: Callable[[Ints, Mixture], Tabulated]) -> Tabulated:
+def _over(law: Law, points: Floats, p: Floats, step: float, solve: Callable[[Ints, Mixture], Quantiles]) -> Quantiles:
+    """Solve for each group of points that need about as many nodes."""
     values, tolerance = np.empty((2, len(p), points.shape[1]))
-    tail = np.minimum(p, 1 - p).min(axis=0)
-    for which, mixture in law.mixtures(points, tail, step):
-        values[:, which], tolerance[:, which] = solve(which, mixture)
-    return values, tolerance
+    least_tail = np.minimum(p, 1 - p).min(axis=0)
+    for which, nodes in law.mixtures(points, least_tail, step):
+        values[:, which], tolerance[:, which] = solve(which, nodes)
+    return Quantiles(values, tolerance)
 
 
-def _own(p: Floats, which: Ints) -> Floats:
-    """The probabilities for some points, where p has one column for all or one for each."""
+def _for_points(p: Floats, which: Ints) -> Floats:
+    """p has one column for all points, or one for each."""
     return p[:, which] if p.shape[1] > 1 else np.repeat(p, len(which), axis=1)
 
 
 def _moments(y: Floats, weight: Floats, extra_variance: float) -> tuple[Floats, Floats]:
+    """The mean and the standard deviation over the nodes."""
     centre = np.sum(weight * y, axis=1)
     return centre, np.sqrt(np.sum(weight * (y - centre[:, None]) ** 2, axis=1) + extra_variance)
 
 
-def _quantiles(conditional: Conditional, m: Mixture, p: Floats, centre: Floats, spread: Floats) -> Tabulated:
-    """Solve on the probit scale, where a distribution function is nearly straight."""
-    z, n = special.ndtri(p), p.shape[1]
+def _quantiles(conditional: Conditional, nodes: Mixture, p: Floats, centre: Floats, spread: Floats) -> Quantiles:
+    """Solved in normal scores, where a distribution function is nearly straight. centre, spread: a first guess."""
+    z, count = special.ndtri(p), p.shape[1]
 
-    def excess(y: Floats, which: Ints) -> Floats:
-        rows = which % n
-        cdf = np.einsum("ij,ij->i", m.weight[rows], conditional(np.clip(y, -300, 300)[:, None], rows))
-        return np.asarray(special.ndtri(np.clip(cdf, 1e-15, 1 - 1e-15)) - z.flat[which])
+    def excess(y: Floats, equations: Ints) -> Floats:
+        rows = equations % count
+        at_nodes = conditional(np.clip(y, -LARGEST_LOG, LARGEST_LOG)[:, None], rows)
+        cdf = np.einsum("ij,ij->i", nodes.weight[rows], at_nodes)
+        return np.asarray(special.ndtri(np.clip(cdf, MOST_CERTAIN, 1 - MOST_CERTAIN)) - z.flat[equations])
 
-    y, slope = increasing_root(excess, (centre + z * spread).ravel(), np.broadcast_to(spread, p.shape).ravel(), 2e-6)
+    start, step = centre + z * spread, np.broadcast_to(spread, p.shape)
+    y, slope = increasing_root(excess, start.ravel(), step.ravel(), ROOT_TOLERANCE)
     density = np.exp(-z * z / 2) / np.sqrt(2 * np.pi) * np.abs(slope.reshape(p.shape))
-    return y.reshape(p.shape), _allowed(p) / density
+    return Quantiles(y.reshape(p.shape), _allowed(p) / density)

@@ -68,7 +68,7 @@ def _lambda_above_1(law: Law, data: OneWayData, k: int, u: Floats) -> Floats:
         B = special.betaincinv(law.dfb / 2, law.dfw / 2, u * mass)
         return np.asarray(np.maximum(ssb / ssw * (1 - B) / B, 1))
     z = np.linspace(-5.5, 5.5, 401)  # the mass underflows, so invert the integral instead
-    log_psi = integrals.log_ratio(law, special.ndtr(z)[:, None], standardised(law, data)[0][:, [k]])[0][:, 0]
+    log_psi = integrals.log_ratio(law, special.ndtr(z)[:, None], standardised(law, data)[0][:, [k]]).values[:, 0]
     return np.asarray(1 + law.J * np.exp(np.interp(special.ndtri(u), z, log_psi)))
 
 

@@ -93,15 +93,15 @@ def _cv(law: Law, level: float, mean: Floats, points: Floats) -> Floats:
 def _table(law: Law, what: str, level: float, content: float = 0) -> Table:
     p, widths = probabilities(level), [WIDTH] * (2 if law.prior == "gamma" else 1)
 
-    def ratio(points: Floats) -> integrals.Tabulated:
+    def ratio(points: Floats) -> tuple[Floats, Floats]:
         y, tolerance = integrals.log_ratio(law, p, points)
         return y + special.log_expit(-points[0]), tolerance
 
-    def within(points: Floats) -> integrals.Tabulated:
+    def within(points: Floats) -> tuple[Floats, Floats]:
         y, tolerance = integrals.log_variance(law, what, p, points)
         return y - special.log_expit(-points[0]), tolerance
 
-    def cv(points: Floats) -> integrals.Tabulated:
+    def cv(points: Floats) -> tuple[Floats, Floats]:
         tau = 1 + np.exp(points[-1]) if what == "cv" else special.expit(points[-1])
         mean = tau * _offsets(law, "mu", level, 0, points[:-1])[0]
         return integrals.log_inverse_cv(law, p, what != "cv", mean, points[:-1])

@@ -1,0 +1,47 @@
+"""The intervals that invert a t, χ² or F pivot."""
+
+from coverlab.methods.components.combinations import MeanSquares, chi2_interval
+from coverlab.methods.designs import pivots as design_pivots
+from coverlab.methods.designs.means import is_a_mean, mean_intervals
+from coverlab.methods.one_way import pivots as one_way_pivots
+from coverlab.methods.registry import CLOSED_FORM, Interval, method
+from coverlab.models.formula.model import Balanced
+from coverlab.models.one_way.data import OneWayData
+
+
+@method(
+    "exact",
+    targets={
+        "one-way": ["mu", "sigma2_w", "ratio", "icc"],
+        "formula": ["mu", "sigma2_w", "repeatability", "ems_*", "ratio_*", "mean_*"],
+    },
+    applies=lambda model, target: not isinstance(model, Balanced) or design_pivots.has_pivot(model.structure, target),
+    reference="Scheffé (1959); Wald (1940) for the ratio with unequal sizes",
+    assumes="Normal effects. With unequal sizes the interval for the mean is approximate.",
+    fails="Limits for the ratio and the ICC can be negative.",
+    **CLOSED_FORM,
+)
+def exact(data: MeanSquares, target: str, level: float) -> Interval:
+    """The t, χ² or F interval: for one mean square, a ratio of two, or a mean whose variance is one.
+
+        μ:      ȳ ∓ t(1 − α/2; dfb) √(MSb/N)
+        σw²:    SSw/χ²(1 − α/2; dfw)  to  SSw/χ²(α/2; dfw),  and likewise any E[MS]
+        ψ:      (F/F(1 − α/2; dfb, dfw) − 1)/J  to  (F/F(α/2; dfb, dfw) − 1)/J;  the ICC is ψ/(1 + ψ)
+
+    In a design, the term's mean square takes the place of MSb, and the values in each of its cells that of J.
+    With unequal sizes, the limits of ψ are where Wald's statistic equals those two quantiles:
+
+        Σ w_i (ȳ_i − ȳ_w)² / (dfb MSw),  with w_i = n_i/(1 + n_i ψ)
+
+    Departures: Wald keeps ψ at 0 or above. Here it goes down to −1/(largest size), the limit when there is no root.
+    """
+    if isinstance(data, OneWayData):
+        if target == "mu":
+            return one_way_pivots.mean_interval(data, level)
+        if target in ("ratio", "icc"):
+            return one_way_pivots.ratio_interval(data, target, level)
+    elif is_a_mean(target):
+        return mean_intervals(data, target, level)
+    elif target.startswith("ratio_"):
+        return design_pivots.ratio_interval(data, data.term(target), level)
+    return chi2_interval(data.combination(target), level)

@@ -1,0 +1,72 @@
+"""F statistics and pivots in a design."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from coverlab.methods.registry import Interval
+from coverlab.models.formula.data import DesignData
+from coverlab.models.formula.design import RESIDUAL, Design
+from coverlab.models.formula.parser import Term
+from coverlab.numerics.arrays import Floats
+from coverlab.numerics.quantiles import f_quantile
+
+
+class FTest(NamedTuple):
+    F: Floats
+    error_df: Floats
+    p: Floats
+
+
+def f_statistic(data: DesignData, term: Term) -> FTest:
+    """Against the mean squares that have the term's expectation when it has no effect."""
+    error = data.of_components(data.design.null_ems(term))
+    error_df = np.full(data.replicates, error.df[0]) if len(error.df) == 1 else error.effective_df
+    F = data.ms[term.name] / np.where(error.estimate >= 0, error.estimate, np.nan)
+    return FTest(F, error_df, special.fdtrc(data.df[term.name], error_df, F))
+
+
+def has_pivot(design: Design, target: str) -> bool:
+    """A ratio has one if its term is tested against the residual; a mean, if its variance is one mean square."""
+    kind, _, key = target.partition("_")
+    if kind == "ratio":
+        return bool(np.count_nonzero(design.null_ems(design.by_key[key])) == 1)
+    if kind in ("mu", "mean"):
+        variance = design.mean_variance(design.by_key[key].factors if key else ())
+        return bool(np.count_nonzero(design.in_mean_squares(variance)) == 1)
+    return True
+
+
+def ratio_interval(data: DesignData, term: Term, level: float) -> Interval:
+    F = data.ms[term.name] / data.residual
+    per_cell = data.design.N / data.design.cells(term.factors)
+
+    def ratio_at(p: float) -> Floats:
+        return (F / f_quantile(p, data.df[term.name], data.df[RESIDUAL]) - 1) / per_cell
+
+    tail = (1 - level) / 2
+    return ratio_at(1 - tail), ratio_at(tail), (F - 1) / per_cell
+
+
+def drawn_pivot(data: DesignData, target: str, level: float, draws: int) -> Interval:
+    design = data.design
+
+    def draw_ems() -> list[Floats]:
+        shape = data.replicates, draws
+        return [data.ss[stratum][:, None] / data.rng.chisquare(data.df[stratum], shape) for stratum in design.strata]
+
+    def pivot(components: Floats) -> Floats:
+        terms = zip(design.in_mean_squares(components), data.shared(draws, draw_ems), strict=True)
+        return np.asarray(sum(c * ems for c, ems in terms if c))
+
+    if target.startswith(("ratio_", "icc_", "percent_")):
+        numerator, denominator = design.quotient(target)
+        values = pivot(numerator) / pivot(denominator)
+    else:
+        values = pivot(design.variance(target))
+    if target == "percent_rr":
+        values = 100 * np.sqrt(np.maximum(values, 0))
+    in_order = np.sort(values, axis=1)  # quicker than the three partitions of np.quantile
+    lower, upper, median = np.quantile(in_order, [(1 - level) / 2, (1 + level) / 2, 0.5], axis=1)
+    return lower, upper, median

@@ -1,0 +1,59 @@
+"""The parametric bootstrap. A resample is drawn as its sufficient statistics, never as raw values."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from coverlab.methods.one_way.likelihood import Fit, fitted
+from coverlab.methods.one_way.resamples import (
+    AT_ONCE,
+    BATCH,
+    RESAMPLES,
+    TARGETS,
+    estimate_of,
+    from_the_mean,
+    percentiles,
+    tails,
+)
+from coverlab.methods.registry import Interval, method
+from coverlab.models.one_way.data import OneWayData
+
+
+@method(
+    "parametric_bootstrap",
+    targets=TARGETS,
+    batch=BATCH,
+    raw=False,
+    options={"resamples": RESAMPLES},
+    reference="Efron and Tibshirani (1993), as in lme4's bootMer",
+    assumes="Normal effects.",
+    fails="Covers too seldom with few groups.",
+)
+def parametric_bootstrap(data: OneWayData, target: str, level: float, resamples: int = 1000) -> Interval:
+    """Percentiles of the REML estimates of data sets drawn from the REML fit.
+
+        the (B + 1) α/2-th and the (B + 1)(1 − α/2)-th smallest of the B estimates
+
+    Departures: between two ranks the interpolation is linear; R's boot interpolates on the normal scale.
+    """
+    _, fit = fitted(data, reml=True)
+    refits = data.shared(("parametric", resamples), lambda: _refitted(data, resamples))
+    lower, upper = percentiles(estimate_of(refits, target), tails(level))
+    return from_the_mean(data, target, lower, upper, estimate_of(fit, target))
+
+
+def _refitted(data: OneWayData, resamples: int) -> Fit:
+    """Arrays (replicates, resamples). The groups of one size enter by their mean and their sum of squares."""
+    likelihood, fit = fitted(data, reml=True)
+    groups, total = likelihood.groups, data.replicates * resamples
+    step = max(1, AT_ONCE // len(likelihood.n))
+    fits = []
+    for start in range(0, total, step):
+        replicate = np.arange(start, min(start + step, total)) // resamples
+        mu, sigma2_b, sigma2_w = (parameter[replicate] for parameter in fit)
+        variance = sigma2_b + sigma2_w / likelihood.n  # of a group's mean
+        centre = mu + np.sqrt(variance / groups) * data.rng.standard_normal(variance.shape)
+        squares = 2 * variance * data.rng.standard_gamma((groups - 1) / 2, variance.shape)  # χ², even on 0 df
+        ssw = sigma2_w * data.rng.chisquare(data.dfw, len(replicate))
+        fits.append(replace(likelihood, centre=centre, squares=squares, ssw=ssw).fit())
+    return Fit(*np.concatenate(fits, axis=1).reshape(len(Fit._fields), data.replicates, resamples))
