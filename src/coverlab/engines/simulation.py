@@ -13,7 +13,7 @@ import numpy as np
 from coverlab.engines.cells import Batches, Cell
 from coverlab.measures import families
 from coverlab.measures.incidents import Incident, combined, pattern
-from coverlab.methods.answers import Answer, answer_of, halved
+from coverlab.methods.answers import Answer, answer_of, retry_in_halves
 from coverlab.methods.applying import Applied, Use, applied, shape_of
 from coverlab.methods.slips import check_alone
 from coverlab.models.base import Data, Model, Scenario, Truth
@@ -134,7 +134,9 @@ class Simulation:
         """The call that gave this replicate its answer in a study of `total`, and that call's first replicate."""
         batches = Batches.of(cell.use, self.model, self.scenario)
         batch = next(batches.spans(batches.floor(replicate), total))
-        ((start, _, answer),) = halved(lambda a, b: self.watched(cell, self.data(a, b), a), *batch, only=replicate)
+        ((start, _, answer),) = retry_in_halves(
+            lambda a, b: self.watched(cell, self.data(a, b), a), *batch, only=replicate
+        )
         return start, answer
 
     def _guarded(self, cell: Cell, data: Data, start: int) -> Outcome:
@@ -142,7 +144,7 @@ class Simulation:
             return self.watched(cell, data if b - a == data.replicates else self.data(a, b), a)
 
         outcomes = []
-        for a, b, answer in halved(attempt, start, start + data.replicates):
+        for a, b, answer in retry_in_halves(attempt, start, start + data.replicates):
             incidents = [
                 Incident(self._first_to_warn(cell, text, a, b), "warning", text, 1) for text in answer.warnings
             ]

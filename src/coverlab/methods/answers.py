@@ -38,7 +38,7 @@ def is_mishap(error: str) -> bool:
     return bool(re.match(r"Crash: |TimeoutError: .* passed its time limit|RError: R ended without", error))
 
 
-def halved(
+def retry_in_halves(
     attempt: Callable[[int, int], Answer], start: int, stop: int, only: int | None = None
 ) -> Iterator[tuple[int, int, Answer]]:
     """The answers for start:stop, in order. A batch that fails is halved, until only the data sets at fault fail.
@@ -52,7 +52,7 @@ def halved(
     middle = (start + stop) // 2
     for a, b in ((start, middle), (middle, stop)):
         if only is None or a <= only < b:
-            yield from halved(attempt, a, b, only)
+            yield from retry_in_halves(attempt, a, b, only)
 
 
 def _traceback(raised: BaseException) -> str:

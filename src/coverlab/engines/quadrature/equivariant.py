@@ -2,117 +2,160 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
 from coverlab.engines.cells import Cell
-from coverlab.methods.answers import Answer, answer_of, halved
+from coverlab.methods.answers import Answer, answer_of, retry_in_halves
 from coverlab.methods.applying import apply
 from coverlab.models.one_way.data import Layout, OneWayData
 from coverlab.models.streams import BLOCK, frozen
-from coverlab.numerics.arrays import Floats
+from coverlab.numerics.arrays import Floats, Ints
 
-# The power of √(SSb + SSw) by which each target's limits scale. Those of degree 1 also shift with ȳ.
-DEGREES = dict.fromkeys(["mu", "new_observation", "lower_tolerance", "upper_tolerance"], 1)
-DEGREES |= {"sigma2_b": 2, "sigma2_w": 2, "sigma2_total": 2, "ratio": 0, "icc": 0}
+# The power of √(SSb + SSw) by which a target's limits scale. Those of a location also shift with ȳ.
+RATIO, LOCATION, VARIANCE = 0, 1, 2
+DEGREES = {
+    **dict.fromkeys(["mu", "new_observation", "lower_tolerance", "upper_tolerance"], LOCATION),
+    **dict.fromkeys(["sigma2_b", "sigma2_w", "sigma2_total"], VARIANCE),
+    **dict.fromkeys(["ratio", "icc"], RATIO),
+}
+
+TRIALS = 200  # data sets on which equivariance is checked
+SAME = 2e-6  # relative: finite differences and roots leave built-in methods no more digits
+OVERFLOWING = 1e250  # in one unit such a limit may be finite, and in another infinite
+MOST_BREAKS, MOST_IN_A_STEP = 50, 5
+HALVINGS = 45  # of a grid's step, which locates a break to its last bit or two
+APART = 1e-9  # breaks that are nearer than this are one
+POLE_GROWTH = 9.5  # as the distance falls tenfold; 1/distance gives 10, and any lower power has a finite integral
 
 
 class NotIntegrable(BaseException):
     """With the reason. Not an Exception, so that a method's own `except` lets it through."""
 
 
-def _refuse(reason: str) -> Callable[[], NoReturn]:
-    def refuse() -> NoReturn:
-        raise NotIntegrable(reason)
-
-    return refuse
+class Limits(NamedTuple):
+    lower: Floats  # for a test, its p-value
+    upper: Floats
+    estimate: Floats
 
 
 class Standardised:
-    """The limits at ȳ = 0 and SSb + SSw = 1."""
+    """A method's limits at ȳ = 0 and SSb + SSw = 1."""
 
     def __init__(self, cell: Cell, I: int, J: int, content: float) -> None:
-        self.cell, self.layout, self.content = cell, Layout(np.full(I, J)), content
-        self.dfb, self.dfw, self.target = I - 1, I * (J - 1), cell.scoring.target.name
+        self.cell, self.content = cell, content
+        self.layout = Layout(np.full(I, J))
+        self.dfb, self.dfw = I - 1, I * (J - 1)
+        self.target = cell.scoring.target.name
         if self.target not in DEGREES:
             raise NotIntegrable(f"the coverage of {self.target} is not an integral over one variable")
         if "timeout" in cell.use.options:
             raise NotIntegrable("it has a time limit")
-        self.degree = 0 if cell.scoring.test else DEGREES[self.target]
-        self.centre, self.spread = np.log(self.dfb / self.dfw), np.sqrt(2 / self.dfb + 2 / self.dfw)  # of t, at ψ = 0
-        self._error = ""
-        self._probe()
+        self.degree = RATIO if cell.scoring.test else DEGREES[self.target]
 
-    def __call__(self, t: Floats, mean: Any = 0.0, total: Any = 1.0) -> Floats:
-        columns = np.array(np.broadcast_arrays(mean, total / (1 + np.exp(-t)), total / (1 + np.exp(t))))
+        # The law of t at ψ = 0, roughly. Its centre is where F = 1.
+        self.centre = np.log(self.dfb / self.dfw)
+        self.spread = np.sqrt(2 / self.dfb + 2 / self.dfw)
+        self._last_error = ""
+        self._check_equivariance()
+
+    def __call__(self, t: Floats, mean: Any = 0.0, total: Any = 1.0) -> Limits:
+        """NaN where the method raises."""
+        ssb, ssw = total / (1 + np.exp(-t)), total / (1 + np.exp(t))
+        statistics = np.array(np.broadcast_arrays(mean, ssb, ssw))
         batch = BLOCK if self.cell.use.batch is True else max(1, self.cell.use.batch)
 
-        def attempt(a: int, b: int) -> Answer:
-            return answer_of(lambda: self._limits(columns[:, a:b]))
+        def attempt(start: int, stop: int) -> Answer:
+            return answer_of(lambda: self._apply(statistics[:, start:stop]))
 
-        limits = np.empty((3, len(t)))
-        for start in range(0, len(t), batch):
-            for a, b, answer in halved(attempt, start, min(start + batch, len(t))):
-                limits[:, a:b] = np.nan if answer.limits is None else answer.limits
-                self._error = answer.error or self._error
-        return limits
+        limits = np.empty((len(Limits._fields), len(t)))
+        for first in range(0, len(t), batch):
+            for start, stop, answer in retry_in_halves(attempt, first, min(first + batch, len(t))):
+                limits[:, start:stop] = np.nan if answer.limits is None else answer.limits
+                self._last_error = answer.error or self._last_error
+        return Limits(*limits)
 
-    def _limits(self, columns: Floats) -> Floats:
-        raw, scoring = _refuse("it reads raw data"), self.cell.scoring
-        data = OneWayData(self.layout, tuple(map(frozen, columns)), raw, raw)
-        data.reseed(_refuse("it draws random numbers"))
+    def _apply(self, statistics: Floats) -> Floats:
+        raw, scoring = _refusing("it reads raw data"), self.cell.scoring
+        data = OneWayData(self.layout, tuple(map(frozen, statistics)), deviations=raw, residuals=raw)
+        data.reseed(_refusing("it draws random numbers"))
         return apply(self.cell.use, data, scoring.target, scoring.level, self.content)
 
-    def _probe(self) -> None:
-        rng, n = np.random.default_rng(1), 200
-        t = self.centre + np.r_[self.spread * rng.normal(0, 2, n // 2), rng.uniform(-4, 10, n // 2)]
-        unit, shift = 10 ** rng.uniform(-7, 7, n), rng.normal(size=n) * 10 ** rng.uniform(-1, 3, n)
-        expected, moved = self(t), self(t, shift * unit, unit**2)
-        if np.isnan(expected).all() and self._error:
-            raise NotIntegrable(f"it fails with {self._error}")
-        found = moved / unit**self.degree - (shift if self.degree == 1 else 0)
-        same = np.isclose(np.arcsinh(found), np.arcsinh(expected), rtol=2e-6, atol=1e-10, equal_nan=True)
-        if not (same | ((found > 1e250) & (expected > 1e250))).all():  # either may have overflowed
-            random = not np.array_equal(expected, self(t), equal_nan=True)
-            raise NotIntegrable("it draws random numbers" if random else "it is not equivariant under shift and scale")
-        if not self.cell.use.method.built_in and not np.allclose(
-            self(t[1:9]), expected[:, 1:9], rtol=1e-6, equal_nan=True
-        ):
+    def _check_equivariance(self) -> None:
+        """Data sets near the null law and far from it are moved to units from 1e-7 to 1e7, and to any mean."""
+        rng = np.random.default_rng(1)
+        t = self.centre + np.r_[self.spread * rng.normal(0, 2, TRIALS // 2), rng.uniform(-4, 10, TRIALS // 2)]
+        unit = 10 ** rng.uniform(-7, 7, TRIALS)
+        shift = rng.normal(size=TRIALS) * 10 ** rng.uniform(-1, 3, TRIALS)
+
+        expected = np.array(self(t))
+        moved = np.array(self(t, mean=shift * unit, total=unit**2))
+        if np.isnan(expected).all() and self._last_error:
+            raise NotIntegrable(f"it fails with {self._last_error}")
+        moved_back = moved / unit**self.degree - (shift if self.degree == LOCATION else 0)
+        # By asinh, so that a vast limit, whose logarithm is what a method computes, is judged by that.
+        same = np.isclose(np.arcsinh(moved_back), np.arcsinh(expected), rtol=SAME, atol=1e-10, equal_nan=True)
+        if not (same | ((moved_back > OVERFLOWING) & (expected > OVERFLOWING))).all():
+            is_random = not np.array_equal(expected, self(t), equal_nan=True)
+            raise NotIntegrable(
+                "it draws random numbers" if is_random else "it is not equivariant under shift and scale"
+            )
+
+        few = slice(1, 9)
+        if not self.cell.use.method.built_in and not np.allclose(self(t[few]), expected[:, few], SAME, equal_nan=True):
             raise NotIntegrable("its limits for one data set depend on the others in a batch")
 
     @cached_property
     def breaks(self) -> Floats:
         """F = 1, and every t at which a limit or the estimate changes sign, fails or becomes infinite."""
+        near, far = self.spread * np.linspace(-8, 8, 400), np.linspace(-25, 25, 200)
+        grid = self.centre + np.sort(np.r_[near, far])
+        states = self._states(grid)
+        changes = np.flatnonzero(states[1:] != states[:-1])[:MOST_BREAKS]
+        start, end = grid[changes], grid[changes + 1]
 
-        def state(t: Floats) -> Floats:
-            limits = self(t)
-            kinds = np.where(np.isnan(limits), 4, np.where(np.isinf(limits), 3, 1 + np.sign(limits)))
-            return np.asarray(kinds[0] + 5 * kinds[1] + 25 * kinds[2])
-
-        grid = self.centre + np.sort(np.r_[self.spread * np.linspace(-8, 8, 400), np.linspace(-25, 25, 200)])
-        states = state(grid)
-        changes = np.flatnonzero(states[1:] != states[:-1])[:50]
-        start, end, found = grid[changes], grid[changes + 1], [np.array([self.centre])]
-        # One step of the grid can hold several: from failed, by infinite, to finite.
-        while len(start) and len(found) < 6:
-            low, high, before = start, end, state(start)
-            for _ in range(45):
-                middle = (low + high) / 2
-                unchanged = state(middle) == before
-                low, high = np.where(unchanged, middle, low), np.where(unchanged, high, middle)
-            found.append(low[np.abs(low - self.centre) > 1e-9])
-            more = (state(high + 1e-9) != state(end)) & (high + 1e-9 < end)
-            start, end = high[more] + 1e-9, end[more]
+        found = [np.array([self.centre])]
+        for _ in range(MOST_IN_A_STEP):  # as from failed, by infinite, to finite
+            if not len(start):
+                break
+            before, after = self._first_change(start, end)
+            found.append(before[np.abs(before - self.centre) > APART])
+            onward = after + APART
+            has_more = (self._states(onward) != self._states(end)) & (onward < end)
+            start, end = onward[has_more], end[has_more]
         return np.unique(np.concatenate(found))
 
-    def has_pole(self, quantity: Callable[[Floats], Floats]) -> bool:
+    def _states(self, t: Floats) -> Ints:
+        """One number for the kinds of the two limits and the estimate: negative, 0, positive, infinite or NaN."""
+        limits = np.array(self(t))
+        kinds = np.select([np.isnan(limits), np.isinf(limits), limits > 0, limits == 0], [4, 3, 2, 1], 0)
+        return np.asarray(np.ravel_multi_index(tuple(kinds), (5, 5, 5)))
+
+    def _first_change(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        """Just before and just after the state changes from that at `low`."""
+        at_low = self._states(low)
+        for _ in range(HALVINGS):
+            middle = (low + high) / 2
+            unchanged = self._states(middle) == at_low
+            low, high = np.where(unchanged, middle, low), np.where(unchanged, high, middle)
+        return low, high
+
+    def has_pole(self, quantity: Callable[[Limits], Floats]) -> bool:
         """Whether a function of the limits grows as fast as 1/distance toward a break, so that its mean diverges."""
         distances = np.geomspace(1e-10, 1e-2, 33)[:, None]  # four to a decade
         at = np.hstack([self.breaks - distances, self.breaks + distances])
         values = np.abs(quantity(self(at.ravel()))).reshape(at.shape)
         # Only ratios count: with large groups, a pole is a millionth of the rest until very near the break.
         nearest, nearer, near = values[0], values[4], values[8]
-        rises = (nearest - nearer > 9.5 * (nearer - near)) & (nearer > 1.01 * near) & np.isfinite(nearest)
+        grows_at_all = nearer > 1.01 * near
+        rises = grows_at_all & (nearest - nearer > POLE_GROWTH * (nearer - near)) & np.isfinite(nearest)
         about_to_overflow = np.isfinite(values) & (values > 1e100)
         return bool(rises.any() or about_to_overflow.any())
+
+
+def _refusing(reason: str) -> Callable[[], NoReturn]:
+    def refuse() -> NoReturn:
+        raise NotIntegrable(reason)
+
+    return refuse

@@ -9,8 +9,9 @@ from scipy import special
 
 from coverlab.common.errors import InputError
 from coverlab.engines.cells import Cell, cells, partners
+from coverlab.engines.quadrature.coverage import measures
 from coverlab.engines.quadrature.equivariant import NotIntegrable, Standardised
-from coverlab.engines.quadrature.integral import Integral
+from coverlab.engines.quadrature.law_of_t import LawOfT
 from coverlab.models.formula.model import Balanced
 from coverlab.models.one_way.model import OneWay
 from coverlab.models.streams import global_generators_kept
@@ -18,6 +19,7 @@ from coverlab.numerics.quantiles import f_quantile
 from coverlab.study.study import Study
 
 Rows = dict[tuple[int, int], dict[str, float]]  # measures, by scenario and cell
+AT_ONCE = 100  # scenarios in one integral: more would be no faster, and take more memory
 
 
 def integrated(study: Study) -> tuple[Rows, list[str]]:
@@ -33,8 +35,8 @@ def integrated(study: Study) -> tuple[Rows, list[str]]:
         for (_, other_shapes), indices in by_design.items():
             for k, cell in enumerate(all_cells):
                 try:
-                    found = _measures(study, cell, [study.scenarios[i].values for i in indices], other_shapes)
-                    rows |= {(index, k): measures for index, measures in zip(indices, found, strict=True)}
+                    found = _of_one_design(study, cell, [study.scenarios[i].values for i in indices], other_shapes)
+                    rows |= {(index, k): row for index, row in zip(indices, found, strict=True)}
                 except NotIntegrable as reason:
                     refused[cell.use.label, str(reason)][cell.scoring.target.name] = None
     reasons = [f"{label} on {', '.join(targets)}: {reason}" for (label, reason), targets in refused.items()]
@@ -46,7 +48,7 @@ def integrated(study: Study) -> tuple[Rows, list[str]]:
     return rows, reasons
 
 
-def _measures(
+def _of_one_design(
     study: Study, cell: Cell, scenarios: list[Mapping[str, Any]], other_shapes: bool
 ) -> list[dict[str, float]]:
     model, first = study.model, scenarios[0]
@@ -60,13 +62,13 @@ def _measures(
         return [_f_test(model, cell, values) for values in scenarios]
     if len(set(first.get("sizes", ()))) > 1:
         raise NotIntegrable("some scenarios are unbalanced")
-    method, found = Standardised(cell, first["I"], first["J"], study.content), []
-    for start in range(0, len(scenarios), 100):
-        part = scenarios[start : start + 100]
-        columns = Integral(
-            method, part, np.array([model.truth(method.target, s, study.content) for s in part])
-        ).measures()
-        found += [dict(zip(columns, row, strict=True)) for row in np.array(list(columns.values())).T.tolist()]
+    method = Standardised(cell, first["I"], first["J"], study.content)
+    found = []
+    for start in range(0, len(scenarios), AT_ONCE):
+        part = scenarios[start : start + AT_ONCE]
+        truths = np.array([model.truth(method.target, values, study.content) for values in part])
+        columns = measures(LawOfT(method, part, truths))
+        found += [{name: float(column[k]) for name, column in columns.items()} for k in range(len(part))]
     return found
 
 
