@@ -10,8 +10,7 @@ from scipy import stats
 from support import assert_near, assert_same, row
 
 import coverlab
-from coverlab.engines.monte_carlo import tasks as planner
-from coverlab.engines.monte_carlo import worker
+from coverlab.engines.monte_carlo import planner, worker
 from coverlab.methods.registry import CLOSED_FORM
 from coverlab.plugins.catalog import catalog, named
 

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 
 from coverlab.engines.cells import Batches, Cell, Span, cells, gaps, partners
+from coverlab.engines.monte_carlo.jobs import Stretch
 from coverlab.engines.quadrature.rows import Rows
 from coverlab.engines.simulation import Outcome
 from coverlab.measures import tally
@@ -122,13 +123,13 @@ class Ledger:
         pieces = [unpack_tally(self.checkpoint.read(place)) for place in self._tally_places(scenario, cell, total)]
         return tally.merged([t for t, _ in pieces]), combined(i for _, incidents in pieces for i in incidents)
 
-    def limits(self, scenario: int, cell: int, span: Span) -> list[tuple[int, Outcome]]:
-        """The stored limits within the span, each part with its first replicate, and none across blocks."""
+    def limits(self, scenario: int, cell: int, span: Span) -> list[Stretch]:
+        """The stored limits within the span."""
         parts = []
         for (start, stop), place in self._limit_places(scenario, cell, span):
             limits, incidents = unpack_limits(self.checkpoint.read(place))
             inside = [incident for incident in incidents if start <= incident.first_replicate < stop]
-            parts.append((start, Outcome(limits[:, start - place.start : stop - place.start], inside)))
+            parts.append(Stretch(start, Outcome(limits[:, start - place.start : stop - place.start], inside)))
         return parts
 
     def _tally_places(self, scenario: int, cell: int, total: int) -> list[Place]:

@@ -5,7 +5,7 @@ from collections import Counter
 
 from tqdm import tqdm
 
-from coverlab.engines.monte_carlo.tasks import Costs
+from coverlab.engines.monte_carlo.planner import Costs
 
 
 class Progress:

@@ -4,11 +4,12 @@ from collections.abc import Iterator, Mapping
 
 from coverlab.common.errors import tell
 from coverlab.engines.monte_carlo.freshness import Freshness
+from coverlab.engines.monte_carlo.jobs import Record, Task
 from coverlab.engines.monte_carlo.ledger import Ledger
+from coverlab.engines.monte_carlo.planner import Costs, Planner
 from coverlab.engines.monte_carlo.precision import first_total, next_total
 from coverlab.engines.monte_carlo.progress import Progress
-from coverlab.engines.monte_carlo.tasks import Costs, Planner
-from coverlab.engines.monte_carlo.worker import Task, work
+from coverlab.engines.monte_carlo.worker import work
 from coverlab.engines.workers.crash_recovery import Dispatcher
 from coverlab.storage.checkpoint import Piece
 
@@ -33,9 +34,8 @@ def simulate(
         for _, done in dispatcher.try_once(work, tasks(totals)):
             if freshness:
                 freshness.note_reads(done.reads)
-            pieces = (Piece(ledger.key(w.scenario, w.cell, w.limits), *w.span, w.payload) for w in done.work)
             ledger.checkpoint.note_versions(done.versions)
-            ledger.checkpoint.add(pieces)
+            ledger.checkpoint.add(_piece(ledger, record) for record in done.records)
             costs.learn(done)
             progress.advance(done.intervals)
 
@@ -49,6 +49,10 @@ def simulate(
     if show_progress and not progress.computed and not ledger.integrated:
         tell("Nothing new to compute.")
     return totals
+
+
+def _piece(ledger: Ledger, record: Record) -> Piece:
+    return Piece(ledger.key(record.scenario_index, record.cell, record.is_limits), *record.span, record.payload)
 
 
 def _settled(ledger: Ledger, totals: dict[int, int], scenario: int) -> bool:

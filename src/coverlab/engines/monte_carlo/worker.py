@@ -1,14 +1,14 @@
 """What a worker does with a task. It imports neither pandas nor Matplotlib, and writes no file."""
 
 import time
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from coverlab.engines.cells import Batches, Span, blocks, gaps, partners
+from coverlab.engines.monte_carlo.jobs import Done, Job, Record, Stretch, Task
 from coverlab.engines.monte_carlo.probes import check_answers
 from coverlab.engines.monte_carlo.setting import setting_for
 from coverlab.engines.simulation import Outcome, joined
@@ -17,11 +17,8 @@ from coverlab.engines.workers.sandbox import Sandboxed
 from coverlab.measures import tally
 from coverlab.measures.incidents import Incident, combined
 from coverlab.methods.applying import Use
-from coverlab.models.base import Scenario
 from coverlab.models.streams import BLOCK
 from coverlab.numerics.arrays import Floats
-from coverlab.plugins.origins import computing_versions
-from coverlab.plugins.reads import Reads
 from coverlab.storage.checkpoint import pack_limits, pack_tally
 from coverlab.study.study import Study
 
@@ -29,140 +26,145 @@ DEADLINE = 3.0  # seconds after which a task hands in what it has; the rest is p
 
 _verified: set[str] = set()  # the tokens of the parcels whose plug-ins answer here as they should
 
-Parts = list[tuple[int, Outcome]]  # runs of replicates, each with its first
-
-
-class Job(NamedTuple):
-    """Tally some cells over whole blocks; or, for a slow method, only compute limits over a slice of one block."""
-
-    index_: int  # of the scenario
-    scenario: Scenario
-    cells: tuple[int, ...]
-    span: Span
-    tally: bool
-    known: Mapping[int, Parts] = {}
-
-
-class Task(NamedTuple):
-    jobs: list[Job]
-    first_answers: tuple[Scenario, Mapping[int, Floats]] | None = None  # of the plug-ins, when they were probed
-
-
-class Work(NamedTuple):
-    scenario: int
-    cell: int
-    limits: bool  # or a tally
-    span: Span
-    payload: bytes
-
-
-@dataclass
-class Done:
-    """A task's results, and for each method's label the intervals computed and the seconds that they took."""
-
-    work: list[Work] = field(default_factory=list)
-    intervals: Counter[str] = field(default_factory=Counter)
-    seconds: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
-    reads: list[tuple[int, str, Reads]] = field(default_factory=list)  # the files opened, by scenario and label
-    versions: Mapping[str, str] = field(default_factory=computing_versions)
-
 
 def work(sent: Study | Parcel, task: Task, suspicious: bool) -> Done:
-    # Freeing one large array raises glibc's thresholds, so that it stops returning each block's arrays to the
-    # kernel and faulting them in again.
-    np.empty(2**21)
+    """suspicious: a worker has crashed on this task, so plug-ins are called in a process of their own."""
+    _keep_freed_memory()
     with setting_for(sent, suspicious) as setting:
         if task.first_answers and isinstance(sent, Parcel) and sent.token not in _verified:
             check_answers(setting, *task.first_answers)
             _verified.add(sent.token)
-        paired = partners(setting.study, setting.cells)
+        baselines = partners(setting.study, setting.cells)
         done = Done()
         deadline = time.perf_counter() + DEADLINE
         for job in task.jobs:
             simulation = setting.simulation(job.scenario)
-            _Doing(job, simulation, paired, done, deadline).run()
-            done.reads += [(job.index_, label, reads) for label, reads in simulation.reads.items() if reads]
+            JobRunner(job, simulation, baselines, done, deadline).run()
+            done.reads += [(job.scenario_index, label, reads) for label, reads in simulation.reads.items() if reads]
             if time.perf_counter() > deadline:
                 break
     return done
 
 
-class _Doing:
-    """One job, whose results go into `done`."""
+def _keep_freed_memory() -> None:
+    """Freeing 16 MB raises glibc's thresholds, so that it stops returning each block's arrays to the kernel."""
+    np.empty(2**21)
 
-    def __init__(self, job: Job, simulation: Sandboxed, partners: dict[int, int], done: Done, deadline: float) -> None:
-        self.job, self.simulation, self.partners, self.done, self.deadline = job, simulation, partners, done, deadline
+
+class Tallied(NamedTuple):
+    end: int  # of the replicates in it
+    tally: tally.Tally
+    incidents: list[Incident]
+
+
+class JobRunner:
+    """Goes through one job's span a block at a time, and puts the results into `done`."""
+
+    def __init__(
+        self, job: Job, simulation: Sandboxed, baselines: Mapping[int, int], done: Done, deadline: float
+    ) -> None:
+        self.job = job
+        self.simulation = simulation
         self.cells = simulation.cells
-        self.baseline = [partners[cell] for cell in job.cells if job.tally and cell in partners]
-        self.by_use: dict[Use, list[int]] = defaultdict(list)
-        for cell in dict.fromkeys([*self.baseline, *job.cells]):  # the baseline's limits are needed first
-            self.by_use[self.cells[cell].use].append(cell)
-        self.batches = {use: Batches.of(use, simulation.model, job.scenario) for use in self.by_use}
+        self.baselines = baselines  # for each paired cell, that of the baseline method
+        self.done = done
+        self.deadline = deadline
+
+        needed_first = [baselines[cell] for cell in job.cells if job.tally and cell in baselines]
+        self.baseline_cells = set(needed_first)
+        self.cells_of: dict[Use, list[int]] = defaultdict(list)
+        for cell in dict.fromkeys([*needed_first, *job.cells]):
+            self.cells_of[self.cells[cell].use].append(cell)
+        self.batches = {use: Batches.of(use, simulation.model, job.scenario) for use in self.cells_of}
 
     def run(self) -> None:
-        tallies: dict[int, list[tally.Tally]] = defaultdict(list)
-        incidents: dict[int, list[Incident]] = defaultdict(list)
-        ends = {}
+        by_cell: dict[int, list[Tallied]] = defaultdict(list)
         for span in blocks(*self.job.span, self._blocks_at_once()):
-            for cell, tallied, raised in self._tallies(span):
-                tallies[cell].append(tallied)
-                incidents[cell] += raised
-                ends[cell] = span[1]
-            if self._late():
+            for cell, tallied in self._tallies(span):
+                by_cell[cell].append(tallied)
+            if self._is_late():
                 break
-        for cell, end in ends.items():
-            payload = pack_tally(tally.merged(tallies[cell]), combined(incidents[cell]))
-            self.done.work.append(Work(self.job.index_, cell, False, (self.job.span[0], end), payload))
+        for cell, parts in by_cell.items():
+            self._hand_in_tally(cell, parts)
 
-    def _late(self) -> bool:
+    def _is_late(self) -> bool:
         return time.perf_counter() > self.deadline
 
     def _blocks_at_once(self) -> int:
-        """Several, if every method takes them in one call: on one block, half the time goes to Python's overhead.
-
-        Stored limits may not cross a block's edge, and a family's sums would be rounded differently.
-        """
-        if self.job.known or self.simulation.keep or any(self.cells[c].scoring.target.family for c in self.job.cells):
+        """Several, if every method takes them in one call: on one block, half the time goes to Python's overhead."""
+        with_stored_limits = self.job.stored or self.simulation.keep  # these may not cross a block's edge
+        with_family = any(self.cells[cell].scoring.target.family for cell in self.job.cells)  # it would round otherwise
+        if with_stored_limits or with_family:
             return 1
         return max(1, min(batches.most for batches in self.batches.values()) // BLOCK)
 
-    def _tallies(self, span: Span) -> Iterator[tuple[int, tally.Tally, list[Incident]]]:
-        """Of the cells that can be completed over the span."""
+    def _tallies(self, span: Span) -> Iterator[tuple[int, Tallied]]:
+        """Of the job's cells that can be completed over the span, with their baselines."""
         seen: tally.Seen = {}
-        held: dict[int | None, Floats | None] = {None: None}  # the baseline's limits, by its cell
-        for use in self.by_use:
-            began, outcomes = time.perf_counter(), self._outcomes(use, span)
-            held |= {cell: outcomes[cell].limits for cell in self.baseline if cell in outcomes}
-            for cell, (limits, incidents) in outcomes.items():
-                partner, scoring = self.partners.get(cell), self.cells[cell].scoring
-                if cell in self.job.cells and partner in held:
-                    truth = 0.0 if scoring.target.family else self.simulation.truth(scoring.target.name, *span)
-                    yield cell, tally.tally(limits, truth, scoring, held[partner], seen), incidents
+        baseline_limits: dict[int, Floats] = {}
+        for use in self.cells_of:
+            began = time.perf_counter()
+            outcomes = self._outcomes(use, span)
+            baseline_limits |= {cell: outcomes[cell].limits for cell in outcomes.keys() & self.baseline_cells}
+            for cell, outcome in outcomes.items():
+                baseline = self.baselines.get(cell)
+                if cell not in self.job.cells or (baseline is not None and baseline not in baseline_limits):
+                    continue
+                scoring = self.cells[cell].scoring
+                # A family's limits were already scored against their truths, when they were condensed.
+                truth = 0.0 if scoring.target.family else self.simulation.truth(scoring.target.name, *span)
+                paired_with = None if baseline is None else baseline_limits[baseline]
+                counted = tally.tally(outcome.limits, truth, scoring, paired_with, seen)
+                yield cell, Tallied(span[1], counted, outcome.incidents)
             self.done.seconds[use.label] += time.perf_counter() - began
 
     def _outcomes(self, use: Use, span: Span) -> dict[int, Outcome]:
-        """Complete one method's cells over the span. Limits that will not be tallied now are handed in as they are."""
-        job, group = self.job, self.by_use[use]
-        parts = {cell: [p for p in job.known.get(cell, ()) if span[0] <= p[0] < span[1]] for cell in group}
-        wanted: dict[Span, list[int]] = defaultdict(list)
-        for cell in group:
-            for gap in gaps([(first, first + o.limits.shape[1]) for first, o in parts[cell]], *span):
-                wanted[gap].append(cell)
+        """One method's cells over the span; or none, if they will not be tallied now and are handed in as limits."""
+        stretches = {cell: self._stored(cell, span) for cell in self.cells_of[use]}
+        lacking: dict[Span, list[int]] = defaultdict(list)
+        for cell, stored in stretches.items():
+            for gap in gaps([stretch.span for stretch in stored], *span):
+                lacking[gap].append(cell)
 
-        fresh: list[tuple[int, Span, Outcome]] = []
-        whole = job.tally
-        for (start, stop), open_cells in wanted.items():
-            calls, end = [], start
-            for a, end in self.batches[use].spans(start, stop):
-                calls.append(self.simulation.call([self.cells[cell] for cell in open_cells], a, end))
-                if self._late():
-                    break
-            whole &= end == stop
-            self.done.intervals[use.label] += (end - start) * len(open_cells)
-            fresh += [(cell, (start, end), joined([c[k] for c in calls])) for k, cell in enumerate(open_cells)]
+        fresh: list[tuple[int, Stretch]] = []
+        is_complete = True
+        for gap, cells in lacking.items():
+            computed = self._compute(use, cells, gap)
+            is_complete &= computed[0].span == gap
+            fresh += zip(cells, computed, strict=True)
 
-        for cell, run, outcome in fresh:
-            parts[cell].append((run[0], outcome))
-            if not whole or self.simulation.keep:
-                self.done.work.append(Work(job.index_, cell, True, run, pack_limits(*outcome)))
-        return {c: joined([o for _, o in sorted(parts[c], key=lambda p: p[0])]) for c in group} if whole else {}
+        will_tally = self.job.tally and is_complete
+        for cell, stretch in fresh:
+            stretches[cell].append(stretch)
+            if self.simulation.keep or not will_tally:
+                self._hand_in_limits(cell, stretch)
+        return {cell: _in_order(own) for cell, own in stretches.items()} if will_tally else {}
+
+    def _stored(self, cell: int, span: Span) -> list[Stretch]:
+        start, stop = span
+        return [stretch for stretch in self.job.stored.get(cell, ()) if start <= stretch.start < stop]
+
+    def _compute(self, use: Use, cells: Sequence[int], span: Span) -> list[Stretch]:
+        """One for each cell, from the span's start to its end, or to the batch after which time was up."""
+        start, end = span[0], span[0]
+        by_batch = []
+        for first, end in self.batches[use].spans(*span):
+            by_batch.append(self.simulation.call([self.cells[cell] for cell in cells], first, end))
+            if self._is_late():
+                break
+        self.done.intervals[use.label] += (end - start) * len(cells)
+        return [Stretch(start, joined(list(of_one_cell))) for of_one_cell in zip(*by_batch, strict=True)]
+
+    def _hand_in_limits(self, cell: int, stretch: Stretch) -> None:
+        payload = pack_limits(*stretch.outcome)
+        self.done.records.append(Record(self.job.scenario_index, cell, True, stretch.span, payload))
+
+    def _hand_in_tally(self, cell: int, parts: Sequence[Tallied]) -> None:
+        incidents = combined(incident for part in parts for incident in part.incidents)
+        payload = pack_tally(tally.merged([part.tally for part in parts]), incidents)
+        span = self.job.span[0], parts[-1].end
+        self.done.records.append(Record(self.job.scenario_index, cell, False, span, payload))
+
+
+def _in_order(stretches: Sequence[Stretch]) -> Outcome:
+    return joined([stretch.outcome for stretch in sorted(stretches, key=lambda stretch: stretch.start)])
