@@ -41,20 +41,44 @@ def _pair(x: Floats, y: Floats) -> tuple[float, ...]:
     return n, mean_x, mean_y, unit_x * math.sqrt(xx / n), unit_y * math.sqrt(yy / n), correlation
 
 
-def pooled(blocks: Floats, starts: Ints) -> Pair:
-    """Pool rows of `by_block`; each cell's rows begin at its start."""
-    owner = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(blocks)))
-    n = np.add.reduceat(blocks[:, 0], starts)
-    weight = (blocks[:, 0] / n[owner])[:, None]
-    mean = np.add.reduceat(weight * blocks[:, 1:3], starts)
-    shift, sd = np.where(weight > 0, blocks[:, 1:3] - mean[owner], 0), blocks[:, 3:5]
-    unit = np.maximum.reduceat(np.maximum(np.abs(shift), sd), starts)
-    unit[unit == 0] = 1
-    shift, sd = shift / unit[owner], sd / unit[owner]
-    spread = np.sqrt(np.add.reduceat(weight * (sd**2 + shift**2), starts))
-    covariance = np.add.reduceat(weight[:, 0] * (sd.prod(axis=1) * blocks[:, 5] + shift.prod(axis=1)), starts)
-    correlation = np.where(spread.all(axis=1), covariance / spread.prod(axis=1), 0)
-    return Pair(n, mean[:, 0], mean[:, 1], spread[:, 0] * unit[:, 0], spread[:, 1] * unit[:, 1], correlation)
+def pooled(rows: Floats, starts: Ints) -> Pair:
+    """Pool rows of `by_block`; each cell's rows begin at its start.
+
+    With w = a block's share of the cell, and d = its mean less the cell's,
+
+        variance   = Σ w (sd² + d²)
+        covariance = Σ w (sd_x sd_y correlation + d_x d_y)
+    """
+    blocks = Pair(*rows.T)
+    cell = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(rows)))  # of each block
+    n = np.add.reduceat(blocks.n, starts)
+    weight = blocks.n / n[cell]
+
+    def average(values: Floats) -> Floats:
+        return np.add.reduceat(weight * values, starts)
+
+    def margin(means: Floats, sds: Floats) -> _Margin:
+        mean = average(means)
+        d = np.where(weight > 0, means - mean[cell], 0)
+        unit = np.maximum.reduceat(np.maximum(np.abs(d), sds), starts)
+        unit[unit == 0] = 1
+        d, sds = d / unit[cell], sds / unit[cell]
+        return _Margin(mean, unit, np.sqrt(average(sds**2 + d**2)), d, sds)
+
+    x, y = margin(blocks.mean_x, blocks.sd_x), margin(blocks.mean_y, blocks.sd_y)
+    covariance = average(x.block_sd * y.block_sd * blocks.correlation + x.d * y.d)
+    correlation = np.where((x.sd != 0) & (y.sd != 0), covariance / (x.sd * y.sd), 0)
+    return Pair(n, x.mean, y.mean, x.sd * x.unit, y.sd * y.unit, correlation)
+
+
+class _Margin(NamedTuple):
+    """x or y alone. The last three are in the cell's `unit`, in which no square overflows."""
+
+    mean: Floats
+    unit: Floats
+    sd: Floats
+    d: Floats
+    block_sd: Floats
 
 
 def _centred(x: Floats) -> tuple[float, Floats, float, float]:

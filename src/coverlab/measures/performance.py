@@ -34,26 +34,39 @@ def _measures(tallies: Sequence[t.Tally], paired: bool) -> Iterator[Measure]:
     yield _share("below_truth", total[t.BELOW], returned, total[t.SPLIT_BELOW])
     yield _share("coverage_unconditional", covered, n, total[t.SPLIT_COVERED])
     yield "mean_width", width.mean_x, width.sd_x / np.sqrt(width.n - 1)
-    # A median lies within a standard deviation of the mean, which makes it exact for a constant width.
-    all_finite = (width.n == returned) & np.isfinite(width.mean_x + width.sd_x)
-    least, most = (np.where(all_finite, width.mean_x + side * width.sd_x, side * np.inf) for side in (-1, 1))
-    middle, middle_mcse = np.array(list(map(median.median, (tally.widths for tally in tallies), least, most))).T
-    yield "median_width", middle, middle_mcse
+    yield "median_width", *_median_width(tallies, width, returned)
     yield _share("unbounded_rate", returned - width.n, returned)
     yield _share("power", total[t.REJECTED], tested, total[t.SPLIT_REJECTED])
     yield "interval_score", np.where(width.n < returned, np.inf, width.mean_y), width.sd_y / np.sqrt(width.n - 1)
     yield from _errors(error, total[t.SCATTER])
     yield _share("negative_rate", total[t.NEGATIVE], error.n, total[t.SPLIT_NEGATIVE])
     if paired:
-        both, w = total[t.PAIRED], moments.pooled(rows[:, t.WIDTHS], starts)
+        both = total[t.PAIRED]
         gain = total[t.GAINED] / both
         yield "coverage_difference", gain, np.sqrt(np.maximum(total[t.GAINED_SQUARE] / both - gain**2, 0) / both)
-        ratio, own, other = w.mean_x / w.mean_y, w.sd_x / w.mean_x, w.sd_y / w.mean_y
-        variance = np.maximum((own - other) ** 2 + 2 * own * other * (1 - w.correlation) - 1e-14 * own**2, 0)
-        yield "width_ratio", ratio, np.abs(ratio) * np.sqrt(variance / (w.n - 1))
+        yield "width_ratio", *_ratio_of_means(moments.pooled(rows[:, t.WIDTHS], starts))
+
+
+def _median_width(tallies: Sequence[t.Tally], width: moments.Pair, returned: Floats) -> tuple[Floats, Floats]:
+    """A median lies within a standard deviation of the mean, which makes it exact for a constant width."""
+    all_finite = (width.n == returned) & np.isfinite(width.mean_x + width.sd_x)
+    least = np.where(all_finite, width.mean_x - width.sd_x, -np.inf)
+    most = np.where(all_finite, width.mean_x + width.sd_x, np.inf)
+    value, mcse = np.array(list(map(median.median, (tally.widths for tally in tallies), least, most))).T
+    return value, mcse
+
+
+def _ratio_of_means(pair: moments.Pair) -> tuple[Floats, Floats]:
+    """By the delta method, the ratio's squared CV is (cv_x² + cv_y² − 2 cv_x cv_y correlation)/n."""
+    ratio = pair.mean_x / pair.mean_y
+    cv_x, cv_y = pair.sd_x / pair.mean_x, pair.sd_y / pair.mean_y
+    rounding = 1e-14 * cv_x**2  # so that a method against itself has no error
+    variance = np.maximum((cv_x - cv_y) ** 2 + 2 * cv_x * cv_y * (1 - pair.correlation) - rounding, 0)
+    return ratio, np.abs(ratio) * np.sqrt(variance / (pair.n - 1))
 
 
 def _share(name: str, count: Floats, n: Floats, split: Floats | float = 0) -> Measure:
+    """The binomial error √(p(1 − p)/n), less what a family's members average out within a replicate."""
     p = count / n
     return name, p, np.sqrt(np.maximum(p * (1 - p) - split / n, 0) / n)
 

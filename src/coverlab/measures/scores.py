@@ -38,10 +38,12 @@ class Scores(NamedTuple):
 def scores(limits: Floats, truth: Truth, scoring: Scoring) -> Scores:
     """From rows lower and upper; or for a family, from its condensed rows."""
     if scoring.target.family:
-        above, below, rejected, width, score = limits[: families.SCORE + 1]
-        return Scores(~np.isnan(above), above, below, None if scoring.null is None else rejected, width, score)
+        means = families.scores_of(limits)
+        rejected = None if scoring.null is None else means.rejected
+        return Scores(~np.isnan(means.above), means.above, means.below, rejected, means.width, means.interval_score)
 
-    lower, upper, side = limits[0], limits[1], scoring.target.side
+    lower, upper, *_ = limits
+    side = scoring.target.side
     returned = lower <= upper  # false for NaN
     if callable(truth):
         # An interval that holds too little lies above the population if it leaves out more below than above.

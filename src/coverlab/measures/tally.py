@@ -10,7 +10,7 @@ from coverlab.measures import families, median, moments
 from coverlab.measures.scores import Scores, Scoring, scores
 from coverlab.models.base import Target, Truth
 from coverlab.models.streams import BLOCK
-from coverlab.numerics.arrays import Floats
+from coverlab.numerics.arrays import Bools, Floats
 
 # The columns of a block's row.
 REPLICATES, RETURNED, ABOVE, BELOW, TESTED, REJECTED, NEGATIVE = range(7)
@@ -38,7 +38,13 @@ def merged(tallies: Sequence[Tally]) -> Tally:
     return Tally(np.concatenate([t.rows for t in tallies]), median.merged([t.widths for t in tallies]))
 
 
-Seen = dict[Target, tuple[Floats, int, Floats]]  # the last estimates tallied, how many are negative, and their moments
+class Estimates(NamedTuple):
+    values: Floats
+    negative: int  # how many
+    error_moments: Floats
+
+
+Seen = dict[Target, Estimates]  # the last that were tallied
 
 
 def tally(
@@ -49,21 +55,23 @@ def tally(
     seen: shared by calls on the same replicates, since methods often have the same estimate.
     """
     rows = np.zeros((-(-limits.shape[1] // BLOCK), COLUMNS))
-    counts = rows[0]
+    counts = rows[0]  # they only add up, so the first block's row holds them all
     counts[REPLICATES] = limits.shape[1]
     if scoring.test:
-        counts[TESTED] = np.count_nonzero(~np.isnan(limits[0]))
+        p_value, *_ = limits
+        counts[TESTED] = np.count_nonzero(~np.isnan(p_value))
         # 1 − 0.9 is below 0.1 in binary, and a permutation test's p-value can be 0.1 exactly.
-        counts[REJECTED] = np.count_nonzero(limits[0] <= (1 - scoring.level) + 1e-15)
+        counts[REJECTED] = np.count_nonzero(p_value <= (1 - scoring.level) + 1e-15)
         return Tally(rows, EMPTY.widths)
 
     with np.errstate(all="ignore"):
         own = scores(limits, truth, scoring)
         widths = _intervals(rows, own)
         if scoring.target.family:
-            _family(rows, limits, own)
+            _family(rows, families.scores_of(limits), own)
         elif not callable(truth):
-            _estimates(rows, limits[2], truth, scoring.target, {} if seen is None else seen)
+            _, _, estimate = limits
+            _estimates(rows, estimate, truth, scoring.target, {} if seen is None else seen)
         if baseline is not None:
             _paired(rows, own, scores(baseline, truth, scoring))
     return Tally(rows, median.sketch(widths))
@@ -82,26 +90,32 @@ def _intervals(rows: Floats, own: Scores) -> Floats:
     return np.asarray(np.fmin(own.width.compress(own.returned), np.inf))  # ∞ − ∞ is NaN, but is unbounded too
 
 
-def _total(x: NDArray[Any], among: NDArray[np.bool_]) -> float:
+def _total(x: NDArray[Any], among: Bools) -> float:
     return float(np.count_nonzero(x & among) if x.dtype == bool else x[among].sum())
 
 
 def _estimates(rows: Floats, estimate: Floats, truth: Floats | float, target: Target, seen: Seen) -> None:
-    if target not in seen or not (seen[target][0] == estimate).all():
+    if target not in seen or not (seen[target].values == estimate).all():
         error = estimate - truth
         negative = int(np.count_nonzero(estimate < 0))
-        seen[target] = estimate, negative, moments.by_block(error, error * error, ~np.isnan(error))
-    _, rows[0, NEGATIVE], rows[:, ERROR] = seen[target]
+        seen[target] = Estimates(estimate, negative, moments.by_block(error, error * error, ~np.isnan(error)))
+    rows[0, NEGATIVE] = seen[target].negative
+    rows[:, ERROR] = seen[target].error_moments
 
 
-def _family(rows: Floats, condensed: Floats, own: Scores) -> None:
-    error, square, negative = condensed[[families.ERROR, families.SQUARE, families.NEGATIVE]]
-    counts, estimated = rows[0], ~np.isnan(error)
-    shares = own.above + own.below, own.above, own.below, condensed[families.REJECTED]
-    counts[SPLIT_COVERED:SPLIT_NEGATIVE] = [_total(x * (1 - x), own.returned) for x in shares]
-    counts[NEGATIVE], counts[SPLIT_NEGATIVE] = _total(negative, estimated), _total(negative * (1 - negative), estimated)
-    counts[SCATTER] = _total(square - error**2, estimated)
-    rows[:, ERROR] = moments.by_block(error, square, estimated)
+def _family(rows: Floats, means: families.Condensed, own: Scores) -> None:
+    def split(share: Floats, among: Bools) -> float:
+        return _total(share * (1 - share), among)
+
+    counts, estimated = rows[0], ~np.isnan(means.error)
+    counts[SPLIT_COVERED] = split(means.above + means.below, own.returned)
+    counts[SPLIT_ABOVE] = split(means.above, own.returned)
+    counts[SPLIT_BELOW] = split(means.below, own.returned)
+    counts[SPLIT_REJECTED] = split(means.rejected, own.returned)
+    counts[SPLIT_NEGATIVE] = split(means.negative, estimated)
+    counts[NEGATIVE] = _total(means.negative, estimated)
+    counts[SCATTER] = _total(means.squared_error - means.error**2, estimated)
+    rows[:, ERROR] = moments.by_block(means.error, means.squared_error, estimated)
 
 
 def _paired(rows: Floats, own: Scores, baseline: Scores) -> None:
