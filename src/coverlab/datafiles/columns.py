@@ -9,7 +9,8 @@ import pandas as pd
 
 from coverlab.common.errors import InputError, unknown
 from coverlab.datafiles.numerals import Numerals
-from coverlab.datafiles.sheets import Sheet, folded, read_sheet
+from coverlab.datafiles.opening import read_sheet
+from coverlab.datafiles.table import Sheet, folded
 
 DataSource: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 TOTALS = {"total", "totals", "grand total", "subtotal", "sum", "mean", "average"}
