@@ -37,7 +37,13 @@ FAST_REPLICATES = (10_000, 50_000, 200_000)
 SLOW_REPLICATES = (500, 2_000, 8_000, 20_000)
 TIE = 0.05  # widths are compared at mere estimates, so a smaller gain is no reason to leave a simpler method
 MOST_DRAWS = 2000  # of a method that draws; fewer can only lower its coverage
+AT_ESTIMATES = 0  # the first point
 IN_UNITS = ("bayes_gamma", "bayes_uniform_icc")  # their priors depend on the data's unit
+
+
+class Pair(NamedTuple):
+    label: str
+    target: str
 
 
 class Trial(NamedTuple):
@@ -45,7 +51,7 @@ class Trial(NamedTuple):
 
     target: str
     label: str
-    point: int  # 0 is the estimates
+    point: int  # its place among the points
 
 
 def advised(
@@ -61,7 +67,7 @@ def advised(
         around = plausible(fitted.data)
     # A method that gave no interval for this data cannot be reported.
     returned = intervals[intervals["lower"].notna()]
-    usable = set(zip(returned["target"], returned["method"], strict=True))
+    usable = set(_pairs(returned))
 
     with scratch_checkpoint() as checkpoint:
         evidence = _Evidence(settings, [use for use in uses if not use.method.test], checkpoint)
@@ -98,10 +104,11 @@ class _Evidence:
 
     def add(self, trials: Sequence[Trial]) -> None:
         """Run each with its next number of replicates. Those that can be integrated never come again."""
-        wanted: dict[tuple[int, int], list[tuple[str, str]]] = defaultdict(list)
+        wanted: dict[tuple[int, int], list[Pair]] = defaultdict(list)  # by replicates and point
         for trial in trials:
-            wanted[self._next_count(trial), trial.point].append((trial.label, trial.target))
-        studies: dict[tuple[int, tuple[tuple[str, str], ...]], list[int]] = defaultdict(list)
+            wanted[self._next_count(trial), trial.point].append(Pair(trial.label, trial.target))
+        # Points that want the same make one study.
+        studies: dict[tuple[int, tuple[Pair, ...]], list[int]] = defaultdict(list)
         for (replicates, point), pairs in wanted.items():
             studies[replicates, tuple(pairs)].append(point)
         for (replicates, shared), points in studies.items():
@@ -121,7 +128,8 @@ class _Evidence:
         trials = [Trial(row.target, row.method, row.point) for row in ordered.itertuples()]
         counts = {trial: count for trial in trials if (count := self._next_count(trial))}
         lagging = [trial for trial, count in counts.items() if count == min(counts.values())]
-        return lagging[:1] if len(lagging) == len(trials) else lagging
+        are_level = len(lagging) == len(trials)
+        return lagging[:1] if are_level else lagging
 
     def _next_count(self, trial: Trial) -> int:
         """0 once it has had the most."""
@@ -129,9 +137,10 @@ class _Evidence:
         counts = SLOW_REPLICATES if self.uses[trial.label].is_slow else FAST_REPLICATES
         return next((count for count in counts if count > so_far), 0)
 
-    def _run(self, replicates: int, places: Sequence[int], pairs: Sequence[tuple[str, str]]) -> None:
-        """pairs: of a label and a target."""
-        targets = {label: [target for own, target in pairs if own == label] for label, _ in pairs}
+    def _run(self, replicates: int, places: Sequence[int], pairs: Sequence[Pair]) -> None:
+        targets = defaultdict(list)
+        for label, target in pairs:
+            targets[label].append(target)
         methods = [_entry(self.uses[label], own) for label, own in targets.items()]
         scenarios = [self.points[place] for place in places]
         study = {
@@ -156,7 +165,9 @@ def _points_for(use: Use, target: str, around: Plausible) -> list[Point]:
     """A plug-in may depend on anything."""
     by_mean = target == "cv" or not use.method.built_in
     by_unit = use.method.name in IN_UNITS or not use.method.built_in
-    return [around.estimates, *around.ratios, *around.means * by_mean, *around.units * by_unit]
+    means = around.means if by_mean else []
+    units = around.units if by_unit else []
+    return [around.estimates, *around.ratios, *means, *units]
 
 
 def _entry(use: Use, targets: list[str]) -> dict[str, Any]:
@@ -166,22 +177,31 @@ def _entry(use: Use, targets: list[str]) -> dict[str, Any]:
     return {"name": use.method.name, "label": use.label, "targets": targets, "options": options}
 
 
-def _among(rows: pd.DataFrame, usable: set[tuple[str, str]]) -> pd.DataFrame:
-    return rows[[pair in usable for pair in zip(rows["target"], rows["method"], strict=True)]]
+def _among(rows: pd.DataFrame, usable: set[Pair]) -> pd.DataFrame:
+    return rows[[pair in usable for pair in _pairs(rows)]]
+
+
+def _pairs(rows: pd.DataFrame) -> list[Pair]:
+    return list(map(Pair, rows["method"], rows["target"]))
+
+
+def _at_estimates(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows[rows["point"] == AT_ESTIMATES]
 
 
 def _contenders(rows: pd.DataFrame) -> list[str]:
     """The methods on which the choice may still turn."""
-    standing, typical = standings(rows), rows[rows["point"] == 0].set_index("method")
+    standing = standings(rows)
+    typical = _at_estimates(rows).set_index("method")
     alive = standing[(standing["verdict"] != FALLS_SHORT) & np.isfinite(typical["median_width"])]
     widths = charged_widths(typical.reset_index(), standing)
     if widths.empty:
         return list(alive.index)
-    leader = narrowest(typical.reset_index(), standing, TIE)[0][0]
+    (leader, *_), _ = narrowest(typical.reset_index(), standing, TIE)
     to_beat = widths[leader].iloc[0]
     at_best = typical["median_width"][alive.index]  # without the charge, which replicates may take off
     narrower = at_best + TIE * at_best.abs() < to_beat
-    outright = ~alive["below"]
+    outright = ~alive["below"]  # not known to cover less than the level, which counts before any width
     could_win = narrower & outright if outright[leader] else narrower | outright
     rivals = [label for label in alive.index[could_win] if label != leader]
     # A leader that is simulated may yet turn out to lead by covering less.
@@ -191,15 +211,15 @@ def _contenders(rows: pd.DataFrame) -> list[str]:
 def _advice(rows: pd.DataFrame, usable: pd.DataFrame) -> pd.DataFrame:
     """For one target."""
     rows = rows.assign(coverage_mcse=errors(rows, "coverage"))
-    typical = rows[rows["point"] == 0].set_index("method")
+    typical = _at_estimates(rows).set_index("method")
     worst = rows.sort_values("coverage", kind="stable").drop_duplicates("method").set_index("method")
-    choice = narrowest(usable[usable["point"] == 0], standings(usable), TIE)[0][:1]
+    best, _ = narrowest(_at_estimates(usable), standings(usable), TIE)
     advice = typical[["target", "coverage", "coverage_mcse"]].assign(
         worst_coverage=worst["coverage"],
         worst_coverage_mcse=worst["coverage_mcse"],
         failure_rate=typical["failure_rate"],
         worst_failure_rate=rows.groupby("method")["failure_rate"].max(),
         verdict=standings(rows)["said"],
-        recommended=typical.index.isin(choice),
+        recommended=typical.index.isin(best[:1]),
     )
     return advice.reset_index().set_index(["target", "method"])
