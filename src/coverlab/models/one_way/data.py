@@ -2,13 +2,24 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from coverlab.models.base import Combination, Data
 from coverlab.models.streams import frozen
 from coverlab.numerics.arrays import Floats, Ints
+
+
+class Split(NamedTuple):
+    means: Floats  # of the groups
+    residuals: Floats  # the values' deviations from those
+
+
+class Between(NamedTuple):
+    mean: Floats  # ȳ, of the group means
+    ssb: Floats  # J Σ(ȳ_i − ȳ)²
+    deviations: Floats  # ȳ_i − ȳ
 
 
 class Layout:
@@ -28,19 +39,18 @@ class Layout:
     def sums(self, values: Floats) -> Floats:
         return np.add.reduceat(values, np.cumsum(self.sizes) - self.sizes, axis=-1)
 
-    def split(self, values: Floats) -> tuple[Floats, Floats]:
-        """Group means, and deviations from them. Shifting first keeps the digits, and keeps exact ties exact."""
+    def split(self, values: Floats) -> Split:
+        """Shifting first keeps the digits, and keeps exact ties exact."""
         first = values[..., np.cumsum(self.sizes) - self.sizes]
         shifted = values - first[..., self.group]
         means = self.sums(shifted) / self.sizes
-        return first + means, shifted - means[..., self.group]
+        return Split(first + means, shifted - means[..., self.group])
 
-    def between(self, means: Floats) -> tuple[Floats, Floats, Floats]:
-        """The mean of the group means, SSb = J Σ(ȳ_i − ȳ)², and the deviations ȳ_i − ȳ."""
+    def between(self, means: Floats) -> Between:
         shifted = means - means[:, :1]
         centre = shifted.mean(axis=1)
         deviations = shifted - centre[:, None]
-        return means[:, 0] + centre, self.J * np.sum(deviations**2, axis=1), deviations
+        return Between(means[:, 0] + centre, self.J * np.sum(deviations**2, axis=1), deviations)
 
 
 class OneWayData(Data):
