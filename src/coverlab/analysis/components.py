@@ -1,6 +1,7 @@
 """The tables of a balanced design: its ANOVA and its components."""
 
 from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,29 +12,35 @@ from coverlab.models.formula.data import DesignData
 from coverlab.models.formula.design import RESIDUAL
 from coverlab.numerics.arrays import Floats
 
-ANOVA_COLUMNS = ["term", "df", "ss", "ms", "f", "p", "ems", "error_term", "error_df"]
+MOST_STEPS = 500  # of Fisher scoring, which usually needs a few dozen at most
+
+
+class AnovaRow(NamedTuple):
+    """The residual's row has no test."""
+
+    term: str
+    df: int
+    ss: float
+    ms: float
+    f: float = np.nan
+    p: float = np.nan
+    ems: str = f"Var({RESIDUAL})"
+    error_term: str | None = None
+    error_df: float = np.nan
 
 
 def anova(data: DesignData) -> pd.DataFrame:
+    def untested(name: str) -> AnovaRow:
+        return AnovaRow(name, data.df[name], ss=data.ss[name].item(), ms=data.ms[name].item())
+
     design, rows = data.design, []
     variances = [f"Var({name})" for name in design.strata]
     for term in design.terms:
-        F, df, p = (float(v[0]) for v in f_statistic(data, term))
+        f, error_df, p = (float(value[0]) for value in f_statistic(data, term))
         ems = _sum(design.ems(term.factors)[::-1], variances[::-1]) + ("" if term.random else f" + Q({term.name})")
-        error = _sum(design.in_mean_squares(design.null_ems(term)), design.strata)
-        rows.append((term.name, data.df[term.name], data.ss[term.name][0], data.ms[term.name][0], F, p, ems, error, df))
-    residual = (
-        RESIDUAL,
-        data.df[RESIDUAL],
-        data.ss[RESIDUAL][0],
-        data.residual[0],
-        np.nan,
-        np.nan,
-        variances[-1],
-        None,
-        np.nan,
-    )
-    return pd.DataFrame([*rows, residual], columns=ANOVA_COLUMNS)
+        error_term = _sum(design.in_mean_squares(design.null_ems(term)), design.strata)
+        rows.append(untested(term.name)._replace(f=f, p=p, ems=ems, error_term=error_term, error_df=error_df))
+    return pd.DataFrame([*rows, untested(RESIDUAL)])
 
 
 def _sum(coefficients: Floats, names: Iterable[str]) -> str:
@@ -70,7 +77,7 @@ def reml(data: DesignData) -> Floats:
         return float(np.sum(df * (np.log(table @ variances) + ms / (table @ variances))))
 
     variances = np.maximum(np.linalg.solve(table, ms), 0)
-    for _ in range(500):
+    for _ in range(MOST_STEPS):
         weight = np.sqrt(df) / (table @ variances)
         scaled = table * weight[:, None]
         norms = np.linalg.norm(scaled, axis=0)

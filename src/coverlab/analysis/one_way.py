@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from coverlab.analysis.components import ANOVA_COLUMNS, components
+from coverlab.analysis.components import AnovaRow, components
 from coverlab.common.errors import InputError
 from coverlab.datafiles.numerals import rounding_in
 from coverlab.methods.one_way.likelihood import fitted
@@ -36,10 +36,10 @@ def two_sample_data(data: OneWayData) -> TwoSampleData:
     if data.I != 2 or data.sizes.min() < 2:
         raise InputError("a two-sample method needs a factor with two levels, and two or more values in each")
     n1, n2 = data.sizes.tolist()
-    means, variances = data.group_means.T, (data.group_ssw / (data.sizes - 1)).T
-    return TwoSampleData(
-        n1, n2, (means[0], variances[0], means[1], variances[1]), np.split(data.values, [n1], axis=1).__getitem__
-    )
+    mean1, mean2 = data.group_means.T
+    variance1, variance2 = (data.group_ssw / (data.sizes - 1)).T
+    samples = np.split(data.values, [n1], axis=1)
+    return TwoSampleData(n1, n2, (mean1, variance1, mean2, variance2), samples.__getitem__)
 
 
 def degeneracy(data: OneWayData) -> str | None:
@@ -50,15 +50,23 @@ def degeneracy(data: OneWayData) -> str | None:
 
 
 def anova(data: OneWayData, term: str, random: bool) -> pd.DataFrame:
-    ssb = data.weighted[1][0]
-    f = ssb / data.dfb / data.msw[0]
-    ems = "Var(Residual) + " + (f"{data.n0:.6g} Var({term})" if random else f"Q({term})")
-    between = term, data.dfb, ssb, ssb / data.dfb, f, special.fdtrc(data.dfb, data.dfw, f), ems, RESIDUAL, data.dfw
-    within = RESIDUAL, data.dfw, data.ssw[0], data.msw[0], np.nan, np.nan, "Var(Residual)", None, np.nan
-    return pd.DataFrame([between, within], columns=ANOVA_COLUMNS)
+    _, ordinary_ssb = data.weighted
+    msb, msw = ordinary_ssb[0] / data.dfb, data.msw[0]
+    between = AnovaRow(
+        term,
+        data.dfb,
+        ss=ordinary_ssb[0],
+        ms=msb,
+        f=msb / msw,
+        p=special.fdtrc(data.dfb, data.dfw, msb / msw),
+        ems=f"Var({RESIDUAL}) + " + (f"{data.n0:.6g} Var({term})" if random else f"Q({term})"),
+        error_term=RESIDUAL,
+        error_df=data.dfw,
+    )
+    return pd.DataFrame([between, AnovaRow(RESIDUAL, data.dfw, ss=data.ssw[0], ms=msw)])
 
 
 def variance_components(data: OneWayData, term: str) -> pd.DataFrame:
-    fit = fitted(data, reml=True)[1]
+    _, fit = fitted(data, reml=True)
     estimates = {term: data.combination("sigma2_b"), RESIDUAL: data.combination("sigma2_w")}
     return components(estimates, [fit.sigma2_b[0], fit.sigma2_w[0]])

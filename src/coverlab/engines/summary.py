@@ -18,6 +18,7 @@ from coverlab.models.base import same
 from coverlab.numerics.arrays import Floats
 from coverlab.study.study import Study
 
+MOST_WAITING = 5000  # blocks of tallies in memory; measuring many at once is quicker
 FAILURE_COLUMNS = {
     **dict.fromkeys(["scenario", "target", "method"], "string"),
     "level": "float64",
@@ -37,37 +38,55 @@ REPLICATE_SCHEMA = pa.schema(
 
 
 def summary_and_failures(ledger: Ledger, totals: Mapping[int, int]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    study, measured, failures, simulated = ledger.study, [], [], []
-    waiting: list[Tally] = []
-    held, paired, width = 0, study.baseline is not None, len(ledger.cells)
-    for index, scenario in enumerate(study.scenarios):
-        for k in ledger.simulated(index):
-            cell, (tally, incidents) = ledger.cells[k], ledger.tally(index, k, totals[index])
-            where = scenario.id, cell.scoring.target.name, cell.use.label, cell.scoring.level
-            failures += [(*where, i.kind, i.message, i.times, i.first_replicate) for i in incidents]
-            if held > 5000:  # rows of tallies in memory
-                measured.append(pd.DataFrame(measures(waiting, paired)))
-                waiting, held = [], 0
-            waiting.append(tally)
-            simulated.append(index * width + k)
-            held += len(tally.rows)
-    measured.append(pd.DataFrame(measures(waiting or [EMPTY], paired))[: len(waiting)])
+    """The summary has a row for each cell of each scenario, in that order."""
+    study = ledger.study
     summary = row_labels(study, ledger.cells)
-    numbers = pd.concat(measured).set_axis(simulated).reindex(summary.index).assign(quadrature_error=np.nan)
-    exact = pd.DataFrame(list(ledger.integrated.values()), [index * width + k for index, k in ledger.integrated])
-    for name in exact:
-        numbers.loc[exact.index, name] = exact[name]
+    simulated, failures = _simulated(ledger, totals)
+    integrated = pd.DataFrame(list(ledger.integrated.values()), [_row(ledger, *key) for key in ledger.integrated])
+
+    numbers = simulated.reindex(summary.index).assign(quadrature_error=np.nan)
+    for name in integrated:
+        numbers.loc[integrated.index, name] = integrated[name]
         if name != "quadrature_error":
-            numbers.loc[exact.index, f"{name}_mcse"] = np.where(exact[name].isna(), np.nan, 0)
-    is_exact = summary.index.isin(exact.index)
-    summary["replicates"] = np.where(
-        is_exact, 0, np.repeat([totals[index] for index in range(len(study.scenarios))], width)
-    )
-    summary = pd.concat([summary.assign(engine=np.where(is_exact, "quadrature", "monte-carlo")), numbers], axis=1)
+            numbers.loc[integrated.index, f"{name}_mcse"] = np.where(integrated[name].isna(), np.nan, 0)
+
+    is_integrated = summary.index.isin(integrated.index)
+    replicates = np.repeat([totals[index] for index in range(len(study.scenarios))], len(ledger.cells))
+    summary["replicates"] = np.where(is_integrated, 0, replicates)
+    summary["engine"] = np.where(is_integrated, "quadrature", "monte-carlo")
+    summary = pd.concat([summary, numbers], axis=1)
     summary = with_size(summary, *_null_values(study, ledger.cells, summary["truth"]))
     if (parts := summary["target"].map(study.model.part_in)).notna().any():
         summary["part"] = parts
-    return summary, pd.DataFrame(failures, columns=list(FAILURE_COLUMNS)).astype(FAILURE_COLUMNS)
+    return summary, failures
+
+
+def _row(ledger: Ledger, scenario: int, cell: int) -> int:
+    return scenario * len(ledger.cells) + cell
+
+
+def _simulated(ledger: Ledger, totals: Mapping[int, int]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The measures, indexed by their rows in the summary, and the table of failures."""
+    is_paired = ledger.study.baseline is not None
+    rows, measured, failures = [], [], []
+    waiting: list[Tally] = []
+    blocks_waiting = 0
+    for index, scenario in enumerate(ledger.study.scenarios):
+        for k in ledger.simulated(index):
+            if blocks_waiting > MOST_WAITING:
+                measured.append(pd.DataFrame(measures(waiting, is_paired)))
+                waiting, blocks_waiting = [], 0
+            tally, incidents = ledger.tally(index, k, totals[index])
+            rows.append(_row(ledger, index, k))
+            waiting.append(tally)
+            blocks_waiting += len(tally.rows)
+
+            cell = ledger.cells[k]
+            where = scenario.id, cell.scoring.target.name, cell.use.label, cell.scoring.level
+            failures += [(*where, i.kind, i.message, i.times, i.first_replicate) for i in incidents]
+    measured.append(pd.DataFrame(measures(waiting or [EMPTY], is_paired))[: len(waiting)])  # EMPTY gives the columns
+    failure_table = pd.DataFrame(failures, columns=list(FAILURE_COLUMNS)).astype(FAILURE_COLUMNS)
+    return pd.concat(measured).set_axis(rows), failure_table
 
 
 def _null_values(study: Study, cells: list[Cell], truth: pd.Series) -> tuple[Floats, np.ndarray]:
@@ -126,12 +145,19 @@ def replicate_table(simulation: Simulation, cell: Cell, span: Span, limits: Floa
         members = list(simulation.data(span[0], span[0] + 1).members(target.name))  # type: ignore[arg-type]
         limits = np.moveaxis(limits[families.ROWS :].reshape(3, len(members), -1), 1, 2)
     lower, upper, estimate = limits.reshape(3, -1)
-    n, none = len(lower), np.full(len(lower), np.nan)
-    columns = [pa.repeat(simulation.scenario.id, n), np.repeat(np.arange(*span), len(members))]
-    columns += [pa.repeat(target.name, n), pa.repeat(cell.use.label, n), members * (span[1] - span[0])]
-    columns += [
-        np.full(n, cell.scoring.level),
-        none if callable(truth) else np.broadcast_to(truth, limits.shape[1:]).ravel(),
-    ]
-    columns += [estimate, *([none, none, lower] if cell.scoring.test else [lower, upper, none])]
+    n = len(lower)
+    none = np.full(n, np.nan)
+    columns = {
+        "scenario": pa.repeat(simulation.scenario.id, n),
+        "replicate": np.repeat(np.arange(*span), len(members)),
+        "target": pa.repeat(target.name, n),
+        "method": pa.repeat(cell.use.label, n),
+        "of": members * len(range(*span)),
+        "level": np.full(n, cell.scoring.level),
+        "truth": none if callable(truth) else np.broadcast_to(truth, limits.shape[1:]).ravel(),
+        "estimate": estimate,
+        "lower": none if cell.scoring.test else lower,
+        "upper": none if cell.scoring.test else upper,
+        "p_value": lower if cell.scoring.test else none,
+    }
     return pa.table(columns, schema=REPLICATE_SCHEMA)
