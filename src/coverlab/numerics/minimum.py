@@ -7,6 +7,7 @@ import numpy as np
 from coverlab.numerics.arrays import Floats
 
 GOLDEN = (3 - 5**0.5) / 2
+GRID = 17  # points, among which the best valley is chosen
 
 
 def minimum(f: Callable[[Floats], Floats], low: Floats, high: Floats, steps: int) -> tuple[Floats, Floats]:
@@ -14,7 +15,7 @@ def minimum(f: Callable[[Floats], Floats], low: Floats, high: Floats, steps: int
 
     A grid picks the best valley, since a likelihood can have two; `steps` golden sections then narrow it.
     """
-    grid = np.linspace(low, high, 17)
+    grid = np.linspace(low, high, GRID)
     values = np.array([f(x) for x in grid])
     best, columns = values.argmin(axis=0), np.arange(len(low))
     x, fx = grid[best, columns], values[best, columns]

@@ -6,6 +6,10 @@ import numpy as np
 
 from coverlab.numerics.arrays import Floats, Ints
 
+MOST_STEPS = 200  # enough to double a step across all doubles' usual range, and then halve a bracket to its last bit
+PROGRESS = 0.7  # a secant step is trusted if the last one cut |f| to this share
+LAST_BITS = 1e-14  # a bracket this narrow holds a jump, and can shrink no further
+
 
 def increasing_root(
     f: Callable[[Floats, Ints], Floats], start: Floats, step: Floats | float, tolerance: float
@@ -22,11 +26,11 @@ def increasing_root(
     low, high = np.where(f_last < 0, last, -np.inf), np.where(f_last < 0, np.inf, last)
     x = last + np.where(f_last < 0, 1, -1) * np.clip(np.abs(f_last), 1e-3, 2) * reach
     with np.errstate(all="ignore"):
-        for _ in range(200):
+        for _ in range(MOST_STEPS):
             fx = f(x, which)
             low, high = np.where(fx < 0, x, low), np.where(fx < 0, high, x)
             slope = (fx - f_last) / (x - last)
-            solved = (np.abs(fx) <= tolerance) | (high - low <= 1e-14 * np.abs(x))
+            solved = (np.abs(fx) <= tolerance) | (high - low <= LAST_BITS * np.abs(x))
             root[which[solved]], slope_at_root[which[solved]] = x[solved], slope[solved]
             still = ~(solved | np.isnan(fx))
             if not still.any():
@@ -34,7 +38,7 @@ def increasing_root(
             reach = 2 * reach
             secant = x - fx / slope
             outward = x - np.sign(fx) * np.where(slope > 0, np.minimum(np.abs(fx / slope), reach), reach)
-            trusted = (low < secant) & (secant < high) & (np.abs(fx) < 0.7 * np.abs(f_last))
+            trusted = (low < secant) & (secant < high) & (np.abs(fx) < PROGRESS * np.abs(f_last))
             onward = np.where(np.isinf(high - low), outward, np.where(trusted, secant, (low + high) / 2))
             which, last, f_last, x, low, high, reach = (v[still] for v in (which, x, fx, onward, low, high, reach))
     return root, slope_at_root
