@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from coverlab.common.errors import tell
 from coverlab.report.figures.curves import curves, tails
 from coverlab.report.figures.facets import TooManyPanelsError
-from coverlab.report.figures.overviews import heatmap, lollipop, nested_loop, tradeoff
+from coverlab.report.figures.heatmap import heatmap
+from coverlab.report.figures.overviews import lollipop, nested_loop, tradeoff
 from coverlab.report.figures.rendering import styled
 from coverlab.report.figures.replicates import estimates, zip_plot
 from coverlab.report.figures.request import Request, request

@@ -16,6 +16,12 @@ from coverlab.report.figures import style
 from coverlab.report.selection import is_numeric
 
 ABSURD = 1e30  # times the least value: never sets a scale, however many such values there are
+LOG_MEASURE, LOG_PARAMETER = 15, 6  # the ratio of greatest to least from which an axis may be logarithmic
+MORE_EVEN = 0.6  # a parameter's logarithms must also be this much more evenly spaced
+OUTLYING = 1e3  # times the upper quartile: off a logarithmic scale
+PAD = 0.06  # of an axis's range, at each end
+MOST_OWN_TICKS, LEAST_GAP = 7, 0.12  # a parameter's values are its ticks if they are few, and this share apart
+LETTERS_UPRIGHT = 16  # of all categories' names, beyond which they are slanted
 DIGIT = 0.062  # inches in a tick label
 Z = 1.96  # bands are 95% Monte Carlo intervals
 NOMINAL: dict[str, Any] = {"color": "0.3", "linewidth": 0.6, "zorder": 1.5, "gid": "nominal"}
@@ -31,8 +37,8 @@ class ParameterAxis:
             return
         self.values = np.unique(column.to_numpy(float))
         positive = self.values[self.values > 0]
-        self.log = self.values[0] >= 0 and len(positive) > 2 and positive[-1] > 6 * positive[0]
-        self.log = self.log and _unevenness(np.log(positive)) < 0.6 * _unevenness(self.values)
+        self.log = self.values[0] >= 0 and len(positive) > 2 and positive[-1] > LOG_PARAMETER * positive[0]
+        self.log = self.log and _unevenness(np.log(positive)) < MORE_EVEN * _unevenness(self.values)
         self.smallest = positive[0] if self.log else 0
 
     @property
@@ -43,7 +49,7 @@ class ParameterAxis:
 
     @property
     def _slanted(self) -> bool:
-        return sum(map(len, self.categories or [])) > 16
+        return sum(map(len, self.categories or [])) > LETTERS_UPRIGHT
 
     def positions(self, rows: pd.DataFrame) -> Floats:
         if self.categories:
@@ -64,15 +70,15 @@ class ParameterAxis:
         scale = ax.xaxis.get_transform()
         spots = scale.transform(self.values)
         span = spots[-1] - spots[0]
-        if len(spots) <= 7 and np.diff(spots).min() > 0.12 * span:
-            inches = ax.bbox.width / ax.figure.dpi / (1.12 * span)
+        if len(spots) <= MOST_OWN_TICKS and np.diff(spots).min() > LEAST_GAP * span:
+            inches = ax.bbox.width / ax.figure.dpi / ((1 + 2 * PAD) * span)
             ax.set_xticks(_legible(self.values, spots * inches))
         elif not self.log:
             ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=bool((self.values % 1 == 0).all())))
         elif self.values[0] > 0:
             ax.xaxis.set_major_locator(_decades(self.values[-1] / self.values[0]))
         ax.xaxis.set_major_formatter(FuncFormatter(_number))
-        ax.set_xlim(*scale.inverted().transform(np.array([spots[0] - 0.06 * span, spots[-1] + 0.06 * span])))
+        ax.set_xlim(*scale.inverted().transform(np.array([spots[0] - PAD * span, spots[-1] + PAD * span])))
 
 
 def nominal(measure: str, level: float) -> float | None:
@@ -103,9 +109,9 @@ def limits_of(rows: pd.DataFrame, measure: str) -> tuple[float, float, bool]:
     low, high, log = measure_range(np.r_[values, lines], may_log=measure not in SHARES)
     shown = (low <= values) & (values <= high)
     reach = np.r_[values[shown], ends[:, shown].ravel(), lines]
-    reach = reach[
-        np.isfinite(reach) & ((reach > 0) | (not log))
-    ]  # on a logarithmic axis, a band to 0 runs off the edge
+    reach = reach[np.isfinite(reach)]
+    if log:  # a band to 0 runs off the edge
+        reach = reach[reach > 0]
     return (*_padded(reach, log), log) if len(reach) else (low, high, log)
 
 
@@ -116,17 +122,17 @@ def measure_range(values: Floats, may_log: bool) -> tuple[float, float, bool]:
         values = values[values / ABSURD < values[values > 0].min()]
     if not len(values):
         return 0, 1, False
-    log = bool(may_log and values.min() > 0 and values.max() > 15 * values.min())
+    log = bool(may_log and values.min() > 0 and values.max() > LOG_MEASURE * values.min())
     if log:
-        values = values[values / 1e3 <= np.quantile(values, 0.75, method="lower")]
+        values = values[values / OUTLYING <= np.quantile(values, 0.75, method="lower")]
     return *_padded(values, log), log
 
 
 def _padded(values: Floats, log: bool) -> tuple[float, float]:
     if log:
-        factor = max(1.1, (values.max() / values.min()) ** 0.06)
+        factor = max(1.1, (values.max() / values.min()) ** PAD)
         return values.min() / factor, values.max() * factor
-    pad = 0.06 * (np.ptp(values) or abs(values[0]) or 1)
+    pad = PAD * (np.ptp(values) or abs(values[0]) or 1)
     return values.min() - pad, values.max() + pad
 
 
