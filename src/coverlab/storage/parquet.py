@@ -11,15 +11,19 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from coverlab import __version__
 from coverlab.common.errors import InputError
+from coverlab.plugins.origins import version_of
 
 FORMAT_VERSION = 1
 KEY = b"coverlab"
 
 
+class NewerFormatError(InputError):
+    """The file is sound, but a later release wrote it."""
+
+
 def provenance(**facts: Any) -> dict[str, Any]:
-    versions = {"coverlab": __version__, "python": platform.python_version()}
+    versions = {"coverlab": version_of("coverlab"), "python": platform.python_version()}
     versions |= {name: metadata.version(name) for name in ("numpy", "scipy", "pandas", "pyarrow", "joblib")}
     return {"format_version": FORMAT_VERSION, **facts, "versions": versions}
 
@@ -44,8 +48,8 @@ def read_about(path: Path) -> dict[str, Any]:
         raise InputError(f"{str(path)!r} is damaged, or was not written by coverlab") from None
     if newer:
         raise NewerFormatError(
-            f"{str(path)!r} is in results format {about['format_version']}, and coverlab {__version__} reads formats "
-            f"up to {FORMAT_VERSION}; upgrade coverlab to a newer release"
+            f"{str(path)!r} is in results format {about['format_version']}, and coverlab {version_of('coverlab')} "
+            f"reads formats up to {FORMAT_VERSION}; upgrade coverlab to a newer release"
         )
     return about
 
@@ -57,7 +61,3 @@ def read_frame(path: Path, filters: list[tuple[str, str, Any]] | None = None) ->
             return table.to_pandas(ignore_metadata=True)
     except (OSError, ValueError, pa.ArrowException):
         raise InputError(f"{str(path)!r} is damaged; run its study again to rewrite it") from None
-
-
-class NewerFormatError(InputError):
-    pass
