@@ -4,8 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from coverlab.analysis.outcome import Analysis
-    from coverlab.api.analyze import analyze
+    from coverlab.api.analyze import Analysis, analyze
     from coverlab.api.plan import plan
     from coverlab.api.results import Results, load
     from coverlab.api.run import run
@@ -35,7 +34,7 @@ __all__ = [
 
 # Names load on first use, so that `--help` and the workers import only what they need.
 _HOMES = {
-    "Analysis": "analysis.outcome",
+    "Analysis": "api.analyze",
     "CoverlabError": "common.errors",
     "InputError": "common.errors",
     "Results": "api.results",

@@ -3,23 +3,21 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
+from coverlab.analysis.outcome import AnalysisContents
 from coverlab.common.text import Table, figure, printable
 from coverlab.measures.verdicts import NEGLIGIBLE
 from coverlab.report.digits import coverage_text, percent, rounded, with_error
-
-if TYPE_CHECKING:
-    from coverlab.analysis.outcome import Analysis
 
 HEADINGS = {name: name.upper() for name in ("ss", "ms", "f", "se", "sd", "reml")}
 HEADINGS |= {"percent_contribution": "% contribution", "study_variation": "6 SD", "percent_study": "% study variation"}
 HEADINGS |= {"percent_cv": "CV (%)"}
 
 
-def parts(analysis: "Analysis") -> Iterator[Table | str]:
+def parts(analysis: AnalysisContents) -> Iterator[Table | str]:
     anova = analysis.anova
     yield _table(f"ANOVA for {analysis.formula}", anova, df=15, ss=6, ms=6, f=5, p=3)
     tests = [

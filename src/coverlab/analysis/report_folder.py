@@ -3,11 +3,11 @@
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from coverlab.analysis.outcome import AnalysisContents
 from coverlab.analysis.posterior import PARAMETERS
 from coverlab.common.errors import InputError
 from coverlab.methods.one_way.group_means import shrinkage
@@ -22,13 +22,10 @@ from coverlab.report.markup import inert
 from coverlab.report.pages import page
 from coverlab.storage import folder as layout
 
-if TYPE_CHECKING:
-    from coverlab.analysis.outcome import Analysis
-
 MARK = ".analysis"
 
 
-def write_analysis(analysis: "Analysis", out: str | os.PathLike[str]) -> Path:
+def write_analysis(analysis: AnalysisContents, html_tables: str, out: str | os.PathLike[str]) -> Path:
     folder = Path(out).expanduser()
     if folder.exists() and not (folder / MARK).is_file() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{str(folder)!r} holds something else and will not be overwritten; choose another --out")
@@ -46,13 +43,11 @@ def write_analysis(analysis: "Analysis", out: str | os.PathLike[str]) -> Path:
                 save(figure, partial)
     layout.note_derived(folder, names)
     images = [folder / name for name in names if name.endswith(".png")]
-    layout.write(
-        folder / layout.REPORT, page("page.html", images, title=analysis.formula, tables=analysis._repr_html_())
-    )
+    layout.write(folder / layout.REPORT, page("page.html", images, title=analysis.formula, tables=html_tables))
     return folder / layout.REPORT
 
 
-def _figures(analysis: "Analysis") -> Iterator[tuple[str, Figure]]:
+def _figures(analysis: AnalysisContents) -> Iterator[tuple[str, Figure]]:
     frame, formula, fitted, uses = analysis._source
     data, y = fitted.data, frame[formula.response].to_numpy()
     yield "data", figures.by_group(frame, formula.response, formula.factors)

@@ -1,6 +1,9 @@
 """`analyze`: the ANOVA table and the intervals of a real data set, by the very methods that studies judge."""
 
+import os
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,14 +13,28 @@ from coverlab.analysis import posterior
 from coverlab.analysis.cautions import caution
 from coverlab.analysis.chosen_methods import Methods, entries_of, uses_of
 from coverlab.analysis.fit import Fitted, fit
-from coverlab.analysis.outcome import Analysis
+from coverlab.analysis.outcome import AnalysisContents, Analyzed
+from coverlab.analysis.printing import parts
 from coverlab.common import checks
+from coverlab.common.text import Shown, Table
 from coverlab.datafiles.columns import DataSource, read_columns
 from coverlab.methods.applying import Use, apply, interval_records, shape_of
 from coverlab.methods.designs.comparisons import adjusted_p
 from coverlab.models.formula.data import DesignData
 from coverlab.models.formula.parser import parse
 from coverlab.models.one_way.data import OneWayData
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis(AnalysisContents, Shown):
+    def report(self, out: str | os.PathLike[str]) -> Path:
+        """Write report.html, figures and tables to a folder, and return the report's path."""
+        from coverlab.analysis.report_folder import write_analysis  # loads Matplotlib
+
+        return write_analysis(self, self._repr_html_(), out)
+
+    def _parts(self) -> Iterator[Table | str]:
+        return parts(self)
 
 
 def analyze(
@@ -58,10 +75,10 @@ def analyze(
     intervals = pd.DataFrame(sorted(records, key=lambda record: order.index(record["target"])))
 
     if advise:
-        from coverlab.api import advise as advising  # the engines, which an analysis does not otherwise need
+        from coverlab.api.advise import NOTE, advised  # loads joblib
 
-        intervals = advising.advised(intervals, fitted, uses, level, content, seed)
-        notes.append(advising.NOTE)
+        intervals = advised(intervals, fitted, uses, level, content, seed)
+        notes.append(NOTE)
 
     tables: dict[str, Any] = dict(fitted.tables)
     if isinstance(fitted.data, OneWayData):
@@ -78,7 +95,7 @@ def analyze(
         intervals=intervals,
         notes=notes + fitted.notes,
         part=fitted.model.part,
-        _source=(frame, parsed, fitted, uses),
+        _source=Analyzed(frame, parsed, fitted, uses),
         **tables,
     )
 
