@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import takewhile
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,23 +13,17 @@ from coverlab.common import checks
 from coverlab.common.errors import InputError, tell
 from coverlab.common.roles import part_warnings
 from coverlab.common.text import Shown, Table, first_rows
-from coverlab.engines.cells import Batches, Cell, cells
+from coverlab.engines.cells import Cell, cells
 from coverlab.engines.monte_carlo.ledger import code_of
 from coverlab.engines.simulation import Simulation
-from coverlab.engines.summary import replicate_table
 from coverlab.engines.workers.parcel import Parcel
 from coverlab.engines.workers.sandbox import Sandboxed
 from coverlab.methods.applying import interval_records, shape_of
 from coverlab.models.streams import global_generators_kept
-from coverlab.plugins.catalog import is_built_in
-from coverlab.storage.folder import REPLICATES
+from coverlab.storage.contents import FolderContents
 from coverlab.storage.older_results import stored_study
-from coverlab.storage.parquet import read_frame
 from coverlab.study.reading import read_study
 from coverlab.study.study import Study
-
-if TYPE_CHECKING:
-    from coverlab.api.results import Results
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,7 +43,7 @@ class Replay(Shown):
         yield from self.tracebacks
 
 
-def replay(results: "Results", scenario: str, replicate: int) -> Replay:
+def replay(results: FolderContents, scenario: str, replicate: int) -> Replay:
     """This runs the copies of the study's plug-ins that the folder holds."""
     totals = results.summary.groupby("scenario", sort=False)["replicates"].max()
     total = int(totals[checks.choice("scenario", *totals.index)(scenario)])
@@ -62,7 +55,7 @@ def replay(results: "Results", scenario: str, replicate: int) -> Replay:
         return _replay(results, study, scenario, replicate, total)
 
 
-def _replay(results: "Results", study: Study, scenario: str, replicate: int, total: int) -> Replay:
+def _replay(results: FolderContents, study: Study, scenario: str, replicate: int, total: int) -> Replay:
     for use in study.uses:
         if results.metadata["code"].get(use.label) != code_of(study, use):
             tell(f"The code of {use.label} is not that of the stored run, so its intervals may differ.")
@@ -102,28 +95,3 @@ def _records(simulation: Simulation, cell: Cell, k: int, total: int) -> Iterator
             "note": note,
             "traceback": answer.traceback or None,
         }
-
-
-def first_replicates(results: "Results", row: pd.Series, most: int = 2000) -> pd.DataFrame:
-    """Of one row of the summary: those that were kept, or else made again, without running any plug-in."""
-    if (results.folder / REPLICATES).is_file() and row["replicates"]:
-        chosen = [(key, "=", row[key]) for key in ("scenario", "target", "method", "level")]
-        return read_frame(results.folder / REPLICATES, [*chosen, ("replicate", "<", most)]).head(5 * most)
-    document = stored_study(results.metadata)
-    entries = [m for m in document.get("methods", ()) if m["label"] == row["method"] and "file" not in m]
-    try:
-        study = read_study({**document, "methods": entries, "plugins": [], "baseline": None, "keep_replicates": True})
-    except InputError:
-        study = None
-    if not study or not all(map(is_built_in, study.functions)):
-        raise InputError(
-            f"{row['method']} needs a plug-in, which a figure never runs; run the study with keep_replicates: true"
-        )
-    (cell,) = (c for c in cells(study) if (c.scoring.target.name, c.scoring.level) == (row["target"], row["level"]))
-    simulation = Simulation.of(study, next(s for s in study.scenarios if s.id == row["scenario"]))
-    spans = Batches.of(cell.use, study.model, simulation.scenario).spans(0, int(row["replicates"]) or most)
-    tables = [
-        replicate_table(simulation, cell, span, simulation.call([cell], *span)[0].limits).to_pandas()
-        for span in takewhile(lambda span: span[0] < most, spans)
-    ]
-    return pd.concat(tables).query(f"replicate < {most}").head(5 * most)

@@ -6,34 +6,24 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from coverlab.api.results import Results
+import pandas as pd
+
 from coverlab.common.errors import InputError, tell
 from coverlab.common.formats import TABLE_FORMATS
 from coverlab.engines.workers.pool import Pool
 from coverlab.report.figures.standard import standard_figures
 from coverlab.report.pages import page, study_contents
+from coverlab.report.tables import table
 from coverlab.storage import folder as layout
-from coverlab.storage.older_results import completed
+from coverlab.storage.contents import FolderContents, completed_summary
 from coverlab.study.outputs import file_name
 
 
-def write_report(results: Results, pool: Pool) -> Path:
+def write_report(results: FolderContents, pool: Pool) -> Path:
     """The figures and tables that the study lists; without a list, the standard figures."""
-    study, folder = results.metadata.get("study") or {}, results.folder.absolute()
-    summary = completed(results.summary, results.metadata)
-    outputs = {
-        f"{part}/{file_name(part)(entry['file'])}": {key: value for key, value in entry.items() if key != "file"}
-        for part in ("figures", "tables")
-        for entry in study.get(part, ())
-    }
-    if not study.get("figures"):
-        outputs |= {f"figures/{stem}.png": options for stem, options in standard_figures(summary, results.parameters)}
-    # The report shows a PNG of every figure.
-    outputs |= {
-        name[:-4] + ".png": outputs.get(name[:-4] + ".png", options)
-        for name, options in outputs.items()
-        if name.startswith("figures")
-    }
+    folder = results.folder.absolute()
+    summary = completed_summary(results)
+    outputs = _outputs(results, summary)
     layout.remove_derived(folder)
     layout.note_derived(folder, [*outputs, layout.REPORT])
     written = pool.map(_write, ((results, folder / name, options) for name, options in outputs.items()))
@@ -46,16 +36,36 @@ def write_report(results: Results, pool: Pool) -> Path:
     return results.folder / layout.REPORT
 
 
-def _write(results: Results, path: Path, options: dict[str, Any]) -> str | None:
+def _outputs(results: FolderContents, summary: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    """The options of each figure and table, by its path in the folder."""
+    study = results.metadata.get("study") or {}
+    outputs = {}
+    for part in ("figures", "tables"):
+        for entry in study.get(part, ()):
+            name = file_name(part)(entry["file"])
+            outputs[f"{part}/{name}"] = {key: value for key, value in entry.items() if key != "file"}
+    if not study.get("figures"):
+        outputs |= {f"figures/{stem}.png": options for stem, options in standard_figures(summary, results.parameters)}
+    # The report shows a PNG of every figure.
+    pictures = {
+        name.rpartition(".")[0] + ".png": options for name, options in outputs.items() if name.startswith("figures")
+    }
+    return outputs | {name: options for name, options in pictures.items() if name not in outputs}
+
+
+def _write(results: FolderContents, path: Path, options: dict[str, Any]) -> str | None:
     """A figure or table that cannot be made is explained, and costs nothing else."""
-    from coverlab.report.figures.rendering import save  # only the process that draws loads Matplotlib
+    # Only the process that draws loads Matplotlib.
+    from coverlab.api.figures import figure_of
+    from coverlab.report.figures.rendering import save
 
     try:
         with _garbage_collected_once(), layout.replacing(path) as partial:
             if path.suffix in TABLE_FORMATS:
-                partial.write_text(results.table(TABLE_FORMATS[path.suffix], **options), encoding="utf-8")
+                text = table(completed_summary(results), results.parameters, TABLE_FORMATS[path.suffix], **options)
+                partial.write_text(text, encoding="utf-8")
             else:
-                save(results.plot(**options), partial)
+                save(figure_of(results, **options), partial)
     except Exception as error:
         return f"{path.name} was not made: {error if isinstance(error, InputError) else repr(error)}"
     return None

@@ -6,67 +6,42 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
-from coverlab.common.errors import InputError
+from coverlab.api.replay import Replay, replay
 from coverlab.common.text import Shown, Table
 from coverlab.measures.comparing import Comparison, compared
 from coverlab.report.overview import overview
+from coverlab.report.tables import table
 from coverlab.storage import folder as layout
-from coverlab.storage.older_results import completed, stored_study
-from coverlab.storage.parquet import read_about, read_frame
+from coverlab.storage.contents import FolderContents, completed_summary, read_contents
+from coverlab.storage.older_results import stored_study
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from coverlab.api.replay import Replay
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Results(Shown):
-    folder: Path
-    summary: pd.DataFrame  # a row for each scenario, level, target and method
-    failures: pd.DataFrame  # each method's errors and warnings
-    metadata: dict[str, Any]  # the format version, the study and the package versions
-
-    @property
-    def parameters(self) -> list[str]:
-        """The parameters that the study gave."""
-        return [name for name in self.metadata["parameters"] if name in self.summary]
-
-    @property
-    def _completed(self) -> pd.DataFrame:
-        return completed(self.summary, self.metadata)
-
+class Results(FolderContents, Shown):
     def plot(self, kind: str = "coverage", **options: Any) -> "Figure":
         """One figure; docs/figures.md has the kinds and the options."""
-        from coverlab.report.figures.plotting import plot
+        from coverlab.api.figures import figure_of  # loads Matplotlib
 
-        def replicates(row: pd.Series) -> pd.DataFrame:
-            from coverlab.api.replay import first_replicates  # the engines, which only two kinds of figure need
-
-            return first_replicates(self, row)
-
-        return plot(self._completed, self.parameters, kind, replicates=replicates, **options)
+        return figure_of(self, kind, **options)
 
     def table(self, format: str = "markdown", **options: Any) -> str:
         """One table, as latex, markdown, html or csv. Options: measure, target, methods, where."""
-        from coverlab.report.tables import table
-
-        return table(self._completed, self.parameters, format, **options)
+        return table(completed_summary(self), self.parameters, format, **options)
 
     def report(self, jobs: int | None = None) -> Path:
         """Write report.html, with the figures and tables, and return its path."""
+        # These load joblib.
         from coverlab.api.report import write_report
         from coverlab.engines.workers.pool import Pool
 
         with layout.claimed(self.folder):
             return write_report(self, Pool(jobs))
 
-    def replay(self, scenario: str, replicate: int) -> "Replay":
+    def replay(self, scenario: str, replicate: int) -> Replay:
         """One replicate's `.data` and `.intervals`. Unlike the rest, this runs the study's plug-ins."""
-        from coverlab.api.replay import replay
-
         return replay(self, scenario, replicate)
 
     def compare(self, new: "Results") -> Comparison:
@@ -75,10 +50,15 @@ class Results(Shown):
         changes = [
             f"{name}: {value} -> {after[name]}" for name, value in before.items() if after.get(name, value) != value
         ]
-        return compared(self._completed, new._completed, list(dict.fromkeys(self.parameters + new.parameters)), changes)
+        return compared(
+            completed_summary(self),
+            completed_summary(new),
+            list(dict.fromkeys(self.parameters + new.parameters)),
+            changes,
+        )
 
     def _parts(self) -> Iterable[Table | str]:
-        return overview(self._completed, self.parameters)
+        return overview(completed_summary(self), self.parameters)
 
 
 def _settings(metadata: dict[str, Any]) -> dict[str, Any]:
@@ -93,12 +73,4 @@ def _settings(metadata: dict[str, Any]) -> dict[str, Any]:
 
 def load(folder: str | os.PathLike[str]) -> Results:
     """Open a results folder."""
-    path = Path(folder).expanduser()
-    path = path.parent if path.name == layout.SUMMARY else path
-    if not (path / layout.SUMMARY).is_file():
-        unfinished = (path / layout.CHECKPOINT).is_file()
-        why = "its run has not finished; run the study again to go on" if unfinished else f"it has no {layout.SUMMARY}"
-        raise InputError(f"{str(path)!r} holds no results: {why}")
-    about = read_about(path / layout.SUMMARY)
-    failures = read_frame(path / layout.FAILURES) if (path / layout.FAILURES).is_file() else pd.DataFrame()
-    return Results(path, read_frame(path / layout.SUMMARY), failures, about)
+    return Results(**vars(read_contents(folder)))

@@ -31,7 +31,7 @@ from coverlab.study.study import Study
 if TYPE_CHECKING:
     from coverlab.api.results import Results
 
-DRAWING = ("coverlab.api.report", "coverlab.report.figures.plotting")
+DRAWING = ("coverlab.api.report", "coverlab.api.figures")  # the modules that a worker needs for a figure
 
 
 def run(
