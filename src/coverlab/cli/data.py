@@ -18,7 +18,7 @@ reading = together(
 )
 
 
-@click.command()
+@click.command("analyze")
 @click.argument("data")
 @click.option("--formula", required=True, help="As in lme4: 'y ~ (1|batch)'.")
 @part_option
@@ -36,16 +36,16 @@ reading = together(
 @click.option("--wide", is_flag=True, help="Each group has its own column.")
 @reading
 @json_option
-def analyze(data: str, out: str | None, save_draws: str | None, as_json: bool, **arguments: Any) -> None:
+def analyze_command(data: str, out: str | None, save_draws: str | None, as_json: bool, **arguments: Any) -> None:
     """The ANOVA table and the intervals of a real data set.
 
     DATA is a CSV, TSV, xlsx or Parquet file, or - for standard input.
     """
-    from coverlab.api import analyze as analyzing
+    from coverlab.api.analyze import analyze
 
     if arguments["advise"] and not arguments["methods"]:
         tell("Advice on every method can take a minute or two; --methods selects fewer.")
-    done = analyzing.analyze(data, **arguments)
+    done = analyze(data, **arguments)
     if save_draws:
         if done.draws.empty:
             raise InputError("there are no draws to save; add --option draws=10000")
@@ -64,7 +64,7 @@ def analyze(data: str, out: str | None, save_draws: str | None, as_json: bool, *
             tell(note)
 
 
-@click.command()
+@click.command("summarize")
 @click.argument("data", metavar="FILE")
 @click.option("--truth", required=True, type=Number(), metavar="T", help="A number, or a column.")
 @click.option("--estimate", required=True, metavar="COL")
@@ -79,12 +79,12 @@ def analyze(data: str, out: str | None, save_draws: str | None, as_json: bool, *
 @click.option("--out", required=True, metavar="DIR")
 @click.option("--no-report", is_flag=True, help="Write the tables only.")
 @reading
-def summarize(no_report: bool, **arguments: Any) -> None:
+def summarize_command(no_report: bool, **arguments: Any) -> None:
     """A results folder from another tool's table of replicates."""
-    from coverlab.api import summarize as summarizing
+    from coverlab.api.summarize import summarize
 
-    results = summarizing.summarize(report=not no_report, **arguments)
+    results = summarize(report=not no_report, **arguments)
     click.echo(f"{results!r}\nResults are in {results.folder}")
 
 
-COMMANDS = (analyze, summarize)
+COMMANDS = (analyze_command, summarize_command)

@@ -31,15 +31,15 @@ def _arguments(given: tuple[str, ...], more: tuple[str, ...], **rest: Any) -> di
     )
 
 
-@click.command()
+@click.command("worst")
 @question
-def worst(as_json: bool, **arguments: Any) -> None:
+def worst_command(as_json: bool, **arguments: Any) -> None:
     """A method's lowest coverage over the whole range of the ICC."""
-    from coverlab.api import worst as worst_case
+    from coverlab.api.worst import worst
     from coverlab.report.digits import coverage_text, percent
 
     asked = _arguments(**arguments)
-    found = worst_case.worst(**asked)
+    found = worst(**asked)
     if as_json:
         echo_json(found)
         return
@@ -50,7 +50,7 @@ def worst(as_json: bool, **arguments: Any) -> None:
     )
 
 
-@click.command()
+@click.command("plan")
 @click.option("--solve", required=True, metavar="NAME", help="I, J, n_<factor>; or I,J with costs.")
 @question
 @click.option("--power", type=Number())
@@ -62,12 +62,12 @@ def worst(as_json: bool, **arguments: Any) -> None:
 @click.option("--cost-group", type=float)
 @click.option("--cost-observation", type=float)
 @click.option("--plot", metavar="FILE", help="Draw the curve.")
-def plan(as_json: bool, plot: str | None, null: float | None, **arguments: Any) -> None:
+def plan_command(as_json: bool, plot: str | None, null: float | None, **arguments: Any) -> None:
     """The smallest or cheapest design for a power or a width."""
-    from coverlab.api import plan as planning
+    from coverlab.api.plan import plan
     from coverlab.report.digits import rounded
 
-    found = planning.plan(**_arguments(**arguments), null_values={} if null is None else {arguments["target"]: null})
+    found = plan(**_arguments(**arguments), null_values={} if null is None else {arguments["target"]: null})
     if plot:
         from coverlab.report.figures.rendering import save
 
@@ -86,4 +86,4 @@ def plan(as_json: bool, plot: str | None, null: float | None, **arguments: Any) 
         (tell if as_json or note.startswith("Warning") else click.echo)(note)
 
 
-COMMANDS = (worst, plan)
+COMMANDS = (worst_command, plan_command)

@@ -12,13 +12,13 @@ if TYPE_CHECKING:
     from coverlab.api.results import Results
 
 
-@click.command()
+@click.command("replay")
 @click.argument("results")
 @click.option("--scenario", required=True, metavar="ID", help="From the summary's scenario column.")
 @click.option("--replicate", required=True, type=int, metavar="K", help="Counted from 0.")
 @click.option("--save-data", metavar="FILE.csv", help="Write the replicate's data.")
 @json_option
-def replay(results: str, scenario: str, replicate: int, save_data: str | None, as_json: bool) -> None:
+def replay_command(results: str, scenario: str, replicate: int, save_data: str | None, as_json: bool) -> None:
     """One replicate's data and intervals. This runs the study's plug-ins."""
     from coverlab.api.results import load
 
@@ -32,10 +32,10 @@ def replay(results: str, scenario: str, replicate: int, save_data: str | None, a
         click.echo(repr(replayed))
 
 
-@click.command()
+@click.command("compare")
 @click.argument("old")
 @click.argument("new")
-def compare(old: str, new: str) -> int:
+def compare_command(old: str, new: str) -> int:
     """Does a rerun agree within Monte Carlo error? Exit 1 if not."""
     from coverlab.api.results import load
 
@@ -66,7 +66,7 @@ def _selected(results: "Results", where: dict[str, Any], **options: Any) -> dict
     return {k: v for k, v in options.items() if v is not None} | {"where": {k: values(k, v) for k, v in where.items()}}
 
 
-@click.command()
+@click.command("plot")
 @selection
 @click.option("--kind", default="coverage", show_default=True, help=f"One of: {', '.join(FIGURE_KINDS)}.")
 @click.option("--out", required=True, metavar="FILE", help="Ends in .png, .pdf or .svg.")
@@ -75,7 +75,7 @@ def _selected(results: "Results", where: dict[str, Any], **options: Any) -> dict
 @click.option("--row")
 @click.option("--col")
 @click.option("--width", type=Number(), help="single, double, or inches.")
-def plot(results: str, out: str, **options: Any) -> None:
+def plot_command(results: str, out: str, **options: Any) -> None:
     """Draw one figure."""
     from coverlab.api.results import load
     from coverlab.report.figures.rendering import save
@@ -85,11 +85,11 @@ def plot(results: str, out: str, **options: Any) -> None:
         save(loaded.plot(**_selected(loaded, **options)), path)
 
 
-@click.command()
+@click.command("table")
 @selection
 @click.option("--format", help="latex, markdown, html or csv.  [default: by the file's ending, else markdown]")
 @click.option("--out", metavar="FILE")
-def table(results: str, format: str | None, out: str | None, **options: Any) -> None:
+def table_command(results: str, format: str | None, out: str | None, **options: Any) -> None:
     """Print or write one table."""
     from coverlab.api.results import load
 
@@ -102,13 +102,13 @@ def table(results: str, format: str | None, out: str | None, **options: Any) -> 
         click.echo(text, nl=False)
 
 
-@click.command()
+@click.command("report")
 @click.argument("results")
-def report(results: str) -> None:
+def report_command(results: str) -> None:
     """Write report.html and the figures again."""
     from coverlab.api.results import load
 
     click.echo(f"Wrote {load(results).report()}")
 
 
-COMMANDS = (plot, table, report, replay, compare)
+COMMANDS = (plot_command, table_command, report_command, replay_command, compare_command)

@@ -1,5 +1,6 @@
 """Commands that take a study."""
 
+import json
 import textwrap
 from importlib import resources
 from pathlib import Path
@@ -13,7 +14,7 @@ from coverlab.common.roles import part_warnings
 from coverlab.common.text import Table, first_rows, printable
 
 
-@click.command()
+@click.command("run")
 @click.argument("study")
 @click.option("--out", metavar="DIR", help="The results folder.  [default: results/NAME]")
 @click.option("--jobs", type=int, help="Workers.  [default: one a core]")
@@ -22,21 +23,21 @@ from coverlab.common.text import Table, first_rows, printable
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
 @click.option("--fresh", is_flag=True, help="First remove the results that the folder holds.")
 @click.option("--redo", default="", metavar="LABEL,...", help="Recompute these methods, and keep the rest.")
-def run(study: str, no_report: bool, **arguments: Any) -> int:
+def run_command(study: str, no_report: bool, **arguments: Any) -> int:
     """Run, resume or extend a study. Exit 1 if a method raised on every replicate."""
-    from coverlab.api import run as running
+    from coverlab.api.run import always_raised, run
 
-    results = running.run(study, report=not no_report, **arguments)
+    results = run(study, report=not no_report, **arguments)
     click.echo(f"{results!r}\nResults are in {results.folder}")
-    broken = running.always_raised(results)
+    broken = always_raised(results)
     for label, target in broken:
         tell(printable(f"Error: {label} raised on every replicate for {target}; `coverlab check` shows where."))
     return 1 if broken else 0
 
 
-@click.command()
+@click.command("check")
 @click.argument("study")
-def check(study: str) -> None:
+def check_command(study: str) -> None:
     """Validate a study, and show what it would do."""
     from coverlab.engines.monte_carlo.trial import expected_seconds
     from coverlab.engines.summary import scenario_table
@@ -59,12 +60,10 @@ def check(study: str) -> None:
     click.echo(f"\nExpected time: about {seconds / size:,.0f} {unit} on {workers} workers, and then the figures.")
 
 
-@click.command()
+@click.command("init")
 @click.argument("name", default="study")
-def init(name: str) -> None:
+def init_command(name: str) -> None:
     """Write NAME.yaml, a commented study to start from."""
-    import json
-
     from coverlab.study.reading import study_name
 
     path = Path(name if name.endswith((".yaml", ".yml")) else name + ".yaml")
@@ -78,9 +77,9 @@ def init(name: str) -> None:
     click.echo(f"Wrote {path}. Edit it, then: coverlab run {path}")
 
 
-@click.command()
+@click.command("methods")
 @json_option
-def methods(as_json: bool) -> None:
+def methods_command(as_json: bool) -> None:
     """List the methods, with their targets, options and sources."""
     from coverlab.methods.listing import facts, listing
 
@@ -94,4 +93,4 @@ def methods(as_json: bool) -> None:
         click.echo()
 
 
-COMMANDS = (run, check, init, methods)
+COMMANDS = (run_command, check_command, init_command, methods_command)
