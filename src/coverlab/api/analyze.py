@@ -15,6 +15,7 @@ from coverlab.analysis.chosen_methods import Methods, entries_of, uses_of
 from coverlab.analysis.fit import Fitted, fit
 from coverlab.analysis.outcome import AnalysisContents, Analyzed
 from coverlab.analysis.printing import parts
+from coverlab.api.keywords import checks_keywords
 from coverlab.common import checks
 from coverlab.common.text import Shown, Table
 from coverlab.datafiles.columns import DataSource, read_columns
@@ -27,6 +28,7 @@ from coverlab.models.one_way.data import OneWayData
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Analysis(AnalysisContents, Shown):
+    @checks_keywords
     def report(self, out: str | os.PathLike[str]) -> Path:
         """Write report.html, figures and tables to a folder, and return the report's path."""
         from coverlab.analysis.report_folder import write_analysis  # loads Matplotlib
@@ -37,6 +39,7 @@ class Analysis(AnalysisContents, Shown):
         return parts(self)
 
 
+@checks_keywords
 def analyze(
     data: DataSource,
     formula: str,
@@ -49,7 +52,11 @@ def analyze(
     advise: bool = False,
     seed: int = 1,
     part: str | None = None,
-    **reading: Any,
+    wide: bool = False,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    gaps: bool = False,
 ) -> Analysis:
     """Analyse a DataFrame or a data file by an lme4 formula, such as "y ~ (1|batch)".
 
@@ -67,7 +74,9 @@ def analyze(
     seed = checks.named("seed", checks.integer(0, 2**128), seed)
     part = part if part is None else checks.named("part", checks.text, part)
     parsed, entries = parse(formula), entries_of(methods)
-    frame, notes, _ = read_columns(data, [parsed.response], parsed.factors, **reading)
+    frame, notes, _ = read_columns(
+        data, [parsed.response], parsed.factors, gaps=gaps, wide=wide, decimal=decimal, encoding=encoding, sheet=sheet
+    )
     fitted = fit(frame, parsed, [str(entry.get("name")) for entry in entries], part)
     uses = uses_of(entries, fitted, {"truncate": truncate, **(options or {})})
     records = [record for use in uses for record in _records(use, fitted, level, content, seed)]

@@ -1,7 +1,7 @@
 """`plan`: the size that a study needs."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from coverlab.api.keywords import Entries, checks_keywords, those_given
 from coverlab.api.plan_rows import Sizing
 from coverlab.common import checks
 from coverlab.common.errors import CoverlabError, InputError
@@ -72,6 +73,7 @@ class _Aim:
         return min(sorted(sizing.tried, reverse=True), key=lambda sizes: self.shortfall(sizing, *sizes))
 
 
+@checks_keywords
 def plan(
     solve: str,
     parameters: Mapping[str, Any],
@@ -84,7 +86,23 @@ def plan(
     cost_group: float | None = None,
     cost_observation: float | None = None,
     options: Mapping[str, Any] | None = None,
-    **study: Any,
+    level: float = 0.95,
+    content: float = 0.9,
+    model: str = "one-way",
+    part: str | None = None,
+    null_values: Mapping[str, float] | None = None,
+    plugins: str | Sequence[str] | None = None,
+    seed: int = 1,
+    # The other keys of a study, which a question seldom needs.
+    methods: str | Sequence[str | Mapping[str, Any]] | None = None,
+    targets: str | Sequence[str] | None = None,
+    scenarios: Entries | None = None,
+    name: str | None = None,
+    replicates: int | Mapping[str, float] | None = None,
+    keep_replicates: bool | None = None,
+    baseline: str | None = None,
+    figures: Entries | None = None,
+    tables: Entries | None = None,
 ) -> Plan:
     """The smallest size that reaches a power or a mean width; with `solve="I,J"` and costs, the cheapest design.
 
@@ -101,7 +119,32 @@ def plan(
         aim = _Aim(
             "width", "median_width" if median else "mean_width", checks.named("width", checks.positive, width), costs
         )
-    document = question(parameters, target, method, options, **study, engine="auto")
+    optional_keys = those_given(
+        part=part,
+        null_values=null_values,
+        plugins=plugins,
+        methods=methods,
+        targets=targets,
+        scenarios=scenarios,
+        name=name,
+        replicates=replicates,
+        keep_replicates=keep_replicates,
+        baseline=baseline,
+        figures=figures,
+        tables=tables,
+    )
+    document = question(
+        parameters,
+        target,
+        method,
+        options,
+        level=level,
+        content=content,
+        model=model,
+        seed=seed,
+        **optional_keys,
+        engine="auto",
+    )
     sizing = Sizing(document, parameters, _solved_for(solve, parameters, costs), for_power=width is None)
     _check_question(aim, sizing)
 

@@ -1,11 +1,12 @@
 """`load`: a results folder as an object. Reading one never runs code from it."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from coverlab.api.keywords import checks_keywords
 from coverlab.api.replay import Replay, replay
 from coverlab.common.text import Shown, Table
 from coverlab.measures.comparing import Comparison, compared
@@ -21,16 +22,60 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Results(FolderContents, Shown):
-    def plot(self, kind: str = "coverage", **options: Any) -> "Figure":
+    @checks_keywords
+    def plot(
+        self,
+        kind: str = "coverage",
+        *,
+        target: str | Sequence[str] | None = None,
+        methods: str | Sequence[str] | None = None,
+        where: Mapping[str, Any] | None = None,
+        measure: str | None = None,
+        x: str | None = None,
+        y: str | None = None,
+        row: str | None = None,
+        col: str | None = None,
+        width: str | float | None = None,
+    ) -> "Figure":
         """One figure; docs/figures.md has the kinds and the options."""
         from coverlab.api.figures import figure_of  # loads Matplotlib
 
-        return figure_of(self, kind, **options)
+        return figure_of(
+            self,
+            kind,
+            target=target,
+            methods=methods,
+            where=where,
+            measure=measure,
+            x=x,
+            y=y,
+            row=row,
+            col=col,
+            width=width,
+        )
 
-    def table(self, format: str = "markdown", **options: Any) -> str:
+    @checks_keywords
+    def table(
+        self,
+        format: str = "markdown",
+        *,
+        measure: str = "coverage",
+        target: str | Sequence[str] | None = None,
+        methods: str | Sequence[str] | None = None,
+        where: Mapping[str, Any] | None = None,
+    ) -> str:
         """One table, as latex, markdown, html or csv. Options: measure, target, methods, where."""
-        return table(completed_summary(self), self.parameters, format, **options)
+        return table(
+            completed_summary(self),
+            self.parameters,
+            format,
+            measure=measure,
+            target=target,
+            methods=methods,
+            where=where,
+        )
 
+    @checks_keywords
     def report(self, jobs: int | None = None) -> Path:
         """Write report.html, with the figures and tables, and return its path."""
         # These load joblib.
@@ -40,10 +85,12 @@ class Results(FolderContents, Shown):
         with layout.claimed(self.folder):
             return write_report(self, Pool(jobs))
 
+    @checks_keywords
     def replay(self, scenario: str, replicate: int) -> Replay:
         """One replicate's `.data` and `.intervals`. Unlike the rest, this runs the study's plug-ins."""
         return replay(self, scenario, replicate)
 
+    @checks_keywords
     def compare(self, new: "Results") -> Comparison:
         """With a rerun: `.agree`, `.differences`, `.only_old`, `.only_new` and `.changes`."""
         before, after = (_settings(results.metadata) for results in (self, new))
@@ -71,6 +118,7 @@ def _settings(metadata: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+@checks_keywords
 def load(folder: str | os.PathLike[str]) -> Results:
     """Open a results folder."""
     return Results(**vars(read_contents(folder)))

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from coverlab.api.keywords import checks_keywords
 from coverlab.common import checks
 from coverlab.common.errors import tell
 from coverlab.common.roles import part_warnings
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
 DRAWING = ("coverlab.api.report", "coverlab.api.figures")  # the modules that a worker needs for a figure
 
 
+@checks_keywords
 def run(
     study: Source,
     out: str | os.PathLike[str] | None = None,

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from coverlab.api.keywords import checks_keywords
 from coverlab.api.results import Results, load
 from coverlab.common import checks
 from coverlab.common.errors import InputError, tell
@@ -31,6 +32,7 @@ REPEATS = 5  # a truth that comes so often is a setting, and was not drawn
 HEAVY_TAILS = 0.5  # of excess kurtosis, at which normal theory understates an error by a tenth
 
 
+@checks_keywords
 def summarize(
     data: DataSource,
     out: str | os.PathLike[str],
@@ -46,7 +48,10 @@ def summarize(
     level: float = 0.95,
     null: float = 0,
     report: bool = True,
-    **reading: Any,
+    wide: bool = False,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
 ) -> Results:
     """Arguments name columns; `truth` may be a number. Without limits, intervals are the estimate ± z standard errors.
 
@@ -58,7 +63,10 @@ def summarize(
         raise InputError("give both --lower and --upper, or neither")
     numbers = [name for name in (estimate, se, lower, upper, truth) if isinstance(name, str)]
     labels = list(dict.fromkeys([*by, method, *filter(None, [replicate])]))
-    frame, notes, numerals = read_columns(data, [n for n in numbers if n not in labels], labels, gaps=True, **reading)
+    numbers = [name for name in numbers if name not in labels]
+    frame, notes, numerals = read_columns(
+        data, numbers, labels, gaps=True, wide=wide, decimal=decimal, encoding=encoding, sheet=sheet
+    )
     for note in notes:
         tell(note)
     if replicate and (twice := frame.duplicated(labels)).any():

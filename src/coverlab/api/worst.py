@@ -1,11 +1,12 @@
 """`worst`: a method's lowest coverage in a design, whatever the ICC."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from coverlab.api.keywords import Entries, checks_keywords, those_given
 from coverlab.common import checks
 from coverlab.common.errors import InputError, tell
 from coverlab.engines.in_memory import question, summary_of
@@ -13,8 +14,30 @@ from coverlab.report.digits import coverage_text, percent
 from coverlab.report.remarks import left_out
 
 
+@checks_keywords
 def worst(
-    parameters: Mapping[str, Any], target: str, method: str, *, options: Mapping[str, Any] | None = None, **study: Any
+    parameters: Mapping[str, Any],
+    target: str,
+    method: str,
+    *,
+    options: Mapping[str, Any] | None = None,
+    level: float = 0.95,
+    content: float = 0.9,
+    model: str = "one-way",
+    part: str | None = None,
+    null_values: Mapping[str, float] | None = None,
+    plugins: str | Sequence[str] | None = None,
+    seed: int = 1,
+    # The other keys of a study, which a question seldom needs.
+    methods: str | Sequence[str | Mapping[str, Any]] | None = None,
+    targets: str | Sequence[str] | None = None,
+    scenarios: Entries | None = None,
+    name: str | None = None,
+    replicates: int | Mapping[str, float] | None = None,
+    keep_replicates: bool | None = None,
+    baseline: str | None = None,
+    figures: Entries | None = None,
+    tables: Entries | None = None,
 ) -> dict[str, float]:
     """A method's lowest `coverage` over the ICC from 0 to 1, that `icc`, and the `failure_rate` there.
 
@@ -22,7 +45,32 @@ def worst(
     """
     if parameters.keys() & {"icc", "sigma2_b"}:
         raise InputError("the ICC is what is searched over; set only I and J")
-    document = question(parameters, target, method, options, **study, engine="quadrature")
+    optional_keys = those_given(
+        part=part,
+        null_values=null_values,
+        plugins=plugins,
+        methods=methods,
+        targets=targets,
+        scenarios=scenarios,
+        name=name,
+        replicates=replicates,
+        keep_replicates=keep_replicates,
+        baseline=baseline,
+        figures=figures,
+        tables=tables,
+    )
+    document = question(
+        parameters,
+        target,
+        method,
+        options,
+        level=level,
+        content=content,
+        model=model,
+        seed=seed,
+        **optional_keys,
+        engine="quadrature",
+    )
     within = checks.named("sigma2_w", checks.positive, parameters.get("sigma2_w", 1))
 
     def at(psi: Any) -> pd.DataFrame:
