@@ -28,9 +28,62 @@ from coverlab.models.one_way.data import OneWayData
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Analysis(AnalysisContents, Shown):
+    """What `analyze` found. Printed, it gives its tables; one that does not apply to the design is empty.
+
+    Attributes
+    ----------
+    formula : str
+        As it was given.
+    level, content : float
+        The confidence level, and the share of the population that tolerance limits hold.
+    anova : pandas.DataFrame
+        A row for each term, with its test and its expected mean square.
+    intervals : pandas.DataFrame
+        A row for each target and method, with `estimate`, `lower`, `upper` and a `note`.
+    components, gauge, precision : pandas.DataFrame
+        The variance components, the gauge study, and the precision of a hierarchy such as site/day.
+    draws, diagnostics : pandas.DataFrame
+        The draws of the methods that were given `draws`, and their R-hat and effective sample size.
+    excluded_mass : float or None
+        The posterior mass that `bayes_jeffreys` excludes, where sigma2_b would be negative.
+    part : str or None
+        The factor that the gauge table and the gauge targets take for the part.
+    notes : list of str
+        Warnings and remarks, such as on rows that were dropped.
+
+    Examples
+    --------
+    >>> import coverlab
+    >>> import pandas as pd
+    >>> data = pd.DataFrame({"batch": list("aabbcc"), "y": [1, 3, 4, 6, 7, 9]})
+    >>> analysis = coverlab.analyze(data, "y ~ (1|batch)", methods="exact")
+    >>> analysis.anova["ms"].round(6).tolist()  # 36 / 2 between the batches, and 6 / 3 within
+    [18.0, 2.0]
+    """
+
     @checks_keywords
     def report(self, out: str | os.PathLike[str]) -> Path:
-        """Write report.html, figures and tables to a folder, and return the report's path."""
+        """Write report.html, figures and tables to a folder.
+
+        Parameters
+        ----------
+        out : str or path
+            A new or empty folder, or one that holds an earlier analysis.
+
+        Returns
+        -------
+        pathlib.Path
+            The report, one file that works offline.
+
+        Examples
+        --------
+        >>> import coverlab
+        >>> import pandas as pd
+        >>> data = pd.DataFrame({"batch": list("aabbcc"), "y": [1, 3, 4, 6, 7, 9]})
+        >>> analysis = coverlab.analyze(data, "y ~ (1|batch)", methods="exact")
+        >>> analysis.report("batches").as_posix()
+        'batches/report.html'
+        """
         from coverlab.analysis.report_folder import write_analysis  # loads Matplotlib
 
         return write_analysis(self, self._repr_html_(), out)
@@ -58,16 +111,56 @@ def analyze(
     sheet: str | None = None,
     gaps: bool = False,
 ) -> Analysis:
-    """Analyse a DataFrame or a data file by an lme4 formula, such as "y ~ (1|batch)".
+    """The ANOVA table and the intervals of a real data set, by the methods that studies judge.
 
-    methods: names, or mappings with `name` and any of `label`, `targets` and `options`; by default every built-in one.
-    options: for every method that takes them, such as {"draws": 10_000}.
-    content: the share of the population that tolerance limits hold.
-    truncate: clip limits and estimates to the parameter space.
-    advise: add each method's true coverage in this design, and which method to report.
-    seed: for the methods that draw random numbers.
-    part: the factor that is the part in a gauge study; by default one called part, or else the first random factor.
-    reading: wide, decimal, encoding and sheet, as on the command line.
+    Parameters
+    ----------
+    data : pandas.DataFrame, str or path
+        A DataFrame; or a CSV, TSV, xlsx or Parquet file.
+    formula : str
+        As in lme4, such as "y ~ (1|batch)".
+    level : float, default 0.95
+        The confidence level.
+    content : float, default 0.9
+        The share of the population that tolerance limits hold.
+    methods : str, or list of str or dict, optional
+        Names, or dicts with `name` and any of `label`, `targets` and `options`. By default every built-in method.
+    options : dict, optional
+        For every method that takes them, such as ``{"draws": 10_000}``.
+    truncate : bool, default False
+        Clip limits and estimates to the parameter space.
+    advise : bool, default False
+        Add each method's true coverage in this design, and which method to report.
+    seed : int, default 1
+        For the methods that draw random numbers.
+    part : str, optional
+        The factor that is the part in a gauge study; by default one called part, or else the first random factor.
+    wide : bool, default False
+        Each group has its own column.
+    decimal : {".", ","}, optional
+        The file's decimal mark, where it is in doubt.
+    encoding : str, optional
+        Such as "cp1250", for a file that is not Unicode.
+    sheet : str, optional
+        The sheet of a workbook.
+    gaps : bool, default False
+        Keep the rows whose response is missing or infinite, instead of dropping or refusing them. No method
+        allows for such values.
+
+    Returns
+    -------
+    Analysis
+        With `anova`, `components` and `intervals` as DataFrames.
+
+    Examples
+    --------
+    >>> import coverlab
+    >>> import pandas as pd
+    >>> data = pd.DataFrame({"batch": list("aabbcc"), "y": [1, 3, 4, 6, 7, 9]})
+    >>> analysis = coverlab.analyze(data, "y ~ (1|batch)", methods="exact")
+    >>> mu = analysis.intervals.set_index("target").loc["mu"]
+    >>> print(f"{mu.lower:.3f} to {mu.upper:.3f}")  # 5 ± 4.3027 √(18/6), from t with 2 degrees of freedom
+    -2.452 to 12.452
     """
     level = checks.named("level", checks.probability, level)
     content = checks.named("content", checks.probability, content)

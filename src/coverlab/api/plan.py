@@ -28,17 +28,54 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
+    """The design that `plan` found.
+
+    Attributes
+    ----------
+    sizes : dict
+        The sizes that were solved for.
+    aim : {"power", "width"}
+        What was aimed at.
+    value, mcse : float
+        The power or width in this design, and its Monte Carlo error, which is 0 unless it was simulated.
+    cost : float or None
+        If costs were given.
+    size : float or None
+        Beside a power: how often this design rejects a true null value.
+    notes : list of str
+        On the size or the coverage, and on failures.
+
+    Examples
+    --------
+    >>> import coverlab
+    >>> found = coverlab.plan("J", {"I": 5, "icc": 0.7}, "sigma2_b", "f_test", power=0.9)
+    >>> found.aim, round(found.size, 6)  # the F test is exact
+    ('power', 0.05)
+    """
+
     sizes: dict[str, int]
-    aim: str  # "power" or "width"
+    aim: str
     value: float
-    mcse: float  # 0 unless it was simulated
+    mcse: float
     cost: float | None
-    size: float | None  # beside a power: how often this design rejects a true null value
+    size: float | None
     notes: list[str]
     _curve: Callable[[], "Figure"] = field(repr=False)
 
     def plot(self) -> "Figure":
-        """The aim against the size."""
+        """Draw the aim against the size, with dotted lines at the goal and at the size that was found.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Made without pyplot. Its `savefig` writes it.
+
+        Examples
+        --------
+        >>> import coverlab
+        >>> found = coverlab.plan("J", {"I": 5, "icc": 0.7}, "sigma2_b", "f_test", power=0.9)
+        >>> found.plot().savefig("power.pdf")
+        """
         return self._curve()
 
 
@@ -104,10 +141,66 @@ def plan(
     figures: Entries | None = None,
     tables: Entries | None = None,
 ) -> Plan:
-    """The smallest size that reaches a power or a mean width; with `solve="I,J"` and costs, the cheapest design.
+    """Find the smallest size, or the cheapest design, that reaches a power or a width.
 
-    For a power, a failure counts as no rejection, and a method that does not hold its size is refused.
-    study: further keys of a study file, such as model, part, level or null_values.
+    For a power, a failure counts as no rejection, and a method that does not hold its size is refused. What cannot
+    be integrated is simulated.
+
+    Parameters
+    ----------
+    solve : str
+        The size to find: "I", "J", "n1", "n2" or "n_<factor>"; or "I,J", with costs.
+    parameters : dict
+        The scenario's other parameters, one value each.
+    target, method : str
+        What is estimated or tested, and by which method.
+    power, width : float, optional
+        The aim: exactly one of them. The width is the mean width.
+    median : bool, default False
+        Aim at the median width instead.
+    cost_group, cost_observation : float, optional
+        A design costs ``I * (cost_group + J * cost_observation)``.
+    options : dict, optional
+        The method's options.
+    level : float, default 0.95
+        The confidence level.
+    content : float, default 0.9
+        The share of the population that tolerance limits hold.
+    model : str, default "one-way"
+        Or "two-sample", a formula, or a plug-in model.
+    part : str, optional
+        The factor that is the part in a gauge study.
+    null_values : dict, optional
+        For a target, the value against which power is measured.
+    plugins : str or list of str, optional
+        Python files that register methods, models or distributions.
+    seed : int, default 1
+        For what is simulated.
+    methods : optional
+        A study's entry for one method, which then takes the place of `method` and `options`.
+    targets, scenarios, name, replicates, keep_replicates, baseline, figures, tables : optional
+        The other keys of a study file. They are accepted, and do not change the answer.
+
+    Returns
+    -------
+    Plan
+        With the `sizes`, and the `value` of the aim there.
+
+    Raises
+    ------
+    InputError
+        If the question has no answer, or the method does not hold its size.
+    CoverlabError
+        If no design reaches the aim, or the method always raises.
+
+    Examples
+    --------
+    >>> import coverlab
+    >>> found = coverlab.plan("J", {"I": 5, "sigma2_b": 200, "sigma2_w": 80}, "sigma2_b", "f_test", power=0.9)
+    >>> found.sizes
+    {'J': 5}
+    >>> round(found.value, 4)  # P(F(4, 20) > 2.866 / (1 + 5 × 200/80))
+    0.9285
     """
     if (power is None) == (width is None):
         raise InputError("give one aim: a power or a width")

@@ -22,6 +22,32 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Results(FolderContents, Shown):
+    """A study's results, as `run`, `load` and `summarize` return them. Printed, they give an overview.
+
+    Attributes
+    ----------
+    folder : pathlib.Path
+        Where they are stored.
+    summary : pandas.DataFrame
+        A row for each scenario, level, target and method, with each measure and its Monte Carlo error.
+    failures : pandas.DataFrame
+        Each method's errors and warnings.
+    metadata : dict
+        The format version, the study and the package versions.
+    parameters : list of str
+        The columns of `summary` that are the parameters which the study gave.
+
+    Examples
+    --------
+    >>> import coverlab
+    >>> study = {"scenarios": {"I": 5, "J": 3, "icc": [0.2, 0.8]}, "targets": "mu", "methods": "exact"}
+    >>> results = coverlab.run(study | {"engine": "quadrature"}, "out", jobs=1, report=False, progress=False)
+    >>> results.parameters
+    ['I', 'J', 'icc']
+    >>> results.summary["coverage"].round(6).tolist()  # the t interval is exact
+    [0.95, 0.95]
+    """
+
     @checks_keywords
     def plot(
         self,
@@ -37,7 +63,41 @@ class Results(FolderContents, Shown):
         col: str | None = None,
         width: str | float | None = None,
     ) -> "Figure":
-        """One figure; docs/figures.md has the kinds and the options."""
+        """Draw one figure.
+
+        Parameters
+        ----------
+        kind : str, default "coverage"
+            "coverage", "width", "power", "size", "tails", "tradeoff", "heatmap", "nested-loop", "lollipop", "zip" or
+            "estimates". docs/figures.md describes them.
+        target, methods : str or list of str, optional
+            The targets, and the labels of the methods, to show. By default all.
+        where : dict, optional
+            For a column of the summary, the value or the list of values to show.
+        measure : str, optional
+            A column of the summary, instead of the kind's own measure.
+        x, y : str, optional
+            The columns on the axes; `y` is a heatmap's. By default they are chosen from what varies.
+        row, col : str, optional
+            The columns that get a row, or a column, of panels for each value.
+        width : {"single", "double"} or float, optional
+            3.4 inches, 7 inches, or so many inches.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Made without pyplot. Its `savefig` writes it.
+
+        Examples
+        --------
+        >>> import coverlab
+        >>> study = {"scenarios": {"I": 5, "J": 3, "icc": [0.2, 0.8]}, "targets": "mu", "methods": "exact"}
+        >>> results = coverlab.run(study | {"engine": "quadrature"}, "out", jobs=1, report=False, progress=False)
+        >>> figure = results.plot("coverage", x="icc", width="double")
+        >>> float(figure.get_figwidth())
+        7.0
+        >>> figure.savefig("coverage.pdf")
+        """
         from coverlab.api.figures import figure_of  # loads Matplotlib
 
         return figure_of(
@@ -64,7 +124,32 @@ class Results(FolderContents, Shown):
         methods: str | Sequence[str] | None = None,
         where: Mapping[str, Any] | None = None,
     ) -> str:
-        """One table, as latex, markdown, html or csv. Options: measure, target, methods, where."""
+        """Make one table, with scenarios down and methods across.
+
+        Parameters
+        ----------
+        format : {"markdown", "latex", "html", "csv"}, default "markdown"
+            The markup.
+        measure : str, default "coverage"
+            A column of the summary.
+        target, methods : str or list of str, optional
+            The targets, and the labels of the methods, to show. By default all.
+        where : dict, optional
+            For a column of the summary, the value or the list of values to show.
+
+        Returns
+        -------
+        str
+            The table, with each value rounded to its Monte Carlo error.
+
+        Examples
+        --------
+        >>> import coverlab
+        >>> study = {"scenarios": {"I": 5, "J": 3, "icc": [0.2, 0.8]}, "targets": "mu", "methods": "exact"}
+        >>> results = coverlab.run(study | {"engine": "quadrature"}, "out", jobs=1, report=False, progress=False)
+        >>> "0.9500" in results.table("latex", where={"icc": 0.8})  # the t interval is exact
+        True
+        """
         return table(
             completed_summary(self),
             self.parameters,
@@ -77,7 +162,26 @@ class Results(FolderContents, Shown):
 
     @checks_keywords
     def report(self, jobs: int | None = None) -> Path:
-        """Write report.html, with the figures and tables, and return its path."""
+        """Write report.html, with the figures and tables, to the results folder.
+
+        Parameters
+        ----------
+        jobs : int, optional
+            The number of workers that draw; by default one a core.
+
+        Returns
+        -------
+        pathlib.Path
+            The report, one file that works offline.
+
+        Examples
+        --------
+        >>> import coverlab
+        >>> study = {"scenarios": {"I": 5, "J": 3, "icc": [0.2, 0.8]}, "targets": "mu", "methods": "exact"}
+        >>> results = coverlab.run(study | {"engine": "quadrature"}, "out", jobs=1, report=False, progress=False)
+        >>> results.report(jobs=1).as_posix()
+        'out/report.html'
+        """
         # These load joblib.
         from coverlab.api.report import write_report
         from coverlab.engines.workers.pool import Pool
@@ -87,12 +191,57 @@ class Results(FolderContents, Shown):
 
     @checks_keywords
     def replay(self, scenario: str, replicate: int) -> Replay:
-        """One replicate's `.data` and `.intervals`. Unlike the rest, this runs the study's plug-ins."""
+        """Make one replicate again from its seed. Unlike the other methods, this runs the study's plug-ins.
+
+        Parameters
+        ----------
+        scenario : str
+            An id from the summary's `scenario` column.
+        replicate : int
+            Counted from 0.
+
+        Returns
+        -------
+        Replay
+            With the replicate's `data` and `intervals` as DataFrames, and the `tracebacks` of methods that raised.
+
+        Examples
+        --------
+        >>> import coverlab
+        >>> study = {"scenarios": {"I": 5, "J": 3, "icc": [0.2, 0.8]}, "targets": "mu", "methods": "exact"}
+        >>> results = coverlab.run(study | {"replicates": 100}, "out", jobs=1, report=False, progress=False)
+        >>> replayed = results.replay(results.summary["scenario"][0], 7)
+        >>> len(replayed.data)  # I × J
+        15
+        >>> replayed.intervals["method"].tolist()
+        ['exact']
+        """
         return replay(self, scenario, replicate)
 
     @checks_keywords
     def compare(self, new: "Results") -> Comparison:
-        """With a rerun: `.agree`, `.differences`, `.only_old`, `.only_new` and `.changes`."""
+        """Test whether a rerun agrees with these results, within Monte Carlo error.
+
+        Parameters
+        ----------
+        new : Results
+            The rerun.
+
+        Returns
+        -------
+        Comparison
+            `agree` is True if the two share a cell, and none differs at a false-alarm rate of 0.1% over all of them.
+            `differences`, `only_old` and `only_new` are DataFrames; `changes` lists those of versions and settings.
+
+        Examples
+        --------
+        >>> import coverlab
+        >>> study = {"scenarios": {"I": 5, "J": 3, "icc": [0.2, 0.8]}, "targets": "mu", "methods": "exact"}
+        >>> results = coverlab.run(study | {"engine": "quadrature"}, "out", jobs=1, report=False, progress=False)
+        >>> simulated = coverlab.run(study | {"replicates": 1000}, "rerun", jobs=1, report=False, progress=False)
+        >>> results.compare(simulated).agree
+        True
+        """
         before, after = (_settings(results.metadata) for results in (self, new))
         changes = [
             f"{name}: {value} -> {after[name]}" for name, value in before.items() if after.get(name, value) != value
@@ -120,5 +269,29 @@ def _settings(metadata: dict[str, Any]) -> dict[str, Any]:
 
 @checks_keywords
 def load(folder: str | os.PathLike[str]) -> Results:
-    """Open a results folder."""
+    """Open a results folder. This never runs code from it.
+
+    Parameters
+    ----------
+    folder : str or path
+        A folder that `run` or `summarize` wrote, or its summary.parquet.
+
+    Returns
+    -------
+    Results
+        Its summary, failures and metadata, with methods for figures and tables.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no results, or they are damaged or in a newer format.
+
+    Examples
+    --------
+    >>> import coverlab
+    >>> study = {"scenarios": {"I": 5, "J": 3, "icc": [0.2, 0.8]}, "targets": "mu", "methods": "exact"}
+    >>> results = coverlab.run(study | {"engine": "quadrature"}, "out", jobs=1, report=False, progress=False)
+    >>> coverlab.load("out").summary.equals(results.summary)
+    True
+    """
     return Results(**vars(read_contents(folder)))

@@ -48,15 +48,49 @@ def run(
     report: bool = True,
     progress: bool = True,
 ) -> "Results":
-    """Run a study, given as a YAML file or a dict, and return its results.
+    """Run, resume or extend a study.
 
-    out: the results folder; by default `results/<name>`. Work already there is not repeated.
-    jobs: the number of workers; by default one a core. It never changes a number.
-    replicates: instead of the study's own.
-    scheduler: the address of a Dask scheduler, whose workers then do the simulation.
-    fresh: first remove the results that the folder holds.
-    redo: the labels of methods to recompute; the others' work is kept.
-    report: whether to write report.html, with the figures and tables.
+    Parameters
+    ----------
+    study : str, path or dict
+        A YAML file, or a dict with the same keys. docs/study-file.md describes them.
+    out : str or path, optional
+        The results folder; by default `results/<name>`. Work already there is not repeated.
+    jobs : int, optional
+        The number of workers; by default one a core. It never changes a number.
+    replicates : int, optional
+        Instead of the study's own.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers then do the simulation.
+    fresh : bool, default False
+        First remove the results that the folder holds.
+    redo : str or list of str, optional
+        The labels of methods to recompute; the others' work is kept.
+    report : bool, default True
+        Write report.html, with the figures and tables.
+    progress : bool, default True
+        Show progress on standard error.
+
+    Returns
+    -------
+    Results
+        As `load` would read them from the folder.
+
+    Raises
+    ------
+    InputError
+        With every mistake in the study.
+    CoverlabError
+        If the work could not be finished. What was finished is kept.
+
+    Examples
+    --------
+    >>> import coverlab
+    >>> study = {"scenarios": {"I": 5, "J": 3, "icc": [0.2, 0.8]}, "targets": "mu", "methods": "exact"}
+    >>> results = coverlab.run(study | {"replicates": 2000}, "out", jobs=1, report=False, progress=False)
+    >>> summary = results.summary
+    >>> bool(((summary["coverage"] - 0.95).abs() < 4 * summary["coverage_mcse"]).all())  # the t interval is exact
+    True
     """
     checked = read_study(study, replicates)
     jobs = None if jobs in (None, -1) else checks.named("jobs", checks.integer(1, 4096), jobs)

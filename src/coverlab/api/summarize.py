@@ -53,9 +53,56 @@ def summarize(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Results:
-    """Arguments name columns; `truth` may be a number. Without limits, intervals are the estimate ± z standard errors.
+    """Make a results folder from another tool's table of replicates.
 
     A row with a missing limit or standard error is a failed replicate.
+
+    Parameters
+    ----------
+    data : pandas.DataFrame, str or path
+        A row for each replicate and method: a DataFrame; or a CSV, TSV, xlsx or Parquet file.
+    out : str or path
+        The results folder.
+    truth : float or str
+        The true value, or its column.
+    estimate, method : str
+        The columns of the estimates, and of the methods' names.
+    se : str, optional
+        The column of standard errors. Without limits, intervals are the estimate ± z standard errors.
+    lower, upper : str, optional
+        The columns of the limits: both, or neither.
+    replicate : str, optional
+        The column that numbers the replicates. With it, one that only other methods have counts as a failure.
+    by : str or list of str, optional
+        The columns that tell scenarios apart.
+    level : float, default 0.95
+        The intervals' nominal level.
+    null : float, default 0
+        The value against which power is measured.
+    report : bool, default True
+        Write report.html, with the figures and tables.
+    wide : bool, default False
+        Each method has its own column of estimates, and there are no other columns.
+    decimal : {".", ","}, optional
+        The file's decimal mark, where it is in doubt.
+    encoding : str, optional
+        Such as "cp1250", for a file that is not Unicode.
+    sheet : str, optional
+        The sheet of a workbook.
+
+    Returns
+    -------
+    Results
+        With the measures that a study would have.
+
+    Examples
+    --------
+    >>> import coverlab
+    >>> import pandas as pd
+    >>> fits = pd.DataFrame({"b": [0.5, 1.0, 1.5, 4.0], "se": 0.5, "fit": "ols"})
+    >>> results = coverlab.summarize(fits, "out", truth=1, estimate="b", se="se", method="fit", report=False)
+    >>> results.summary[["coverage", "bias"]].round(6).to_dict("records")  # the last of the four misses
+    [{'coverage': 0.75, 'bias': 0.75}]
     """
     level, null = checks.named("level", checks.probability, level), checks.named("null", checks.number(), null)
     by = [name.strip() for name in by.split(",") if name.strip()] if isinstance(by, str) else list(by)

@@ -39,9 +39,43 @@ def worst(
     figures: Entries | None = None,
     tables: Entries | None = None,
 ) -> dict[str, float]:
-    """A method's lowest `coverage` over the ICC from 0 to 1, that `icc`, and the `failure_rate` there.
+    """Find a method's lowest coverage over the ICC from 0 to 1, in the balanced normal one-way model.
 
-    parameters: I and J. study: further keys of a study file, such as level, content or plugins.
+    The coverage is integrated, so the method must be one that quadrature accepts: see docs/exact.md.
+
+    Parameters
+    ----------
+    parameters : dict
+        `I` and `J`.
+    target, method : str
+        What is estimated, and by which method.
+    options : dict, optional
+        The method's options.
+    level : float, default 0.95
+        The confidence level.
+    content : float, default 0.9
+        The share of the population that tolerance limits hold.
+    model : str, default "one-way"
+        Or a formula for it, such as "y ~ (1|batch)".
+    plugins : str or list of str, optional
+        Python files that register methods, models or distributions.
+    part, null_values, seed : optional
+        As in a study file. The coverage does not depend on them.
+    methods : optional
+        A study's entry for one method, which then takes the place of `method` and `options`.
+    targets, scenarios, name, replicates, keep_replicates, baseline, figures, tables : optional
+        The other keys of a study file. They are accepted, and do not change the answer.
+
+    Returns
+    -------
+    dict
+        The lowest `coverage` of the intervals returned, the `icc` where it is, and the `failure_rate` there.
+
+    Examples
+    --------
+    >>> import coverlab
+    >>> round(coverlab.worst({"I": 5, "J": 3}, "mu", "exact", level=0.9)["coverage"], 6)  # the t interval is exact
+    0.9
     """
     if parameters.keys() & {"icc", "sigma2_b"}:
         raise InputError("the ICC is what is searched over; set only I and J")

@@ -6,11 +6,35 @@ from difflib import get_close_matches
 
 
 class CoverlabError(Exception):
-    """Work began and could not be finished. The command line exits with status 1."""
+    """Work began and could not be finished. The command line exits with status 1.
+
+    It is also the base of `InputError`, so it catches every error that coverlab explains.
+
+    Examples
+    --------
+    >>> import coverlab
+    >>> try:  # with five groups, no number of values in each makes the interval this narrow
+    ...     coverlab.plan("J", {"I": 5, "sigma2_b": 1}, "mu", "exact", width=1)
+    ... except coverlab.CoverlabError as error:
+    ...     print(str(error).partition(":")[0])
+    a width of 1 cannot be reached
+    """
 
 
 class InputError(CoverlabError, ValueError):
-    """A mistake in what the user gave. The command line exits with status 2."""
+    """A mistake in what the user gave. The command line exits with status 2.
+
+    It is a `CoverlabError` and a `ValueError`. For an unknown keyword it is a `TypeError` too.
+
+    Examples
+    --------
+    >>> import coverlab
+    >>> try:
+    ...     coverlab.load("nowhere")
+    ... except coverlab.InputError as error:
+    ...     print(error)
+    'nowhere' holds no results: it has no summary.parquet
+    """
 
 
 class MethodError(InputError):
