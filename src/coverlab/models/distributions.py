@@ -24,9 +24,32 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def distribution(name: str) -> Callable[[F], F]:
-    """Register `function(*parameters)`, which returns a frozen SciPy distribution.
+    """Register a shape for random effects and errors, which a scenario's `distribution` can then name.
 
-    Any object with `rvs(size=, random_state=)`, `ppf`, `mean` and `var` will do.
+    Its draws are shifted and scaled to a mean of 0 and the scenario's variance.
+
+    Parameters
+    ----------
+    name : str
+        One word. A scenario writes its parameters after it, as in ``weibull(1.5)``.
+
+    Returns
+    -------
+    decorator
+        For ``function(*parameters)``, which returns a frozen SciPy distribution. Any object with
+        ``rvs(size=, random_state=)``, `ppf`, `mean` and `var` will do.
+
+    Examples
+    --------
+    >>> import coverlab
+    >>> from scipy import stats
+    >>> @coverlab.distribution("weibull")
+    ... def weibull(shape):
+    ...     return stats.weibull_min(shape)
+    >>> scenario = {"I": 5, "J": 3, "icc": 0.5, "distribution": "weibull(1.5)"}
+    >>> study = {"scenarios": scenario, "targets": "mu", "methods": "exact", "replicates": 100}
+    >>> coverlab.run(study, "out", jobs=1, report=False, progress=False).summary["distribution_b"].tolist()
+    ['weibull(1.5)']
     """
     if not isinstance(name, str) or not name.isidentifier():
         raise InputError(f'{shown(name)} cannot name a distribution: write @coverlab.distribution("one_word")')

@@ -31,9 +31,34 @@ class Definition:
 
 
 def model(name: str, *, truth: Callable[..., Mapping[str, float]]) -> Callable[[F], F]:
-    """Register `function(rng, replicates, **parameters)`, which returns a dict of arrays with one row a replicate.
+    """Register a model, which draws the data of a study that names it.
 
-    Other entries are constants. `truth(**parameters)` returns each target's true value.
+    Parameters
+    ----------
+    name : str
+        What a study's `model` calls it. It cannot be a built-in model's.
+    truth : callable
+        ``truth(**parameters)`` returns a dict with each target's true value.
+
+    Returns
+    -------
+    decorator
+        For ``function(rng, replicates, **parameters)``, which returns a dict of arrays with one row a replicate.
+        Other entries are constants. Methods read them as attributes of `data`.
+
+    Examples
+    --------
+    >>> import coverlab
+    >>> @coverlab.model("uniform_pair", truth=lambda centre: {"median": centre})
+    ... def uniform_pair(rng, replicates, centre):
+    ...     return {"x": rng.uniform(centre - 1, centre + 1, (replicates, 2))}
+    >>> @coverlab.method("extremes", targets="median", model="uniform_pair")
+    ... def extremes(data, target, level):
+    ...     return data.x.min(axis=1), data.x.max(axis=1)
+    >>> study = {"model": "uniform_pair", "scenarios": {"centre": 3}, "methods": "extremes"}
+    >>> results = coverlab.run(study, "out", jobs=1, report=False, progress=False)
+    >>> round(float(results.summary["coverage"][0]), 1)  # two values fall on either side of the median half the time
+    0.5
     """
     if not isinstance(name, str) or name in ("one-way", "two-sample", "formula") or "~" in name:
         raise InputError(f"{shown(name)} cannot name a model; choose a name that is not built in")
