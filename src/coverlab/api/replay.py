@@ -28,6 +28,29 @@ from coverlab.study.study import Study
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Replay(Shown):
+    """One replicate of a stored study, as `Results.replay` makes it again.
+
+    Attributes
+    ----------
+    title : str
+        The scenario and the replicate.
+    data : pandas.DataFrame
+        The replicate's data, in the form that `analyze` takes.
+    intervals : pandas.DataFrame
+        A row for each level, target and method, with the `truth` and a `note`.
+    tracebacks : list of str
+        Of the methods that raised.
+
+    Examples
+    --------
+    >>> import coverlab
+    >>> study = {"scenarios": {"I": 5, "J": 3, "icc": [0.2, 0.8]}, "targets": "mu", "methods": "exact"}
+    >>> results = coverlab.run(study | {"replicates": 100}, "out", jobs=1, report=False, progress=False)
+    >>> replayed = results.replay(results.summary["scenario"][0], 0)
+    >>> bool(abs(replayed.intervals["estimate"][0] - replayed.data["y"].mean()) < 1e-12)
+    True
+    """
+
     title: str
     data: pd.DataFrame
     intervals: pd.DataFrame
