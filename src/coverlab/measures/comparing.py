@@ -24,6 +24,31 @@ INTEGRATION = 1e-5  # the error allowed such a row
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Shown):
+    """Whether two runs agree within Monte Carlo error, as `Results.compare` finds it.
+
+    Attributes
+    ----------
+    agree : bool
+        Every shared cell agrees, and there is at least one.
+    cells : int
+        The number of rows that both summaries have.
+    differences : pandas.DataFrame
+        A row for each measure of a cell that differs, with its `old` and `new` value.
+    only_old, only_new : pandas.DataFrame
+        The cells that the other run lacks.
+    changes : list of str
+        Of versions and settings.
+
+    Examples
+    --------
+    >>> import coverlab
+    >>> study = {"scenarios": {"I": 5, "J": 3, "icc": [0.2, 0.8]}, "targets": "mu", "methods": "exact"}
+    >>> results = coverlab.run(study | {"engine": "quadrature"}, "out", jobs=1, report=False, progress=False)
+    >>> comparison = results.compare(results)
+    >>> comparison.agree, comparison.cells
+    (True, 2)
+    """
+
     differences: pd.DataFrame
     only_old: pd.DataFrame
     only_new: pd.DataFrame
