@@ -38,8 +38,14 @@ def scratch_checkpoint() -> Iterator[Checkpoint]:
 
 def summary_of(document: Mapping[str, Any], jobs: int | None = 1, checkpoint: Checkpoint | None = None) -> pd.DataFrame:
     """checkpoint: shared by calls that extend each other's work."""
+    return summary_and_failures_of(document, jobs, checkpoint)[0]
+
+
+def summary_and_failures_of(
+    document: Mapping[str, Any], jobs: int | None = 1, checkpoint: Checkpoint | None = None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     study = read_study(document)
     with nullcontext(checkpoint) if checkpoint else scratch_checkpoint() as store, study.plugins.active():
         ledger = Ledger(study, store, integrated(study)[0])
         totals = simulate(ledger, Dispatcher(study, Pool.for_study(study, jobs)), show_progress=False)
-        return summary_and_failures(ledger, totals)[0]
+        return summary_and_failures(ledger, totals)
