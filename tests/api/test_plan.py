@@ -141,3 +141,34 @@ def test_the_best_is_the_best_that_was_tried():
         coverlab.plan(
             "n1", {"n2": 10, "sigma2_1": 400}, "difference", "pooled_t", width=1, model="two-sample", median=True
         )
+
+
+@pytest.mark.parametrize(
+    ("solve", "parameters", "aim"),
+    [
+        ("I", {"J": 3}, {"width": 1}),
+        ("I", {"J": 3, "mu": 1}, {"power": 0.8, "null_values": {"mu": 0}}),
+        ("I,J", {}, {"width": 1, "cost_observation": 1}),
+    ],
+)
+def test_a_method_that_always_raises_is_not_searched_with(solve, parameters, aim):
+    large = []
+
+    @coverlab.method("bad", targets="mu")
+    def bad(data, target, level):
+        large.append(len(data.mean) * (data.I > 100))
+        return foo  # noqa: F821
+
+    with pytest.raises(coverlab.CoverlabError, match=r"bad raised at every size \(NameError: name 'foo'"):
+        coverlab.plan(solve, parameters | {"icc": 0.5}, "mu", "bad", **aim)
+    assert 0 < sum(large) < 20_000  # fewer than one step of the search would take
+
+
+def test_a_method_may_refuse_small_designs():
+    @coverlab.method("choosy", targets="mu", raw=False)
+    def choosy(data, target, level):
+        if data.I < 4:
+            raise ValueError("too few groups")
+        return data.mean - 3 / data.I, data.mean + 3 / data.I
+
+    assert coverlab.plan("I", {"J": 3, "icc": 0.5}, "mu", "choosy", width=1.1).sizes == {"I": 6}

@@ -13,6 +13,7 @@ from coverlab.api.keywords import Entries, checks_keywords, those_given
 from coverlab.api.plan_rows import Sizing
 from coverlab.common import checks
 from coverlab.common.errors import CoverlabError, InputError
+from coverlab.common.text import printable
 from coverlab.engines.in_memory import question
 from coverlab.measures.columns import own_column
 from coverlab.measures.size import is_size
@@ -240,6 +241,10 @@ def plan(
     )
     sizing = Sizing(document, parameters, _solved_for(solve, parameters, costs), for_power=width is None)
     _check_question(aim, sizing)
+    if error := sizing.constant_error():
+        raise CoverlabError(
+            printable(f"{method} raised at every size ({error}); `coverlab check` on a study with it shows where")
+        )
 
     sizes = aim.search(sizing)
     found, null = sizing.row(sizes), sizing.null_row(sizes) if aim.name == "power" else None

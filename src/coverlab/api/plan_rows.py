@@ -9,19 +9,20 @@ import numpy as np
 import pandas as pd
 
 from coverlab.common.errors import InputError
-from coverlab.engines.in_memory import summary_of
+from coverlab.engines.in_memory import summary_and_failures_of, summary_of
 from coverlab.measures.columns import own_column
 from coverlab.measures.size import rejections, with_size
 from coverlab.measures.verdicts import HOLDS, UNDECIDED, ErrorRate, misses
 from coverlab.methods.applying import Use
 from coverlab.models.nulls import at_null
-from coverlab.numerics.sizes import LEAST, Sizes
+from coverlab.numerics.sizes import LARGEST, LEAST, Sizes
 from coverlab.plugins.catalog import catalog, named
 from coverlab.report.remarks import left_out
 from coverlab.study.reading import read_study
 from coverlab.study.study import Study
 
-REPLICATES = 20_000
+REPLICATES = 20_000  # a power then has a Monte Carlo error of at most 0.0035
+FEW_REPLICATES = 8  # at each size, to see whether a method does anything but raise
 MORE_REPLICATES = (100_000, 500_000)  # in turn, while a verdict is undecided
 
 
@@ -68,6 +69,18 @@ class Sizing:
     def tried(self) -> list[Sizes]:
         return list(self._rows)
 
+    def constant_error(self) -> str | None:
+        """The method's first error, if it raises on all data sets of the least sizes, and a few of each larger size.
+
+        A method may rightly refuse small designs. But to search with one that refuses all would take minutes.
+        """
+        row = self.row(self.least_sizes)
+        if row["counted_failures" if self.for_power else "failure_rate"].iloc[0] < 1:
+            return None
+        errors = map(self._error_on_all, self._doubling_sizes())
+        first = next(errors)
+        return first if first and all(errors) else None
+
     def coverage_row(self, sizes: Sizes) -> pd.DataFrame:
         """With a `verdict` on the coverage."""
         return self._judged(self._scenario(sizes), misses, MORE_REPLICATES)
@@ -106,6 +119,25 @@ class Sizing:
             )
             if other.holds_its_size(sizes):
                 yield other
+
+    def _doubling_sizes(self) -> Iterator[Sizes]:
+        """From the least, for as long as the model and the search allow."""
+        size = self.least
+        while size <= LARGEST:
+            sizes = (size,) * len(self.names)
+            try:
+                self.study(sizes)
+            except InputError:
+                return
+            yield sizes
+            size *= 2
+
+    def _error_on_all(self, sizes: Sizes) -> str | None:
+        """The first error, if the method raises on each of a few data sets."""
+        document = {**self.document, "scenarios": self._scenario(sizes), "replicates": FEW_REPLICATES}
+        _, failures = summary_and_failures_of(document | {"engine": "monte-carlo"})
+        errors = failures[failures["kind"] == "error"]
+        return str(errors["message"].iloc[0]) if errors["count"].sum() >= FEW_REPLICATES else None
 
     def _scenario(self, sizes: Sizes) -> dict[str, Any]:
         return {**self.parameters, **dict(zip(self.names, sizes, strict=True))}
