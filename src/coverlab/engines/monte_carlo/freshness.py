@@ -62,7 +62,9 @@ class Freshness:
             for part in dispatcher.complete(probe, list(self._probe_tasks(dispatcher.pool.workers)))
             for each in part
         ]
-        self._stored = {code: _stored(ledger.checkpoint, code) for code in {*ledger.codes.values(), *ledger.data_codes}}
+        self._stored = {
+            code: stored_generations(ledger.checkpoint, code) for code in {*ledger.codes.values(), *ledger.data_codes}
+        }
         paths = {path for stored in self._stored.values() for generation in stored for path in generation.files}
         found = dispatcher.complete(file_digests, [(list(map(os.path.abspath, paths)), [])])[0] if paths else {}
         self._digests = {path: found[os.path.abspath(path)] for path in paths}
@@ -178,7 +180,7 @@ def _key(code: str) -> str:
     return digest("generations", code)
 
 
-def _stored(checkpoint: Checkpoint, code: str) -> list[Generation]:
+def stored_generations(checkpoint: Checkpoint, code: str) -> list[Generation]:
     """The oldest first."""
     found: dict[str, Generation] = {}
     note: dict[str, Any]
