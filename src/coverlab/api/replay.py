@@ -1,7 +1,8 @@
 """One replicate of a stored study, made again from its seed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,9 @@ from coverlab.analysis.printing import intervals_table
 from coverlab.common import checks
 from coverlab.common.errors import InputError, tell
 from coverlab.common.roles import part_warnings
-from coverlab.common.text import Shown, Table, first_rows
+from coverlab.common.text import Shown, Table, first_rows, printable
 from coverlab.engines.cells import Cell, cells
+from coverlab.engines.monte_carlo.changed_files import changed_files
 from coverlab.engines.monte_carlo.ledger import code_of
 from coverlab.engines.simulation import Simulation
 from coverlab.engines.workers.parcel import Parcel
@@ -74,15 +76,22 @@ def replay(results: FolderContents, scenario: str, replicate: int) -> Replay:
         raise InputError("these results were not simulated by coverlab, so there is no replicate to replay")
     replicate = checks.named("replicate", checks.integer(0, total - 1), replicate)
     study = read_study(stored_study(results.metadata), folder=results.folder, lenient=True)
+    folder = results.folder.absolute()  # plug-ins may have a working directory of their own
     with study.plugins.active():
+        _warn_of_changes(study, folder, results.metadata["code"])
         return _replay(results, study, scenario, replicate, total)
 
 
-def _replay(results: FolderContents, study: Study, scenario: str, replicate: int, total: int) -> Replay:
+def _warn_of_changes(study: Study, folder: Path, stored_codes: Mapping[str, str]) -> None:
     for use in study.uses:
-        if results.metadata["code"].get(use.label) != code_of(study, use):
+        if stored_codes.get(use.label) != code_of(study, use):
             tell(f"The code of {use.label} is not that of the stored run, so its intervals may differ.")
+    for path, reader in dict.fromkeys(changed_files(study, folder, stored_codes)):
+        state = "has changed since" if Path(path).exists() else "is not found from this directory"
+        tell(printable(f"{path}, which {reader} read in the stored run, {state}, so the intervals may differ."))
 
+
+def _replay(results: FolderContents, study: Study, scenario: str, replicate: int, total: int) -> Replay:
     (chosen,) = (s for s in study.scenarios if s.id == scenario)
     plugged = any(not use.method.built_in for use in study.uses)
     crashed = bool(len(results.failures) and results.failures["message"].str.startswith("Crash").any())

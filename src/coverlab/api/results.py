@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from coverlab.api.keywords import checks_keywords
-from coverlab.api.replay import Replay, replay
 from coverlab.common.text import Shown, Table
 from coverlab.measures.comparing import Comparison, compared
 from coverlab.report.overview import overview
@@ -18,6 +17,8 @@ from coverlab.storage.older_results import stored_study
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from coverlab.api.replay import Replay
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -190,7 +191,7 @@ class Results(FolderContents, Shown):
             return write_report(self, Pool(jobs))
 
     @checks_keywords
-    def replay(self, scenario: str, replicate: int) -> Replay:
+    def replay(self, scenario: str, replicate: int) -> "Replay":
         """Make one replicate again from its seed. Unlike the other methods, this runs the study's plug-ins.
 
         Parameters
@@ -216,6 +217,8 @@ class Results(FolderContents, Shown):
         >>> replayed.intervals["method"].tolist()
         ['exact']
         """
+        from coverlab.api.replay import replay  # loads joblib
+
         return replay(self, scenario, replicate)
 
     @checks_keywords
