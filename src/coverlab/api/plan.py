@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,10 @@ from coverlab.report.remarks import left_out, on_the_part
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+CURVE_POINTS = 25  # enough for a smooth curve; each may take a simulation
+CURVE_REACHES = 8  # at least this size, so that the curve of a very small design has some length
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,12 +84,22 @@ class Plan:
         return self._curve()
 
 
+class _Costs(NamedTuple):
+    group: float
+    observation: float
+
+    def of_design(self, row: pd.DataFrame) -> float | None:
+        if not any(self) or "I" not in row:
+            return None
+        return float((row["I"] * (self.group + self.observation * row["J"])).iloc[0])
+
+
 @dataclass(frozen=True)
 class _Aim:
     name: str  # "power" or "width"
     measure: str
     goal: float
-    costs: tuple[float, ...]  # of a group, and of an observation
+    costs: _Costs
 
     def shortfall(self, sizing: Sizing, *sizes: int) -> float:
         value = float(sizing.row(sizes)[self.measure].iloc[0])
@@ -103,8 +117,7 @@ class _Aim:
     def search(self, sizing: Sizing) -> Sizes:
         """The sizes that reach the aim; or, if none do, the best that were found."""
         if len(sizing.names) == 2:
-            per_group, per_value = self.costs
-            return cheapest(partial(self.shortfall, sizing), per_group, per_value, MOST_VALUES)
+            return cheapest(partial(self.shortfall, sizing), self.costs.group, self.costs.observation, MOST_VALUES)
         size = smallest(partial(self.reaches, sizing), sizing.least)
         if self.reaches(sizing, size):
             return (size,)
@@ -203,16 +216,7 @@ def plan(
     >>> round(found.value, 4)  # P(F(4, 20) > 2.866 / (1 + 5 × 200/80))
     0.9285
     """
-    if (power is None) == (width is None):
-        raise InputError("give one aim: a power or a width")
-    a_cost = checks.number("at least 0", lambda x: x >= 0)
-    costs = tuple(checks.named("cost", a_cost, cost or 0) for cost in (cost_group, cost_observation))
-    if width is None:
-        aim = _Aim("power", "power", checks.named("power", checks.probability, power), costs)
-    else:
-        aim = _Aim(
-            "width", "median_width" if median else "mean_width", checks.named("width", checks.positive, width), costs
-        )
+    aim = _checked_aim(power, width, median, cost_group, cost_observation)
     optional_keys = those_given(
         part=part,
         null_values=null_values,
@@ -239,22 +243,32 @@ def plan(
         **optional_keys,
         engine="auto",
     )
-    sizing = Sizing(document, parameters, _solved_for(solve, parameters, costs), for_power=width is None)
+    sizing = Sizing(document, parameters, _solved_for(solve, parameters, aim.costs), for_power=aim.name == "power")
     _check_question(aim, sizing)
     if error := sizing.constant_error():
         raise CoverlabError(
             printable(f"{method} raised at every size ({error}); `coverlab check` on a study with it shows where")
         )
+    return _planned(aim, sizing)
 
+
+def _planned(aim: _Aim, sizing: Sizing) -> Plan:
     sizes = aim.search(sizing)
-    found, null = sizing.row(sizes), sizing.null_row(sizes) if aim.name == "power" else None
+    found = sizing.row(sizes)
+    null = sizing.null_row(sizes) if aim.name == "power" else None
     if null is not None and null["verdict"].iloc[0] != HOLDS:
         raise InputError(_refusal(aim, sizing, sizes, null))
     value, mcse = found[[aim.measure, f"{aim.measure}_mcse"]].iloc[0]
     if np.isnan(value):
-        raise CoverlabError(f"{method} gave no interval at any size; `coverlab check` on a study with it shows why")
+        raise CoverlabError(
+            f"{sizing.method} gave no interval at any size; `coverlab check` on a study with it shows why"
+        )
     if not aim.reaches(sizing, *sizes):
-        hint = " The mean width is infinite: aim at the median instead." if np.isinf(value) and not median else ""
+        hint = (
+            " The mean width is infinite: aim at the median instead."
+            if np.isinf(value) and aim.measure != "median_width"
+            else ""
+        )
         raise CoverlabError(
             f"a {aim.name} of {aim.goal:g} cannot be reached: the best is {printed(found, aim.measure)[0][0]}, "
             f"at {sizing.text(sizes)}.{hint}"
@@ -265,19 +279,35 @@ def plan(
         aim=aim.name,
         value=float(value),
         mcse=float(mcse),
-        cost=float((found["I"] * (costs[0] + costs[1] * found["J"])).iloc[0]) if any(costs) and "I" in found else None,
+        cost=aim.costs.of_design(found),
         size=None if null is None else float(null["power"].iloc[0]),
         notes=notes + on_the_part(found),
         _curve=partial(_curve, aim, sizing, sizes),
     )
 
 
-def _solved_for(solve: str, parameters: Mapping[str, Any], costs: tuple[float, ...]) -> tuple[str, ...]:
+def _checked_aim(
+    power: float | None, width: float | None, median: bool, cost_group: float | None, cost_observation: float | None
+) -> _Aim:
+    if (power is None) == (width is None):
+        raise InputError("give one aim: a power or a width")
+    a_cost = checks.number("at least 0", lambda x: x >= 0)
+    costs = _Costs(
+        group=checks.named("cost", a_cost, cost_group or 0),
+        observation=checks.named("cost", a_cost, cost_observation or 0),
+    )
+    if width is None:
+        return _Aim("power", "power", checks.named("power", checks.probability, power), costs)
+    measure = "median_width" if median else "mean_width"
+    return _Aim("width", measure, checks.named("width", checks.positive, width), costs)
+
+
+def _solved_for(solve: str, parameters: Mapping[str, Any], costs: _Costs) -> tuple[str, ...]:
     names = tuple(name.strip() for name in solve.split(","))
     if any(costs) and set(names) <= {"I", "J"} and not parameters.keys() & {"I", "J"}:
         names = ("I", "J")
     one_size = len(names) == 1 and (names[0] in ("I", "J", "n1", "n2") or names[0].startswith("n_"))
-    if not (one_size or (names == ("I", "J") and costs[1])):
+    if not (one_size or (names == ("I", "J") and costs.observation)):
         raise InputError("solve for one size (I, J or n_<factor>); or for I,J with a cost above 0 for an observation")
     if clash := parameters.keys() & names:
         raise InputError(f"{min(clash)} is what is solved for, so it cannot be set too")
@@ -286,8 +316,10 @@ def _solved_for(solve: str, parameters: Mapping[str, Any], costs: tuple[float, .
 
 def _check_question(aim: _Aim, sizing: Sizing) -> None:
     """At the least sizes: what is refused even there is the user's mistake."""
-    row, (use,) = sizing.row(sizing.least_sizes), sizing.study(sizing.least_sizes).uses
-    asked_null = sizing.study(sizing.least_sizes).null_values.get(sizing.target)
+    row = sizing.row(sizing.least_sizes)
+    study = sizing.study(sizing.least_sizes)
+    (use,) = study.uses
+    asked_null = study.null_values.get(sizing.target)
     if aim.name == "width":
         if use.method.test:
             raise InputError(f"{use.label} has no width for {sizing.target}, as it is a test")
@@ -312,7 +344,8 @@ def _refusal(aim: _Aim, sizing: Sizing, sizes: Sizes, null: pd.DataFrame) -> str
     )
     for other in sizing.alternatives(sizes):
         is_quick = not other.row(sizes)["replicates"].any()  # enough to plan with unasked
-        if not (is_quick and aim.reaches(other, *(needed := aim.search(other)))):
+        needed = aim.search(other) if is_quick else None
+        if needed is None or not aim.reaches(other, *needed):
             return f"{problem} {other.method} holds its size there."
         if other.holds_its_size(needed):
             return f"{problem} {other.method} holds its size, and needs {other.text(needed)}."
@@ -348,14 +381,16 @@ def _shown(row: pd.DataFrame, measure: str) -> str:
 
 
 def _curve(aim: _Aim, sizing: Sizing, sizes: Sizes) -> "Figure":
-    from coverlab.report.figures.plotting import plot
+    from coverlab.report.figures.plotting import plot  # loads Matplotlib
 
-    steps = np.unique(np.linspace(sizing.least, max(2 * sizes[0], 8), 25).round().astype(int)).tolist()
-    designs = [(size, *sizes[1:]) for size in steps if aim.reaches(sizing, size, *sizes[1:]) is not None]
+    found, *fixed = sizes
+    steps = np.linspace(sizing.least, max(2 * found, CURVE_REACHES), CURVE_POINTS)
+    whole_steps = np.unique(steps.round().astype(int)).tolist()
+    designs = [(size, *fixed) for size in whole_steps if aim.reaches(sizing, size, *fixed) is not None]
     nulls = [sizing.null_row(design, more=()) for design in designs if aim.name == "power"]
     rows = pd.concat([*map(sizing.row, designs), *nulls], ignore_index=True)
     parameters = [*sizing.names, *(name for name in sizing.parameters if name in rows)]
     figure = plot(rows, parameters, aim.name, measure=aim.measure, x=sizing.names[0])
     figure.axes[0].axhline(aim.goal, color="0.3", linewidth=0.6, linestyle=":")
-    figure.axes[0].axvline(sizes[0], color="0.3", linewidth=0.6, linestyle=":")
+    figure.axes[0].axvline(found, color="0.3", linewidth=0.6, linestyle=":")
     return figure

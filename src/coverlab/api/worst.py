@@ -13,6 +13,14 @@ from coverlab.engines.in_memory import question, summary_of
 from coverlab.report.digits import coverage_text, percent
 from coverlab.report.remarks import left_out
 
+# The search is over the ratio ψ = σb²/σw², so that ICC = ψ/(1 + ψ).
+LEAST_RATIO, MOST_RATIO = 1e-7, 1e7  # beyond these, coverage has all but reached its limits
+# Ten points a decade between them; and the two ends, where 1e12 stands for an ICC of 1.
+RATIOS = np.r_[0, 1e-12, np.logspace(-7, 7, 141), 1e12]
+REFINEMENTS, REFINED_POINTS = 3, 21  # each makes the grid around the lowest point ten times as fine
+ICC_DIGITS = 11  # to which the last ratio's ICC rounds to 1
+TIE = 1e-6  # of α: coverages closer than this differ only by the error of integration
+
 
 @checks_keywords
 def worst(
@@ -107,35 +115,44 @@ def worst(
     )
     within = checks.named("sigma2_w", checks.positive, parameters.get("sigma2_w", 1))
 
-    def at(psi: Any) -> pd.DataFrame:
-        rows = summary_of(document | {"scenarios": {**parameters, "sigma2_b": within * psi}})
+    def at(ratios: Any) -> pd.DataFrame:
+        rows = summary_of(document | {"scenarios": {**parameters, "sigma2_b": within * ratios}})
         if rows["coverage"].isna().all():
             raise InputError(f"{method} gives no interval, so it has no coverage")
         return rows
 
-    rows = at(np.r_[0, 1e-12, np.logspace(-7, 7, 141), 1e12])  # the last stands for the limit, an ICC of 1
-    everywhere = rows
-    for _ in range(3):
-        k, psi = _lowest(rows), rows["sigma2_b"].to_numpy() / within
-        if psi[k] < 1e-7 or psi[k] > 1e7:
+    everywhere = rows = at(RATIOS)
+    for _ in range(REFINEMENTS):
+        ratios = rows["sigma2_b"].to_numpy() / within
+        k = _lowest(rows)
+        if ratios[k] < LEAST_RATIO or ratios[k] > MOST_RATIO:
             break
-        rows = at(np.geomspace(psi[max(k - 1, 0)], psi[min(k + 1, len(psi) - 1)], 21))
-    row = rows.iloc[_lowest(rows)]
-    failing = everywhere.loc[everywhere["failure_rate"].idxmax()]
-    if left_out(everywhere, "coverage").any():
-        tell(
-            f"Warning: {method} gives no interval for up to {percent(failing['failure_rate'])} of data sets, at an ICC "
-            f"of {round(failing['icc'], 6):.3g}. With those as misses, its coverage falls to "
-            f"{coverage_text(everywhere['coverage_unconditional'].min(), row['level'], digits=2)}."
-        )
+        before = ratios[max(k - 1, 0)]
+        after = ratios[min(k + 1, len(ratios) - 1)]
+        rows = at(np.geomspace(before, after, REFINED_POINTS))
+    lowest = rows.iloc[_lowest(rows)]
+    _warn_of_failures(method, everywhere)
     return {
-        "coverage": float(row["coverage"]),
-        "icc": round(float(row["icc"]), 11),
-        "failure_rate": float(row["failure_rate"]),
+        "coverage": float(lowest["coverage"]),
+        "icc": round(float(lowest["icc"]), ICC_DIGITS),
+        "failure_rate": float(lowest["failure_rate"]),
     }
 
 
 def _lowest(rows: pd.DataFrame) -> int:
-    """An end of the range wins a tie."""
-    tie = 1e-6 * (1 - rows["level"])
-    return int((rows["coverage"] - 2 * tie * (rows["icc"] == 0) - tie * (rows["icc"] > 1 - 1e-11)).argmin())
+    """The position of the lowest coverage. An end of the range wins a tie, and 0 wins over 1."""
+    tie = TIE * (1 - rows["level"])
+    at_zero = rows["icc"] == 0
+    at_one = rows["icc"] > 1 - 10**-ICC_DIGITS
+    return int((rows["coverage"] - 2 * tie * at_zero - tie * at_one).argmin())
+
+
+def _warn_of_failures(method: str, rows: pd.DataFrame) -> None:
+    if not left_out(rows, "coverage").any():
+        return
+    failing = rows.loc[rows["failure_rate"].idxmax()]
+    coverage = coverage_text(rows["coverage_unconditional"].min(), failing["level"], digits=2)
+    tell(
+        f"Warning: {method} gives no interval for up to {percent(failing['failure_rate'])} of data sets, at an ICC "
+        f"of {round(failing['icc'], 6):.3g}. With those as misses, its coverage falls to {coverage}."
+    )
