@@ -1,7 +1,7 @@
 """`summarize`: a results folder from another tool's table of replicates."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -30,6 +30,7 @@ from coverlab.storage.parquet import provenance, to_bytes
 TARGET = "theta"
 REPEATS = 5  # a truth that comes so often is a setting, and was not drawn
 HEAVY_TAILS = 0.5  # of excess kurtosis, at which normal theory understates an error by a tenth
+CLEAR_EXCESS = 4  # standard errors of the kurtosis, which normal estimates seldom exceed
 
 
 @checks_keywords
@@ -104,7 +105,8 @@ def summarize(
     >>> results.summary[["coverage", "bias"]].round(6).to_dict("records")  # the last of the four misses
     [{'coverage': 0.75, 'bias': 0.75}]
     """
-    level, null = checks.named("level", checks.probability, level), checks.named("null", checks.number(), null)
+    level = checks.named("level", checks.probability, level)
+    null = checks.named("null", checks.number(), null)
     by = [name.strip() for name in by.split(",") if name.strip()] if isinstance(by, str) else list(by)
     if (lower is None) != (upper is None):
         raise InputError("give both --lower and --upper, or neither")
@@ -157,18 +159,23 @@ def summarize(
     at_null = [same(rows["truth"], null).all() for rows in parts]
     summary = with_size(pd.DataFrame(records).join(measured), null, at_null)
 
-    folder, about = Path(out).expanduser(), provenance(study=None, parameters=list(settings))
+    folder = Path(out).expanduser()
+    _store(folder, summary, pd.concat(parts), list(settings))
+    results = load(folder)
+    if report:
+        results.report()
+    return results
+
+
+def _store(folder: Path, summary: pd.DataFrame, replicates: pd.DataFrame, parameters: list[str]) -> None:
+    about = provenance(study=None, parameters=parameters)
     if (folder / layout.STUDY).exists():
         raise InputError(f"{str(folder)!r} holds a study; choose another folder with --out")
     with layout.claimed(folder):
         keep_what_is_lost(folder, summary, can_restore=False)
         layout.remove_derived(folder)
         layout.write(folder / layout.SUMMARY, to_bytes(summary, about))
-        layout.write(folder / layout.REPLICATES, to_bytes(pd.concat(parts), about))
-    results = load(folder)
-    if report:
-        results.report()
-    return results
+        layout.write(folder / layout.REPLICATES, to_bytes(replicates, about))
 
 
 def _with_absent_replicates(
@@ -178,17 +185,11 @@ def _with_absent_replicates(
 
     A method that merely stops sooner than the others has no gap.
     """
-    absent, uneven = [], False
-    for _, scenario in labels.groupby(by, observed=True) if by else [((), labels)]:
-        uneven |= scenario.groupby(method, observed=True).size().nunique() > 1
-        known = scenario.drop_duplicates(replicate) if replicate else scenario
-        for name, own in scenario.groupby(method, observed=True)[replicate] if replicate else ():
-            gaps = known[known[replicate].between(own.min(), own.max()) & ~known[replicate].isin(own)]
-            absent += [gaps.assign(**{method: pd.Categorical([name] * len(gaps), dtype=labels[method].dtype)})] * bool(
-                len(gaps)
-            )
+    scenarios = [rows for _, rows in labels.groupby(by, observed=True)] if by else [labels]
+    uneven = any(scenario.groupby(method, observed=True).size().nunique() > 1 for scenario in scenarios)
     if uneven and not replicate:
         tell("Warning: the methods' numbers of rows differ. If failed fits have none, give --replicate to count them.")
+    absent = [gaps for scenario in scenarios for gaps in _gaps(scenario, method, replicate)] if replicate else []
     if not absent:
         return labels, kept
     added = pd.concat(absent)
@@ -196,6 +197,16 @@ def _with_absent_replicates(
     tell(f"Replicates that only other methods have count as failures: {counts}. Without --replicate they do not.")
     failed = kept.loc[added.index, ["truth"]]
     return pd.concat([labels, added], ignore_index=True), pd.concat([kept, failed], ignore_index=True)
+
+
+def _gaps(scenario: pd.DataFrame, method: str, replicate: str) -> Iterator[pd.DataFrame]:
+    """For each method that has gaps, the labels of the rows that it lacks between its first replicate and its last."""
+    known = scenario.drop_duplicates(replicate)
+    for name, own in scenario.groupby(method, observed=True)[replicate]:
+        in_range = known[replicate].between(own.min(), own.max())
+        gaps = known[in_range & ~known[replicate].isin(own)]
+        if len(gaps):
+            yield gaps.assign(**{method: pd.Categorical([name] * len(gaps), dtype=scenario[method].dtype)})
 
 
 def _check(replicates: pd.DataFrame) -> None:
@@ -238,5 +249,6 @@ def _error_of_empirical_se(table: pd.DataFrame, estimates: np.ndarray) -> pd.Ser
     """Morris, White and Crowther's normal-theory error, as other tools report it, unless the tails belie it."""
     normal_theory = table["empirical_se"] / np.sqrt(2 * np.maximum(estimates - 1, 0))
     kurtosis = 1 + 2 * (table["empirical_se_mcse"] / normal_theory) ** 2
-    heavy = kurtosis - 3 > np.maximum(HEAVY_TAILS, 4 * np.sqrt(24 / np.maximum(estimates, 1)))  # four of its errors
+    error_of_kurtosis = np.sqrt(24 / np.maximum(estimates, 1))  # for normal estimates
+    heavy = kurtosis - 3 > np.maximum(HEAVY_TAILS, CLEAR_EXCESS * error_of_kurtosis)
     return table["empirical_se_mcse"].where(heavy, normal_theory)
