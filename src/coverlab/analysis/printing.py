@@ -15,6 +15,10 @@ from coverlab.report.digits import coverage_text, percent, rounded, with_error
 HEADINGS = {name: name.upper() for name in ("ss", "ms", "f", "se", "sd", "reml")}
 HEADINGS |= {"percent_contribution": "% contribution", "study_variation": "6 SD", "percent_study": "% study variation"}
 HEADINGS |= {"percent_cv": "CV (%)"}
+MOST_R_HAT = 1.01  # of chains that have mixed
+LEAST_DIGITS, MOST_DIGITS = 5, 16  # of a limit; a double holds no more
+GAP_DIGITS = 3  # shown of the gap between an estimate and its limits
+ROUNDING = 1e-15  # of the estimate: a smaller gap is none
 
 
 def parts(analysis: AnalysisContents) -> Iterator[Table | str]:
@@ -51,8 +55,11 @@ def _table(title: str, frame: pd.DataFrame, **digits: int) -> Table:
 
 def _gauge(frame: pd.DataFrame, part: str | None) -> Table:
     digits = {"variance": 5, "percent_contribution": 4, "sd": 5, "study_variation": 5, "percent_study": 4}
-    gauge_sd, part_sd = frame["sd"].iloc[[0, -2]]
-    notes = [f"Distinct categories: {max(1, int(2**0.5 * part_sd / gauge_sd))}"] if gauge_sd else []
+    gauge_sd, part_sd = frame["sd"].iloc[[0, -2]]  # the gauge comes first; the part is last but for the total
+    notes = []
+    if gauge_sd:
+        categories = max(1, int(2**0.5 * part_sd / gauge_sd))
+        notes.append(f"Distinct categories: {categories}")
     title = f"Gauge study, with {part} as the part and negative components as 0"
     return replace(_table(title, frame, **digits), notes=notes)
 
@@ -66,7 +73,11 @@ def _precision(frame: pd.DataFrame) -> Table:
 
 def _diagnostics(frame: pd.DataFrame) -> Table:
     rows = [[r.method, r.parameter, f"{r.r_hat:.3f}", f"{r.ess:,.0f}"] for r in frame.itertuples()]
-    notes = ["R-hat above 1.01: the chains have not mixed; ask for more draws."] if frame["r_hat"].max() > 1.01 else []
+    notes = (
+        [f"R-hat above {MOST_R_HAT}: the chains have not mixed; ask for more draws."]
+        if frame["r_hat"].max() > MOST_R_HAT
+        else []
+    )
     return Table(["method", "parameter", "R-hat", "effective draws"], rows, left=2, notes=notes)
 
 
@@ -90,17 +101,18 @@ def intervals_table(intervals: pd.DataFrame, title: str, level: float) -> Table:
         footnotes.append(f"For {', '.join(rows['target'].unique())}, the part is {part}.")
     if advice:
         held = intervals.dropna(subset="verdict").groupby("target", sort=False)["recommended"].any()
-        footnotes[:0] = (
-            []
-            if held.all()
-            else [f"None of these intervals is shown to hold its level for: {', '.join(held.index[~held])}"]
-        )
-    return Table(["target", "method", "estimate", "lower", "upper", *advice, ""], lines, 2, title, footnotes)
+        if not held.all():
+            targets = ", ".join(held.index[~held])
+            footnotes.insert(0, f"None of these intervals is shown to hold its level for: {targets}")
+    header = ["target", "method", "estimate", "lower", "upper", *advice, ""]
+    return Table(header, lines, left=2, title=title, notes=footnotes)
 
 
 def _advice(row: Any, level: float) -> list[str]:
     def coverage(value: float, mcse: float) -> str:
-        return "" if pd.isna(value) else with_error(*rounded(value, mcse)) if mcse else coverage_text(value, level, 2)
+        if pd.isna(value):
+            return ""
+        return with_error(*rounded(value, mcse)) if mcse else coverage_text(value, level, digits=2)
 
     if pd.isna(row.verdict):
         return [""] * 4
@@ -116,9 +128,9 @@ def _advice(row: Any, level: float) -> list[str]:
 
 def _digits(row: Any) -> int:
     """Five, or enough to tell the limits of a narrow interval far from 0 apart."""
-    gaps = [
-        gap
-        for gap in (row.upper - row.estimate, row.estimate - row.lower)
-        if 1e-15 * abs(row.estimate) < gap < math.inf
-    ]
-    return min(16, max(5, 3 + math.ceil(math.log10(abs(row.estimate) / max(gaps))))) if gaps and row.estimate else 5
+    size = abs(row.estimate)
+    gaps = [gap for gap in (row.upper - row.estimate, row.estimate - row.lower) if ROUNDING * size < gap < math.inf]
+    if not (gaps and size):
+        return LEAST_DIGITS
+    shared_digits = math.ceil(math.log10(size / max(gaps)))
+    return min(MOST_DIGITS, max(LEAST_DIGITS, shared_digits + GAP_DIGITS))

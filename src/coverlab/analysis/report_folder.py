@@ -22,7 +22,8 @@ from coverlab.report.markup import inert
 from coverlab.report.pages import page
 from coverlab.storage import folder as layout
 
-MARK = ".analysis"
+MARK = ".analysis"  # a file that marks the folder as one that may be written again
+POSTERIOR_DRAWS = 400_000  # for a smooth density
 
 
 def write_analysis(analysis: AnalysisContents, html_tables: str, out: str | os.PathLike[str]) -> Path:
@@ -48,28 +49,37 @@ def write_analysis(analysis: AnalysisContents, html_tables: str, out: str | os.P
 
 
 def _figures(analysis: AnalysisContents) -> Iterator[tuple[str, Figure]]:
-    frame, formula, fitted, uses = analysis._source
-    data, y = fitted.data, frame[formula.response].to_numpy()
+    frame, formula, fitted, _ = analysis._source
+    data = fitted.data
     yield "data", figures.by_group(frame, formula.response, formula.factors)
     if isinstance(data, DesignData):
-        y, errors = data.y.ravel(), dict(data.design.sweep(data.y))[RESIDUAL].ravel()
+        y = data.y.ravel()
+        errors = dict(data.design.sweep(data.y))[RESIDUAL].ravel()
     else:
+        y = frame[formula.response].to_numpy()
         errors = y - frame.groupby(formula.factors[0], observed=True)[formula.response].transform("mean").to_numpy()
     yield "residuals", figures.residuals(y - errors, errors)
     yield "intervals", figures.intervals(analysis.intervals)
-    if not isinstance(data, OneWayData) or fitted.degeneracy:
-        return
-    shrunk = shrinkage(data, "group_mean", analysis.level)[2][0]
-    yield "shrinkage", figures.shrinkage(list(data.members("group_mean")), data.group_means[0], shrunk)
-    bayesian = [use for use in uses if use.method.built_in and use.method.name.startswith("bayes_")]
-    laws = {use.label: pivotal.law_of(use.method.name, data, **use.method.defaults | use.arguments) for use in bayesian}
-    if samples := {label: independent_draws(law, data, 400_000) for label, law in laws.items()}:
-        yield (
-            "posteriors",
-            figures.posteriors({label: dict(zip(PARAMETERS, s, strict=True)) for label, s in samples.items()}),
-        )
+    if isinstance(data, OneWayData) and not fitted.degeneracy:
+        yield from _one_way_figures(analysis, data)
+
+
+def _one_way_figures(analysis: AnalysisContents, data: OneWayData) -> Iterator[tuple[str, Figure]]:
+    uses = analysis._source.uses
+    _, _, shrunk_means = shrinkage(data, "group_mean", analysis.level)
+    yield "shrinkage", figures.shrinkage(list(data.members("group_mean")), data.group_means[0], shrunk_means[0])
+
+    posteriors = {}
+    for use in uses:
+        if use.method.built_in and use.method.name.startswith("bayes_"):
+            law = pivotal.law_of(use.method.name, data, **use.method.defaults | use.arguments)
+            draws = independent_draws(law, data, POSTERIOR_DRAWS)
+            posteriors[use.label] = dict(zip(PARAMETERS, draws, strict=True))
+    if posteriors:
+        yield "posteriors", figures.posteriors(posteriors)
+
     if len(analysis.draws):
-        gibbs = analysis.draws[
-            analysis.draws["method"].isin([use.label for use in uses if "chains" in use.method.defaults])
-        ]
-        yield from ((f"chains-{k + 1}", figure) for k, figure in enumerate(figures.chains(gibbs)))
+        with_chains = [use.label for use in uses if "chains" in use.method.defaults]
+        chains = analysis.draws[analysis.draws["method"].isin(with_chains)]
+        for number, figure in enumerate(figures.chains(chains), start=1):
+            yield f"chains-{number}", figure
