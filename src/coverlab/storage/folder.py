@@ -19,6 +19,7 @@ REPLICATES, PLUGINS = "replicates/part-0.parquet", "plugins"
 REPORT = "report.html"
 EARLIER = "earlier"  # results that a smaller study replaced
 DERIVED = ".derived"  # lists the figures and reports that coverlab wrote, to tell them from a user's
+DERIVED_NAME = re.compile(r"report\.html|(figures|tables)/[\w=-]+\.\w+")  # whatever else that list says, it stays
 
 
 def check_is_ours(folder: Path) -> None:
@@ -26,25 +27,34 @@ def check_is_ours(folder: Path) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{str(folder)!r} is a file; choose a folder with --out")
     names = {path.name for path in folder.iterdir()} - {LOCK, SOFT_LOCK, ".DS_Store"} if folder.exists() else set()
-    if SUMMARY in names:
-        from coverlab.storage.parquet import (
-            NewerFormatError,  # slow to import, and seldom needed
-            read_about,
-        )
-
-        try:
-            read_about(folder / SUMMARY)
-            return
-        except NewerFormatError:
-            raise
-        except InputError:
-            pass
-    stored = (folder / STUDY).is_file() and (folder / STUDY).read_bytes().startswith(HEADER)
-    if names and not stored and not ((folder / CHECKPOINT).is_file() and is_checkpoint(folder / CHECKPOINT)):
+    if names and not (_has_our_summary(folder) or _has_our_study(folder) or _has_our_checkpoint(folder)):
         raise InputError(
             f"{str(folder)!r} holds something else ({', '.join(sorted(names)[:3])}) and will not be overwritten; "
             "choose another folder with --out"
         )
+
+
+def _has_our_summary(folder: Path) -> bool:
+    """One in a newer format is an error: this release must not write over it."""
+    if not (folder / SUMMARY).exists():
+        return False
+    from coverlab.storage.parquet import NewerFormatError, read_about  # loads pandas and pyarrow
+
+    try:
+        read_about(folder / SUMMARY)
+    except NewerFormatError:
+        raise
+    except InputError:
+        return False
+    return True
+
+
+def _has_our_study(folder: Path) -> bool:
+    return (folder / STUDY).is_file() and (folder / STUDY).read_bytes().startswith(HEADER)
+
+
+def _has_our_checkpoint(folder: Path) -> bool:
+    return (folder / CHECKPOINT).is_file() and is_checkpoint(folder / CHECKPOINT)
 
 
 @contextmanager
@@ -91,10 +101,7 @@ def note_derived(folder: Path, names: Iterable[str]) -> None:
 def remove_derived(folder: Path) -> None:
     if (folder / DERIVED).is_file():
         for name in (folder / DERIVED).read_text(encoding="utf-8", errors="replace").splitlines():
-            if (
-                re.fullmatch(r"report\.html|(figures|tables)/[\w=-]+\.\w+", name)
-                and not (folder / name).parent.is_symlink()
-            ):
+            if DERIVED_NAME.fullmatch(name) and not (folder / name).parent.is_symlink():
                 (folder / name).unlink(missing_ok=True)
         (folder / DERIVED).unlink()
 

@@ -33,11 +33,7 @@ def completed(summary: pd.DataFrame, metadata: Mapping[str, Any]) -> pd.DataFram
     if own_name(summary, "size") in summary:
         return summary
     study = stored_study(metadata)
-    model = (
-        Balanced(study["model"], parse(study["model"]), {}, study.get("part"))
-        if "~" in study.get("model", "")
-        else None
-    )
+    model = _formula_model(study)
     null = _null_values(summary, study)
     at_null = same(summary["truth"], null)
     if model:
@@ -48,13 +44,19 @@ def completed(summary: pd.DataFrame, metadata: Mapping[str, Any]) -> pd.DataFram
     if model and (parts := summary["target"].map(model.part_in)).notna().any():
         summary["part"] = parts
 
-    is_rounding = (summary["replicates"] == 0) & (
-        summary["bias"].abs() < BIAS_ERROR * summary["rmse"].replace(np.inf, 0)
-    )
+    is_integrated = summary["replicates"] == 0
+    finite_rmse = summary["rmse"].replace(np.inf, 0)
+    is_rounding = is_integrated & (summary["bias"].abs() < BIAS_ERROR * finite_rmse)
     return summary.assign(
         median_width_mcse=np.hypot(summary["median_width_mcse"], MEDIAN_ERROR * summary["median_width"]),
         bias=summary["bias"].mask(is_rounding, 0),
     )
+
+
+def _formula_model(study: Mapping[str, Any]) -> Balanced | None:
+    if "~" not in study.get("model", ""):
+        return None
+    return Balanced(study["model"], parse(study["model"]), {}, study.get("part"))
 
 
 def _null_values(summary: pd.DataFrame, study: Mapping[str, Any]) -> pd.Series:
