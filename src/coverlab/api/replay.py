@@ -27,6 +27,8 @@ from coverlab.storage.older_results import stored_study
 from coverlab.study.reading import read_study
 from coverlab.study.study import Study
 
+SHOWN_ROWS = 60  # of the data: about a screen
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Replay(Shown):
@@ -60,7 +62,7 @@ class Replay(Shown):
 
     def _parts(self) -> Iterator[Table | str]:
         yield self.title
-        yield first_rows(list(self.data), self.data.to_numpy(object), 60, left=0)
+        yield first_rows(list(self.data), self.data.to_numpy(object), SHOWN_ROWS, left=0)
         for level, rows in self.intervals.groupby("level", sort=False):
             yield intervals_table(rows, f"{100 * level:g}% intervals", level)
         for part in self.intervals["part"].dropna().unique() if "part" in self.intervals else ():

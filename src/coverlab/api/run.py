@@ -33,6 +33,8 @@ if TYPE_CHECKING:
     from coverlab.api.results import Results
 
 DRAWING = ("coverlab.api.report", "coverlab.api.figures")  # the modules that a worker needs for a figure
+MOST_JOBS = 4096  # more is taken for a slip
+MOST_PRELOADING = 8  # workers that load them ahead: of more, most would get no figure to draw
 
 
 @checks_keywords
@@ -93,7 +95,7 @@ def run(
     True
     """
     checked = read_study(study, replicates)
-    jobs = None if jobs in (None, -1) else checks.named("jobs", checks.integer(1, 4096), jobs)
+    jobs = None if jobs in (None, -1) else checks.named("jobs", checks.integer(1, MOST_JOBS), jobs)
     labels = _labels_in(redo, checked)
     named_folder = Path("results", checked.name) if out is None else Path(out).expanduser()
     layout.check_is_ours(named_folder)  # at once, though the claim checks again: integrating can take a while
@@ -112,8 +114,7 @@ def run(
                 ledger = Ledger(checked, Checkpoint(file), exact)
                 check_and_record(ledger, folder)
                 totals = _computed(ledger, workers, labels, progress)
-                # Of many workers, most would get no figure to draw.
-                with drawing.importing(DRAWING if report and drawing.workers <= 8 else ()):
+                with drawing.importing(DRAWING if report and drawing.workers <= MOST_PRELOADING else ()):
                     # pandas and pyarrow load only now, when the workers have finished.
                     from coverlab.api.results import load
                     from coverlab.engines.to_folder import store
@@ -174,8 +175,7 @@ def _tell_imprecision(results: "Results", study: Study) -> None:
 
 def always_raised(results: "Results") -> list[tuple[str, str]]:
     """The methods and targets for which every replicate of every scenario ended in an exception."""
-    errors = (
-        results.failures[results.failures["kind"] == "error"].groupby(["method", "target"], sort=False)["count"].sum()
-    )
+    raised = results.failures[results.failures["kind"] == "error"]
+    errors = raised.groupby(["method", "target"], sort=False)["count"].sum()
     replicates = results.summary.groupby(["method", "target"])["replicates"].sum()
     return [pair for pair, count in errors.items() if count == replicates[pair]]

@@ -35,7 +35,7 @@ def main(arguments: list[str] | None = None) -> int:
         return 2
     except click.Abort:
         tell("Interrupted. A run's finished work is kept: the same command goes on.")
-        return 130
+        return 130  # as a shell reports SIGINT
     except (InputError, CoverlabError) as error:
         tell(f"Error: {error}")
         return 2 if isinstance(error, InputError) else 1

@@ -23,12 +23,10 @@ question = together(
 
 
 def _arguments(given: tuple[str, ...], more: tuple[str, ...], **rest: Any) -> dict[str, Any]:
+    """`--set` takes several values, of which click sees only the first; and it may hold the level or the content."""
     parameters = settings(None, None, given + more)
-    return (
-        rest
-        | {key: parameters.pop(key) for key in ("level", "content") if key in parameters}
-        | {"parameters": parameters}
-    )
+    study_keys: dict[str, Any] = {key: parameters.pop(key) for key in ("level", "content") if key in parameters}
+    return {**rest, **study_keys, "parameters": parameters}
 
 
 @click.command("worst")
@@ -44,10 +42,10 @@ def worst_command(as_json: bool, **arguments: Any) -> None:
         echo_json(found)
         return
     coverage = coverage_text(found["coverage"], probability(asked["level"]), digits=4)
-    failing = f" There it gives no interval for {percent(found['failure_rate'])} of data sets."
-    click.echo(
-        f"The lowest coverage is {coverage}, at an ICC of {found['icc']:.5g}.{failing * (found['failure_rate'] > 0)}"
-    )
+    answer = f"The lowest coverage is {coverage}, at an ICC of {found['icc']:.5g}."
+    if found["failure_rate"] > 0:
+        answer += f" There it gives no interval for {percent(found['failure_rate'])} of data sets."
+    click.echo(answer)
 
 
 @click.command("plan")
@@ -83,7 +81,10 @@ def plan_command(as_json: bool, plot: str | None, null: float | None, **argument
         simulated = f" (simulated; Monte Carlo error {mcse})" if mcse else ""
         click.echo(f"{sizes}: {found.aim} {value}{simulated}{cost}.")
     for note in map(printable, found.notes):
-        (tell if as_json or note.startswith("Warning") else click.echo)(note)
+        if as_json or note.startswith("Warning"):
+            tell(note)
+        else:
+            click.echo(note)
 
 
 COMMANDS = (worst_command, plan_command)

@@ -62,8 +62,10 @@ def _selected(results: "Results", where: dict[str, Any], **options: Any) -> dict
         whole = not isinstance(text, str) or (column in results.summary and text in set(results.summary[column]))
         return text if whole else [part.strip() for part in text.split(",")]
 
-    options |= {"target": values("target", options["target"]), "methods": values("method", options["methods"])}
-    return {k: v for k, v in options.items() if v is not None} | {"where": {k: values(k, v) for k, v in where.items()}}
+    options["target"] = values("target", options["target"])
+    options["methods"] = values("method", options["methods"])
+    options["where"] = {column: values(column, text) for column, text in where.items()}
+    return {name: value for name, value in options.items() if value is not None}
 
 
 @click.command("plot")

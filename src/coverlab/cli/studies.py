@@ -44,8 +44,10 @@ def check_command(study: str) -> None:
     from coverlab.engines.workers.pool import Pool
     from coverlab.study.reading import read_study
 
-    checked, workers = read_study(study), Pool(None).workers
-    table, seconds = scenario_table(checked), expected_seconds(checked, workers)
+    checked = read_study(study)
+    workers = Pool(None).workers
+    table = scenario_table(checked)
+    seconds = expected_seconds(checked, workers)
     most = "up to " if checked.mcse else ""
     click.echo(f"{checked.name} is valid: {len(table):,} scenarios of {most}{checked.replicates:,} replicates.\n")
     click.echo(first_rows(list(table), table.to_numpy(object), 100, left=1))
@@ -56,8 +58,15 @@ def check_command(study: str) -> None:
             tell(printable(warning))
     if checked.left_out:
         click.echo(f"\n{Table(['method', 'target', 'why'], checked.left_out, 3, 'Left out:')}")
-    size, unit = next(pair for pair in ((3600, "hours"), (60, "minutes"), (1, "seconds")) if seconds >= 2 * pair[0])
-    click.echo(f"\nExpected time: about {seconds / size:,.0f} {unit} on {workers} workers, and then the figures.")
+    click.echo(f"\nExpected time: about {_duration(seconds)} on {workers} workers, and then the figures.")
+
+
+def _duration(seconds: float) -> str:
+    """In the largest unit of which there are at least two."""
+    for size, unit in ((3600, "hours"), (60, "minutes")):
+        if seconds >= 2 * size:
+            return f"{seconds / size:,.0f} {unit}"
+    return f"{seconds:,.0f} seconds"
 
 
 @click.command("init")
