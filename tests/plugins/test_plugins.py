@@ -124,3 +124,11 @@ def test_no_parameter_can_take_the_name_of_a_column(run):
     assert set(columns) | {"scenario", "model_se", "model_se_mcse"} == RESERVED | giving_way
     with pytest.raises(coverlab.InputError, match="'mean_width' would clash"):
         coverlab.model("mine", truth=dict)(lambda rng, replicates, mean_width: {})
+
+
+def test_a_table_that_a_file_simulates_is_the_same_in_every_process(run):
+    Path("p.py").write_text("import numpy\nQ = numpy.random.random()\n" + PLUGIN.replace("+ half", "+ Q"))
+    state = np.random.get_state()[1].copy()
+    found = row(run(plugins="p.py", methods="fixed", jobs=2))
+    assert found.mean_width == pytest.approx(1 + np.random.RandomState(1).random())
+    assert (np.random.get_state()[1] == state).all()

@@ -17,9 +17,10 @@ from coverlab.methods.answers import Answer, answer_of, retry_in_halves
 from coverlab.methods.applying import Applied, Use, applied, shape_of
 from coverlab.methods.slips import check_alone
 from coverlab.models.base import Data, Model, Scenario, Truth
-from coverlab.models.streams import Streams, seed_global_generators
+from coverlab.models.streams import Streams
 from coverlab.numerics.arrays import Floats
 from coverlab.plugins.catalog import is_built_in
+from coverlab.plugins.generators import seed_global_generators
 from coverlab.plugins.reads import Reads, watching
 from coverlab.study.study import Study
 

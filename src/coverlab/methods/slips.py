@@ -8,8 +8,8 @@ import numpy as np
 
 from coverlab.common.errors import CoverlabError, MethodError
 from coverlab.models.base import Data
-from coverlab.models.streams import global_generators_seeded
 from coverlab.numerics.arrays import Floats
+from coverlab.plugins.generators import global_generators_seeded
 
 FORMS = "(lower, upper) or (lower, upper, estimate)"
 ONE_AT_A_TIME = "If it is written for one data set, add batch=False to @coverlab.method"

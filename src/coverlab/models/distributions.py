@@ -15,10 +15,10 @@ import numpy as np
 from scipy import special
 
 from coverlab.common.errors import InputError, shown, unknown
-from coverlab.models.streams import global_generators_seeded
 from coverlab.numerics.arrays import Floats
 from coverlab.numerics.roots import increasing_root
 from coverlab.plugins.catalog import Entry, is_built_in, register
+from coverlab.plugins.generators import global_generators_seeded
 
 F = TypeVar("F", bound=Callable[..., Any])
 

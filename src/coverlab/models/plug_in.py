@@ -12,9 +12,10 @@ from coverlab.common import checks
 from coverlab.common.errors import CoverlabError, InputError, shown
 from coverlab.common.formats import RESERVED
 from coverlab.models.base import Data, Model, ParameterError, Target, require
-from coverlab.models.streams import Columns, Streams, chunk_of, global_generators_seeded
+from coverlab.models.streams import Columns, Streams, chunk_of
 from coverlab.plugins.catalog import Entry, register
 from coverlab.plugins.fingerprint import fingerprint
+from coverlab.plugins.generators import global_generators_seeded
 
 F = TypeVar("F", bound=Callable[..., Any])
 

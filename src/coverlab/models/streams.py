@@ -1,15 +1,14 @@
 """Random numbers that are looked up by key, never consumed in order."""
 
 import hashlib
-import random
 import struct
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
 
 from coverlab.numerics.arrays import Floats
+from coverlab.plugins.generators import global_generators_kept as global_generators_kept
 
 BLOCK = 10_000  # replicates tallied together: round counts end on a block's edge, and its arrays stay in cache
 
@@ -51,30 +50,6 @@ class Streams:
             self._chunks[name] = chunks
             self._joined[name] = tuple(np.concatenate(part) if len(part) > 1 else part[0] for part in parts)
         return tuple(frozen(column[start - firsts[0] : stop - firsts[0]]) for column in self._joined[name])
-
-
-def seed_global_generators(seed: int) -> None:
-    """A plug-in that uses them is then reproducible too."""
-    np.random.seed(seed)
-    random.seed(seed)
-
-
-@contextmanager
-def global_generators_kept() -> Iterator[None]:
-    """Give the caller's session its random state back."""
-    numpy_state, python_state = np.random.get_state(), random.getstate()
-    try:
-        yield
-    finally:
-        np.random.set_state(numpy_state)
-        random.setstate(python_state)
-
-
-@contextmanager
-def global_generators_seeded(seed: int) -> Iterator[None]:
-    with global_generators_kept():
-        seed_global_generators(seed)
-        yield
 
 
 def frozen(array: Floats) -> Floats:

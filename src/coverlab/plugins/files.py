@@ -21,6 +21,7 @@ from typing import Any
 from coverlab.common.errors import InputError
 from coverlab.plugins.catalog import Entry, collecting
 from coverlab.plugins.fingerprint import Fingerprint, digest, fingerprint
+from coverlab.plugins.generators import LOADING_SEED, global_generators_seeded
 from coverlab.plugins.imports import Modules, importing_afresh, in_place
 from coverlab.plugins.origins import SOURCE_DIGEST
 
@@ -110,7 +111,7 @@ def run(files: tuple[PluginFile, ...]) -> dict[Entry, Any]:
     """Run the files as modules, and return what they register."""
     if any(STARTS_PROCESSES.search(file.source) for file in files):
         _make_importable(files)
-    with collecting() as entries:
+    with collecting() as entries, global_generators_seeded(LOADING_SEED):
         for file in files:
             module = sys.modules[file.module] = ModuleType(file.module)
             try:

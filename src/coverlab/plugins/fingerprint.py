@@ -29,6 +29,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coverlab.plugins.catalog import home_of, is_built_in
+from coverlab.plugins.generators import GLOBAL_GENERATORS, LOADING_SEED, global_generators_seeded
 from coverlab.plugins.origins import (
     ALWAYS_LIBRARIES,
     SOURCE_DIGEST,
@@ -51,7 +52,6 @@ BOOKKEEPING = {
     *("__warningregistry__", SOURCE_DIGEST),
 }
 GENERATORS = (np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random)
-GLOBAL_GENERATORS = [getattr(draw, "__self__", None) for draw in (np.random.random, random.random)]  # seeded by us
 STATISTICS = ("methods", "models", "numerics")  # the folders of coverlab that decide a number
 
 
@@ -198,7 +198,8 @@ class _Walk:
         if package_of(name) not in sys.modules and not place_of(package_of(name)):
             return [f"{name} is not installed"]
         try:
-            module = __import__(name, fromlist=names or ())
+            with global_generators_seeded(LOADING_SEED):
+                module = __import__(name, fromlist=names or ())
         except (Exception, SystemExit) as error:  # the method will meet it too, and report it
             return [type(error).__name__]
         self.modules.add(name)

@@ -9,7 +9,8 @@ from coverlab.engines.cells import cells
 from coverlab.engines.workers.parcel import Parcel, opened
 from coverlab.engines.workers.sandbox import Sandboxed
 from coverlab.models.base import Model, Scenario
-from coverlab.models.streams import Streams, global_generators_kept
+from coverlab.models.streams import Streams
+from coverlab.plugins.generators import global_generators_kept
 from coverlab.study.study import Study
 
 _ONE_AT_A_TIME = threading.RLock()  # warnings and global generators are shared by a Dask worker's threads

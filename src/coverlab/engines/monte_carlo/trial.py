@@ -11,7 +11,7 @@ from coverlab.engines.workers.parcel import Parcel
 from coverlab.engines.workers.sandbox import Sandboxed
 from coverlab.measures.tally import tally
 from coverlab.methods.applying import Use
-from coverlab.models.streams import global_generators_kept
+from coverlab.plugins.generators import global_generators_kept
 from coverlab.study.study import Study
 
 START_UP = 2.0  # seconds
