@@ -4,10 +4,12 @@ import json
 import random
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from support import assert_same, row
 
 import coverlab
@@ -167,3 +169,33 @@ def test_a_method_that_always_raises_fails_check_and_run(cli):
     status, _, err = cli("check", "s.yaml")
     assert (status, "ZeroDivisionError" in err) == (0, True)
     assert cli("run", "s.yaml", "--no-report", "--jobs", 1)[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("pack", "unpack"),
+    [
+        (lambda se: se, lambda se: se),
+        (lambda se: ({"se": [se]}, (x for x in "not for copying")), lambda fit: fit[0]["se"][0]),
+        (lambda se: SimpleNamespace(se=se), lambda fit: fit.se),
+    ],
+)
+def test_writing_to_a_shared_value_does_not_reach_the_next_level(run, pack, unpack):
+    @coverlab.method("in_place", targets="mu")
+    def in_place(data, target, level):
+        half = unpack(data.shared("se", lambda: pack(np.sqrt(data.msb / 15))))
+        half *= stats.t.ppf((1 + level) / 2, 4)
+        return data.mean - half, data.mean + half
+
+    widths = run(methods=["in_place", "exact"], targets="mu", level=[0.9, 0.95]).summary.groupby("method").mean_width
+    assert widths.get_group("in_place").tolist() == pytest.approx(widths.get_group("exact").tolist())
+
+
+@pytest.mark.parametrize("draw", [lambda d: d.rng.random(), lambda d: np.random.random(), lambda d: random.random()])
+def test_draws_around_a_shared_value_do_not_depend_on_the_other_levels(run, draw):
+    @coverlab.method("drawn", targets="mu", batch=False)
+    def drawn(data, target, level):
+        before = draw(data) if level == 0.8 else 0
+        return 0, before + data.shared("sample", lambda: draw(data)) + draw(data)
+
+    together = run(methods="drawn", level=[0.8, 0.9, 0.95], replicates=20).summary
+    assert_same(together.query("level == 0.95"), run(methods="drawn", replicates=20).summary)

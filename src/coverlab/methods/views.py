@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from coverlab.methods.sharing import computed_once, copied
 from coverlab.models.base import Data
 
 T = TypeVar("T")
@@ -15,6 +16,7 @@ class View:
     def __init__(self, data: Data, owner: Hashable, rows: int | list[int] | None = None) -> None:
         """rows: an index along the replicate axis; a single number takes that axis away."""
         self._data, self._owner, self._rows = data, owner, rows
+        self._copies: dict[Hashable, Any] = {}  # of what is shared
         if isinstance(rows, list):
             self.replicates = len(rows)
 
@@ -36,7 +38,11 @@ class View:
         return SimpleNamespace, (), values | {"rng": self.rng}
 
     def shared(self, key: Hashable, compute: Callable[[], T]) -> T:
-        return self._data.shared((self._owner, str(self._rows), key), compute)
+        if key not in self._copies:
+            value = computed_once(self._data, (self._owner, str(self._rows), key), compute)
+            self._copies[key] = copied(value, keeping=[self, self._data._rng])
+        result: T = self._copies[key]
+        return result
 
 
 def protected(value: Any) -> Any:
