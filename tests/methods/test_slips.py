@@ -199,3 +199,38 @@ def test_draws_around_a_shared_value_do_not_depend_on_the_other_levels(run, draw
 
     together = run(methods="drawn", level=[0.8, 0.9, 0.95], replicates=20).summary
     assert_same(together.query("level == 0.95"), run(methods="drawn", replicates=20).summary)
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda n: np.random.seed(3) or np.random.normal(size=(n, 4)),
+        lambda n: np.random.default_rng(1).normal(size=n),
+        lambda n: np.random.default_rng(1).binomial(1, 0.02, n),
+    ],
+)
+def test_a_model_that_seeds_itself_is_stopped(run, draw):
+    coverlab.model("m", truth=lambda: {"mu": 0})(lambda rng, replicates: {"x": draw(replicates)})
+    coverlab.method("any", targets="mu", model="m")(lambda data, target, level: (0, 1))
+    with pytest.raises(coverlab.InputError, match="same data from different seeds"):
+        run(model="m", scenarios={}, methods="any")
+
+
+def test_discrete_data_may_coincide(run):
+    coverlab.model("m", truth=lambda p: {"p": p})(lambda rng, replicates, p: {"x": rng.binomial(1, p, replicates)})
+    coverlab.method("any", targets="p", model="m")(lambda data, target, level: (0, 1))
+    chances = [0, 1e-6, 1e-3, 0.01, 0.5, 0.999, 1]
+    assert (run(model="m", scenarios={"p": chances}, methods="any", replicates=10).summary.coverage == 1).all()
+
+
+@pytest.mark.parametrize(
+    ("rvs", "words"),
+    [
+        (lambda size, random_state: np.random.default_rng(1).normal(size=size), "same values from different seeds"),
+        (lambda size: np.random.normal(size=size), "mine failed in rvs.*unexpected keyword argument 'random_state'"),
+    ],
+)
+def test_a_distribution_that_draws_wrongly_is_named(run, rvs, words):
+    coverlab.distribution("mine")(lambda: SimpleNamespace(rvs=rvs, mean=lambda: 0, var=lambda: 1))
+    with pytest.raises(coverlab.CoverlabError, match=words):
+        run(scenarios={"I": 3, "J": 2, "icc": 0.5, "distribution": "mine"})

@@ -4,8 +4,8 @@ import copy
 import inspect
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import nullcontext
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from importlib import import_module
@@ -14,7 +14,8 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy import special
 
-from coverlab.common.errors import InputError, shown, unknown
+from coverlab.common.errors import CoverlabError, InputError, shown, unknown
+from coverlab.models.repeats import ignores_its_seed
 from coverlab.numerics.arrays import Floats
 from coverlab.numerics.roots import increasing_root
 from coverlab.plugins.catalog import Entry, is_built_in, register
@@ -90,12 +91,21 @@ class Shape:
         law, mean, sd = self.law
         # In case a plug-in's `rvs` passes over `random_state`. The seed takes no number from the stream.
         own_seed = None if is_built_in(self.function) else int(copy.deepcopy(rng).integers(2**32))
-        with nullcontext() if own_seed is None else global_generators_seeded(own_seed):
+        seeded = nullcontext() if own_seed is None else global_generators_seeded(own_seed)
+        with seeded, self._failures_named("rvs(size=, random_state=)"):
             return np.asarray((law.rvs(size=size, random_state=rng) - mean) / sd)
 
     def quantiles(self, p: Floats) -> Floats:
         law, mean, sd = self.law
-        return np.asarray((law.ppf(p) - mean) / sd)
+        with self._failures_named("ppf"):
+            return np.asarray((law.ppf(p) - mean) / sd)
+
+    @contextmanager
+    def _failures_named(self, call: str) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            raise CoverlabError(f"the distribution {self.text} failed in {call}: {error!r}") from None
 
 
 class Shapes:
@@ -140,7 +150,21 @@ def _parsed(text: Any, known: Mapping[str, Callable[..., Any]]) -> Shape:
     parsed = Shape(known[found[1]], found[1], parameters)
     if parsed.name != "normal":
         _ = parsed.law  # which checks it
+    if not is_built_in(parsed.function):
+        _check_seeding(parsed)
     return parsed
+
+
+def _check_seeding(shape: Shape) -> None:
+    try:
+        repeats = ignores_its_seed(lambda rng, count: shape.draw(rng, (count, 1)).ravel().tolist())
+    except CoverlabError:  # a study that draws from it will say so; one may need only its quantiles
+        return
+    if repeats:
+        raise InputError(
+            f"{shape.text} draws the same values from different seeds, so replicates would repeat. "
+            "Let `rvs` draw from its `random_state`, and set no seed inside it"
+        )
 
 
 def _frozen(shape: Shape) -> tuple[Any, float, float]:

@@ -12,6 +12,7 @@ from coverlab.common import checks
 from coverlab.common.errors import CoverlabError, InputError, shown
 from coverlab.common.formats import RESERVED
 from coverlab.models.base import Data, Model, ParameterError, Target, require
+from coverlab.models.repeats import ignores_its_seed
 from coverlab.models.streams import Columns, Streams, chunk_of
 from coverlab.plugins.catalog import Entry, register
 from coverlab.plugins.fingerprint import fingerprint
@@ -113,7 +114,7 @@ class Custom(Model):
         values = {name: {**self.defaults, **given}[name] for name in self.parameters}
         try:
             truths = {name: checks.named(name, checks.number(), value) for name, value in self._truths(values).items()}
-            self.size(values, raw=True)
+            self._check_seeding(values)
         except Exception as error:
             raise ParameterError("", f"the model {self.name} fails at {values}: {error}") from None
         if self.targets and self.targets.keys() != truths.keys():
@@ -145,6 +146,20 @@ class Custom(Model):
 
         rows = streams.rows("data", chunk_of(self.size(values, raw=True)), draw, start, stop)
         return CustomData(stop - start, dict(zip(sizes, rows, strict=True)), constants)
+
+    def _check_seeding(self, values: Mapping[str, Any]) -> None:
+        size, names = self.size(values, raw=True), self._probe(values)[0]
+
+        def data_sets(rng: np.random.Generator, count: int) -> list[str]:
+            drawn = self.definition.draw(rng, count, **values)
+            columns = [np.array(drawn[name]) for name in names]
+            return [fingerprint(row).whole for row in zip(*columns, strict=False)]
+
+        if ignores_its_seed(data_sets, size):
+            raise InputError(
+                "it draws the same data from different seeds, so its replicates would repeat. "
+                "Draw from the `rng` that it is given, and set no seed inside it"
+            )
 
     def _truths(self, values: Mapping[str, Any]) -> Mapping[str, float]:
         if repr(values) in self._true:
