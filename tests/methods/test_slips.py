@@ -234,3 +234,14 @@ def test_a_distribution_that_draws_wrongly_is_named(run, rvs, words):
     coverlab.distribution("mine")(lambda: SimpleNamespace(rvs=rvs, mean=lambda: 0, var=lambda: 1))
     with pytest.raises(coverlab.CoverlabError, match=words):
         run(scenarios={"I": 3, "J": 2, "icc": 0.5, "distribution": "mine"})
+
+
+@pytest.mark.parametrize("generator", [lambda: np.random.seed(1) or np.random, lambda: np.random.default_rng(0)])
+def test_a_method_with_a_seed_of_its_own_runs_with_a_warning(run, capsys, generator):
+    @coverlab.method("seeded", targets="mu")
+    def seeded(data, target, level):
+        pivots = generator().standard_t(4, (data.replicates, 500)) * np.sqrt(data.msb / 15)[:, None]
+        return tuple(data.mean + np.quantile(pivots, [0.025, 0.975], axis=1))
+
+    assert row(run(methods="seeded")).coverage == pytest.approx(0.95, abs=0.03)
+    assert "draw from data.rng" in capsys.readouterr().err

@@ -101,13 +101,13 @@ class Simulation:
         scores = families.condensed(limits, truth, scoring.level, scoring.null, scoring.target.family == "simultaneous")
         return np.vstack([scores, np.moveaxis(limits, 2, 1).reshape(-1, stop - start)]) if self.keep else scores
 
-    def _applied(self, cell: Cell, data: Data, seeded_at: int) -> Applied:
+    def _applied(self, cell: Cell, data: Data, seeded_at: int, rows: list[int] | None = None) -> Applied:
         method, scoring = cell.use.method, cell.scoring
         # Each target and level starts the stream afresh, and so does each variant of the method.
         data.reseed(lambda: self.streams.generator(f"method {method.name}", seeded_at))
         if not method.built_in:
             seed_global_generators(self.streams.key(f"method {method.name}", seeded_at)[0])
-        return applied(cell.use, data, scoring.target, scoring.level, self.content)
+        return applied(cell.use, data, scoring.target, scoring.level, self.content, rows)
 
     def _attempt(self, cell: Cell, data: Data, start: int) -> Floats:
         """The method's limits, or its exception."""
@@ -123,9 +123,13 @@ class Simulation:
         def again(rows: slice, reseeded: bool) -> Floats:
             return self._applied(cell, self.data(start + rows.start, start + rows.stop), start + reseeded).limits
 
+        def of_copies(k: int) -> Floats:
+            count = limits.shape[1]
+            return self._applied(cell, self.data(start, start + count), start, [k] * count).limits
+
         kind = cell.scoring.target.name, limits[spread, 0].tobytes()
         if kind not in _checked.setdefault(cell.use, set()):
-            check_alone(cell.use.label, limits, spread, again)
+            check_alone(cell.use.label, limits, spread, again, of_copies)
             _checked[cell.use].add(kind)
 
     def watched(self, cell: Cell, data: Data, start: int) -> Answer:

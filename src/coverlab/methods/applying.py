@@ -49,7 +49,10 @@ def apply(use: Use, data: Data, target: Target, level: float, content: float) ->
     return applied(use, data, target, level, content).limits
 
 
-def applied(use: Use, data: Data, target: Target, level: float, content: float) -> Applied:
+def applied(
+    use: Use, data: Data, target: Target, level: float, content: float, rows: list[int] | None = None
+) -> Applied:
+    """rows: for a vectorised plug-in, the replicate that it sees in each place of the batch."""
     method, shape = use.method, shape_of(data, target)
 
     def call(seen: Any) -> Any:
@@ -64,7 +67,7 @@ def applied(use: Use, data: Data, target: Target, level: float, content: float) 
     elif use.batch is False:
         limits, spread = stacked(call(View(data, use, 0)), shape, use.label, single=True)
     else:
-        limits, spread = stacked(call(View(data, use)), shape, use.label, single=False)
+        limits, spread = stacked(call(View(data, use, rows)), shape, use.label, single=False)
         if data.replicates == 1 and {0, 1} <= set(spread) and use.batch is True:
             check_first_axis(lambda rows: call(View(data, (use, object()), rows)), data, use.label)
 

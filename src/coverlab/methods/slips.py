@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from coverlab.common.errors import CoverlabError, MethodError
+from coverlab.common.errors import CoverlabError, MethodError, tell
 from coverlab.models.base import Data
 from coverlab.numerics.arrays import Floats
 from coverlab.plugins.generators import global_generators_seeded
@@ -16,6 +16,7 @@ ONE_AT_A_TIME = "If it is written for one data set, add batch=False to @coverlab
 TRIED_ALONE = 4  # replicates of a batch
 # Of an interval's width. An iteration that stops when the whole batch has converged moves a limit by far less.
 NEIGHBOURLY = 0.03
+ROUNDING = 1e-6  # likewise; matrix products round by a row's place
 
 
 def stacked(answer: Any, shape: tuple[int, ...], label: str, single: bool) -> tuple[Floats, list[int]]:
@@ -42,10 +43,17 @@ def stacked(answer: Any, shape: tuple[int, ...], label: str, single: bool) -> tu
     return limits, spread
 
 
-def check_alone(label: str, limits: Floats, spread: Sequence[int], again: Callable[[slice, bool], Floats]) -> None:
+def check_alone(
+    label: str,
+    limits: Floats,
+    spread: Sequence[int],
+    again: Callable[[slice, bool], Floats],
+    of_copies: Callable[[int], Floats],
+) -> None:
     """A replicate's limits must not depend on the others in its batch.
 
     again(rows, reseeded): the limits of some of the replicates, with the same random numbers or with others.
+    of_copies(k): the limits of a batch in which every data set is the k-th.
     """
     for k in range(min(TRIED_ALONE, limits.shape[1])):
         if (alone := _quietly(again, slice(k, k + 1), False)) is None:
@@ -60,6 +68,16 @@ def check_alone(label: str, limits: Floats, spread: Sequence[int], again: Callab
             reseeded = _quietly(again, slice(0, limits.shape[1]), True)
             if reseeded is None or not np.array_equal(reseeded, limits, equal_nan=True):
                 return  # it draws, so alone it has other random numbers
+            copies = _quietly(of_copies, k)
+            if (
+                copies is not None
+                and (np.abs(_finite_difference(copies, copies[:, :1])) > ROUNDING * _scale(limits, k)).any()
+            ):
+                tell(
+                    f"Warning: {label} gives equal data sets different limits, so it seems to draw from a seed of its "
+                    "own. Every batch then has the same random numbers; draw from data.rng instead."
+                )
+                return
             raise MethodError(
                 f"the method {label} gives a data set other limits in a batch than alone, so it mixes the replicates: "
                 f"a mean, sum or length must leave out the first axis. {ONE_AT_A_TIME}"
