@@ -31,6 +31,7 @@ SLIPS = {
     "after halving": (with_a_branch, "batch=False"),
     "pairs": (lambda data, target, level: [(m - 1, m + 1) for m in data.mean], "np.transpose"),
     "a bare array": (lambda data, target, level: np.c_[data.mean - 1, data.mean + 1], "array of shape"),
+    "an array of rows": (lambda data, target, level: np.array([data.mean - 1, data.mean + 1]), r"tuple\(array\)"),
     "columns": (lambda data, target, level: (data.mean[:, None] - 1, data.mean[:, None] + 1), "one limit a replicate"),
     "a pooled spread": (lambda data, target, level: (data.mean - data.y.std(), data.mean + data.y.std()), "mixes the"),
     "the wrong length": (lambda data, target, level: (data.mean - 1 / len(data.y), data.mean + 1), "mixes the"),

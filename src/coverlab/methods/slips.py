@@ -26,9 +26,7 @@ def stacked(answer: Any, shape: tuple[int, ...], label: str, single: bool) -> tu
     # A vectorised method's bare array could be (replicates, 2) or (2, replicates).
     is_sequence = isinstance(answer, tuple | list) or (single and isinstance(answer, np.ndarray) and answer.ndim > 0)
     if not is_sequence or len(answer) not in (2, 3):
-        fix = (
-            "" if single else ", each with an entry a replicate. For a list of pairs, return tuple(np.transpose(pairs))"
-        )
+        fix = "" if single else f", each with an entry a replicate. {_conversion(answer, shape)}"
         raise MethodError(f"the method {label} returned {_described(answer)}; it must return {FORMS}{fix}")
     limits, spread = np.full((3, *shape), np.nan), []
     for row, part in enumerate(answer):
@@ -103,6 +101,14 @@ def check_first_axis(call: Callable[[Any], Any], data: Data, label: str) -> None
         return
     if np.array_equal(with_axis, repeated) and not np.allclose(with_axis, without, rtol=1e-9, atol=0):
         raise MethodError(f"the method {label} was given a first axis of replicates, and misread it. {ONE_AT_A_TIME}")
+
+
+def _conversion(answer: Any, shape: tuple[int, ...]) -> str:
+    of_rows = "For an array whose rows are those, return tuple(array)"
+    of_pairs = "For a list of pairs, return tuple(np.transpose(pairs))"
+    if not isinstance(answer, np.ndarray) or answer.shape not in ((2, *shape), (3, *shape)):
+        return of_pairs
+    return f"{of_rows}. {of_pairs}" if shape[0] in (2, 3) else of_rows
 
 
 def _quietly(compute: Callable[..., Floats], *arguments: Any) -> Floats | None:
