@@ -46,6 +46,16 @@ EDITS = {
     "a wrapped built-in": ("@@functools.wraps(mls)\ndef f(*a): return @", "return f()", {}),
     "another built-in": ("f = [mls, wald][@ - 1]", "return f(data, target, level)", {}),
     "a cache": ("@@functools.cache\ndef f(): return @", "return f()", {}),
+    "a cache filled from a file": (
+        "@@functools.cache\ndef f(): return np.loadtxt('k.txt')\nK = f()",
+        "return f()",
+        {"k.txt": "@"},
+    ),
+    "a bounded cache filled from a file": (
+        "@@functools.lru_cache\ndef f(name): return np.loadtxt(name)\nK = f(name='k.txt')",
+        "return f(name='k.txt')",
+        {"k.txt": "@"},
+    ),
     "a vectorised function": ("f = np.vectorize(lambda x: x + @)", "return f(1)", {}),
     "a partial": ("f = functools.partial(max, @)", "return f(1)", {}),
     "a function's attribute": ("one.k = @", "return one.k", {}),

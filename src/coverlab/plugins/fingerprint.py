@@ -28,6 +28,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from coverlab.plugins.caches import cached_values, is_users_cache
 from coverlab.plugins.catalog import home_of, is_built_in
 from coverlab.plugins.generators import GLOBAL_GENERATORS, LOADING_SEED, global_generators_seeded
 from coverlab.plugins.origins import (
@@ -78,9 +79,20 @@ def fingerprint(value: Any) -> Fingerprint:
     if "own_fingerprint" in getattr(value, "__dict__", ()):  # in another language
         found: Fingerprint = value.own_fingerprint
         return found
-    # The package that registers a function is taken for the user's, even if it is installed.
-    home = package_of(str(getattr(value, "__module__", "")))
-    return _Walk("" if home in (*ALWAYS_LIBRARIES, *sys.stdlib_module_names) else home).over(value)
+    return _Walk(_home(value)).over(value)
+
+
+def empty_caches(functions: Iterable[Any]) -> None:
+    """Those of the user's that the functions reach. They may hold what an earlier constant or file gave."""
+    for function in functions:
+        if not is_built_in(function):
+            _Walk(_home(function), empties_caches=True).over(function)
+
+
+def _home(function: Any) -> str:
+    """The package that registers a function is taken for the user's, even if it is installed."""
+    home = package_of(str(getattr(function, "__module__", "")))
+    return "" if home in (*ALWAYS_LIBRARIES, *sys.stdlib_module_names) else home
 
 
 @functools.cache
@@ -93,8 +105,8 @@ def own_source() -> str:
 class _Walk:
     """Visits everything that a value refers to, as far as the edge of each library."""
 
-    def __init__(self, home: str) -> None:
-        self.home = home
+    def __init__(self, home: str, empties_caches: bool = False) -> None:
+        self.home, self.empties_caches = home, empties_caches
         self.whole = hashlib.sha256()
         self.code: set[str] = set()
         self.seen: dict[int, tuple[int, Any]] = {}  # each object is held, so that no other takes its id
@@ -235,6 +247,10 @@ class _Walk:
             return [value.func]
         if isinstance(value, weakref.ref):
             return [value()]
+        if is_users_cache(value):
+            if self.empties_caches:
+                value.cache_clear()
+            return [kind, value.__wrapped__, *cached_values(value)]
         if self.is_library(kind.__module__) and hasattr(value, "__wrapped__"):  # a cache, or a compiled function
             return [kind, value.__wrapped__]
         parts: list[Any] = [kind]

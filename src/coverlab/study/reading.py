@@ -18,6 +18,7 @@ from coverlab.models.plug_in import Custom
 from coverlab.models.two_sample import TwoSample
 from coverlab.plugins import files
 from coverlab.plugins.catalog import Catalog, catalog, named
+from coverlab.plugins.fingerprint import empty_caches
 from coverlab.plugins.r import RFunction
 from coverlab.study.document import Mistakes, Node, check_size, from_python, python_children
 from coverlab.study.outputs import read_outputs
@@ -116,11 +117,15 @@ def _study(
     if "part" in given and given["part"].value is not None:
         model = mistakes.checked(given["part"], partial(_with_part, model, entries)) or model
 
+    # A plug-in file has just been run, so only the session's functions can hold old values.
+    drawing = model.definition.functions if isinstance(model, Custom) else named(entries, "distribution").values()
+    empty_caches(function for function in drawing if function not in plugins.fingerprints)
     scenarios = read_scenarios(given["scenarios"], model, mistakes) if "scenarios" in given else ()
     if not model.targets:  # a plug-in model has none until one of its scenarios is valid
         mistakes.raise_any()
     reader = UseReader(model, named(entries, "method", model.family), scenarios, mistakes, folder, lenient)
     uses = reader.read(given["methods"], given.get("targets")) if "methods" in given else ()
+    empty_caches({use.method.function for use in uses} - plugins.fingerprints.keys())
     copied = [(file.name, file.source) for file in plugins.files]
     copied += [(f.file, f.source) for f in (use.method.function for use in uses) if isinstance(f, RFunction)]
     if len(set(copied)) > len(dict(copied)):

@@ -1,5 +1,6 @@
 """A rerun gives what a run in an empty folder gives, and computes no more than it must. With real processes."""
 
+import functools
 import importlib
 import json
 import os
@@ -258,3 +259,19 @@ def test_a_smaller_study_says_what_it_leaves_out_and_keeps_what_is_not_in_the_ch
     assert "Warning" not in capsys.readouterr().err
     run("o", methods="mls")  # a notebook's function is stored nowhere
     assert_same(coverlab.load("o/earlier/2").summary, own)
+
+
+@pytest.mark.parametrize("edit", ["a constant", "a file"])
+def test_a_warm_cache_gives_no_old_value(run, edit):
+    constants = {"k": 1}
+    Path("k.txt").write_text("1")
+
+    @functools.cache
+    def upper():
+        return constants["k"] * float(Path("k.txt").read_text())
+
+    coverlab.method("m", targets="mu")(lambda data, target, level: (0, upper()))
+    upper()
+    assert row(run("o", methods="m")).mean_width == 1
+    constants.update(k=9) if edit == "a constant" else Path("k.txt").write_text("9")
+    assert row(run("o", methods="m")).mean_width == 9
