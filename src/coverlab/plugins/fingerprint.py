@@ -89,6 +89,11 @@ def empty_caches(functions: Iterable[Any]) -> None:
             _Walk(_home(function), empties_caches=True).over(function)
 
 
+def is_dispatcher(value: Any) -> bool:
+    """Whether `functools.singledispatch` made it."""
+    return isinstance(value, FunctionType) and home_of(value) == "functools" and "registry" in vars(value)
+
+
 def _home(function: Any) -> str:
     """The package that registers a function is taken for the user's, even if it is installed."""
     home = package_of(str(getattr(function, "__module__", "")))

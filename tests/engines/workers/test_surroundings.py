@@ -191,3 +191,39 @@ def test_a_busy_r_ends_with_a_killed_run():
     finally:
         for child in filter(psutil.Process.is_running, started):
             child.kill()
+
+
+def test_a_scripts_helpers_from_functools_reach_the_workers():
+    Path("script.py").write_text(f"""
+import functools, math, coverlab
+
+@functools.cache
+def factorial(n):
+    return n * factorial(n - 1) if n else 1
+
+root = functools.lru_cache(maxsize=2)(math.sqrt)
+
+@functools.singledispatch
+def size(value):
+    return 0
+
+size.register(str, len)
+
+class Table:
+    @functools.cached_property
+    def one(self):
+        return 1
+
+    @functools.lru_cache
+    def two(self):
+        return 2
+
+@coverlab.method("m", targets="mu")
+def m(data, target, level):
+    return 0, factorial(4) + root(9) + size(target) + Table().one + Table().two()
+
+methods = ["m", dict(name="m", label="timed", options=dict(timeout=30))]
+coverlab.run({SCENARIO} | dict(methods=methods, replicates=10), "o", 2, report=False)
+""")
+    subprocess.run([sys.executable, "script.py"], check=True)
+    assert coverlab.load("o").summary.mean_width.tolist() == [24 + 3 + 2 + 1 + 2] * 2

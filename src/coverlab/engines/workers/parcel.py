@@ -3,16 +3,16 @@
 import os
 import sys
 import uuid
-from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 from importlib.machinery import PathFinder
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import cloudpickle
 
 from coverlab.common.errors import CoverlabError
+from coverlab.engines.workers.pickling import pickled
 from coverlab.plugins import files, reads
 from coverlab.plugins.fingerprint import Fingerprint, fingerprint, own_source
 from coverlab.plugins.imports import edited_since_import, forget_own_modules
@@ -39,7 +39,7 @@ class Parcel(NamedTuple):
         pickles, problem = [], None
         for whole in dict.fromkeys([frozenset(homeless), frozenset(modules)]):
             try:
-                pickles.append(_pickled(contents, whole))
+                pickles.append(pickled(contents, whole))
             except Exception as error:
                 problem = problem or error
         if not pickles:
@@ -57,17 +57,6 @@ def session_modules(study: Study) -> set[str]:
     return (reached & sys.modules.keys()) - {"__main__", *study.plugins.modules}
 
 
-def _pickled(contents: Any, whole: Iterable[str]) -> bytes:
-    modules = [sys.modules[name] for name in set(whole) - cloudpickle.list_registry_pickle_by_value()]
-    for module in modules:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        return bytes(cloudpickle.dumps(contents))
-    finally:
-        for module in modules:
-            cloudpickle.unregister_pickle_by_value(module)
-
-
 @lru_cache(maxsize=1)
 def opened(parcel: Parcel) -> Study:
     if parcel.release != own_source():
@@ -79,9 +68,9 @@ def opened(parcel: Parcel) -> Study:
         reads.begin_run()
     files.run(parcel.plugins)
     usable, problem = [], "its code differs"
-    for pickled in parcel.pickles:
+    for sent in parcel.pickles:
         try:
-            study, functions = cloudpickle.loads(pickled)
+            study, functions = cloudpickle.loads(sent)
         except Exception as error:
             problem = f"{type(error).__name__}: {error}"
             continue
