@@ -57,6 +57,13 @@ EDITS = {
         {"k.txt": "@"},
     ),
     "a vectorised function": ("f = np.vectorize(lambda x: x + @)", "return f(1)", {}),
+    "a universal function": ("f = np.frompyfunc(lambda x: x + @, 1, 1)", "return f(1)", {}),
+    "an implementation for a type": (
+        "f = functools.singledispatch(lambda x: 0)\n@@f.register\ndef _(x: str): return @\ndel _",
+        "return f(target)",
+        {},
+    ),
+    "a subclass": ("class A: pass\nclass B(A):\n k = @", "return A.__subclasses__()[0].k", {}),
     "a partial": ("f = functools.partial(max, @)", "return f(1)", {}),
     "a function's attribute": ("one.k = @", "return one.k", {}),
     "the order of arguments": (

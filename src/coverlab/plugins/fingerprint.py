@@ -6,6 +6,7 @@ change in a branch that is seldom taken. Comments, layout and unused functions i
 
 import dis
 import functools
+import gc
 import hashlib
 import random
 import sys
@@ -117,12 +118,12 @@ class _Walk:
         self.seen: dict[int, tuple[int, Any]] = {}  # each object is held, so that no other takes its id
         self.modules: set[str] = set()
         self.libraries: set[str] = set()
-        self.has_gaps = False
+        self.has_gaps = self.asks_for_subclasses = False
         self.is_library = functools.cache(lambda module: package_of(module) != self.home and is_library(module))
 
     def over(self, root: Any) -> Fingerprint:
         waiting = [root]
-        while waiting:
+        while waiting := waiting or self._unseen_subclasses():
             value = waiting.pop()
             if type(value) in PLAIN:
                 self.whole.update(f"{hex(value) if type(value) is int else value!r};".encode(errors="backslashreplace"))
@@ -138,6 +139,12 @@ class _Walk:
             self.whole.update(repr(sorted(map(source_digest, self.modules))).encode())
         libraries = tuple((name, version) for name in sorted(self.libraries) if (version := version_of(name)))
         return Fingerprint(self.whole.hexdigest()[:16], frozenset(self.code), frozenset(self.modules), libraries)
+
+    def _unseen_subclasses(self) -> list[type]:
+        """Of the user's classes, if any code asks for subclasses: no name leads to them."""
+        classes = [value for _, value in self.seen.values() if self.asks_for_subclasses and isinstance(value, type)]
+        own = (cls for cls in classes if not self.is_library(cls.__module__))
+        return [child for cls in own for child in type.__subclasses__(cls) if id(child) not in self.seen]
 
     def _parts_if_possible(self, value: Any) -> list[Any]:
         with suppress(Exception):  # as for an open file or a lock
@@ -178,6 +185,7 @@ class _Walk:
         module, attributes = home_of(function), vars(function)
         if self.is_library(module):  # a library's decorator holds the user's function
             wrapped = [value for value in _closure(function) if callable(value) or type(value) in PLAIN]
+            wrapped += [attributes["registry"]] if is_dispatcher(function) else []
             return [*self._in_library(module, function.__qualname__), attributes.get("__wrapped__"), *wrapped]
         self.modules.add(module)
         defaults = function.__defaults__, function.__kwdefaults__
@@ -188,6 +196,7 @@ class _Walk:
         """The globals that it reads, and what it imports."""
         namespace = function.__globals__
         for code in _with_inner(function.__code__):
+            self.asks_for_subclasses |= "__subclasses__" in code.co_names
             if BY_ANY_NAME.intersection(code.co_names):
                 yield _without_bookkeeping(namespace)
             steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
@@ -250,6 +259,8 @@ class _Walk:
             return [value.fget, value.fset]
         if isinstance(value, functools.cached_property):
             return [value.func]
+        if isinstance(value, np.ufunc):  # one from `np.frompyfunc` shows its function only to the garbage collector
+            return [kind, value.__name__, *filter(callable, gc.get_referents(value))]
         if isinstance(value, weakref.ref):
             return [value()]
         if is_users_cache(value):
@@ -267,7 +278,7 @@ class _Walk:
             if all(base is object or not self.is_library(base.__module__) for base in kind.__mro__):
                 return parts
         # What pickle would store: a name; or a function, its arguments, a state, and items.
-        recipe = value.__reduce_ex__(4) if not isinstance(value, np.ufunc) else value.__name__
+        recipe = value.__reduce_ex__(4)
         if isinstance(recipe, str):
             return [*parts, recipe]
         return [*parts, *recipe[:3], *(list(items or ()) for items in recipe[3:5])]
