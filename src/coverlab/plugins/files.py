@@ -9,7 +9,7 @@ import sys
 import tokenize
 import traceback
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import chdir, contextmanager
+from contextlib import chdir, contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import invalidate_caches
@@ -20,9 +20,10 @@ from typing import Any
 
 from coverlab.common.errors import InputError
 from coverlab.plugins.catalog import Entry, collecting
+from coverlab.plugins.effects import effects_of
 from coverlab.plugins.fingerprint import Fingerprint, digest, fingerprint
 from coverlab.plugins.generators import LOADING_SEED, global_generators_seeded
-from coverlab.plugins.imports import Modules, importing_afresh, in_place
+from coverlab.plugins.imports import Modules, importing_afresh, in_place, own_modules
 from coverlab.plugins.origins import SOURCE_DIGEST
 
 STARTS_PROCESSES = re.compile(r"\b(multiprocessing|concurrent|joblib|loky)\b")
@@ -104,7 +105,21 @@ def install(files: tuple[PluginFile, ...]) -> Installed:
         entries = run(files)
         functions = (function for value in entries.values() for function in getattr(value, "functions", [value]))
         fingerprints = {function: fingerprint(function) for function in functions}
-        return Installed(files, entries, fingerprints, modules, before, None if os.getcwd() == before else os.getcwd())
+        effects = tuple(_effects(files))
+        directory = None if os.getcwd() == before else os.getcwd()
+    fingerprints = {function: found._replace(effects=effects) for function, found in fingerprints.items()}
+    return Installed(files, entries, fingerprints, modules, before, directory)
+
+
+def _effects(files: tuple[PluginFile, ...]) -> Iterator[str]:
+    """Of the files, and of the user's modules that they have imported."""
+    sources = {file.module: file.source for file in files}
+    for name, module in sorted(own_modules().items()):
+        if name not in sources and (path := str(vars(module).get("__file__"))).endswith(".py"):
+            with suppress(OSError), tokenize.open(path) as file:
+                sources[name] = file.read()
+    for name, source in sources.items():
+        yield from effects_of(source, vars(sys.modules[name]))
 
 
 def run(files: tuple[PluginFile, ...]) -> dict[Entry, Any]:

@@ -62,10 +62,11 @@ class Fingerprint(NamedTuple):
     code: frozenset[str] = frozenset()  # of each function alone, since a value may differ between processes
     modules: frozenset[str] = frozenset()  # the user's own that it reaches
     libraries: tuple[tuple[str, str], ...] = ()  # each with its version
+    effects: tuple[str, ...] = ()  # what the study's plug-in files did as they loaded
 
     @property
     def key(self) -> str:
-        return digest(self.whole, self.libraries)
+        return digest(self.whole, self.libraries, *self.effects)
 
 
 def digest(*parts: object) -> str:

@@ -16,17 +16,22 @@ Modules = dict[str, ModuleType]
 
 
 def forget_own_modules() -> Modules:
-    """Take the user's modules out of `sys.modules`, and return them. A compiled one cannot be imported twice."""
+    """Take the user's modules out of `sys.modules`, and return them."""
     invalidate_caches()
     if _StaleBytecode not in sys.meta_path:
         sys.meta_path.insert(0, _StaleBytecode)
+    return {name: sys.modules.pop(name) for name in own_modules()}
+
+
+def own_modules() -> Modules:
+    """The user's that are loaded, apart from a compiled package, which cannot be imported twice."""
     files = {
         name: str(getattr(module, "__dict__", {}).get("__file__") or "") for name, module in list(sys.modules.items())
     }
     in_python = {package_of(name) for name, file in files.items() if file.endswith(".py")}
     compiled = {package_of(name) for name, file in files.items() if file.endswith(tuple(machinery.EXTENSION_SUFFIXES))}
     own = {package for package in in_python - compiled - {"__main__", "__mp_main__"} if not is_library(package)}
-    return {name: sys.modules.pop(name) for name in files if package_of(name) in own}
+    return {name: sys.modules[name] for name in files if package_of(name) in own}
 
 
 @contextmanager
