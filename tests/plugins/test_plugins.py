@@ -132,3 +132,14 @@ def test_a_table_that_a_file_simulates_is_the_same_in_every_process(run):
     found = row(run(plugins="p.py", methods="fixed", jobs=2))
     assert found.mean_width == pytest.approx(1 + np.random.RandomState(1).random())
     assert (np.random.get_state()[1] == state).all()
+
+
+@pytest.mark.parametrize("marker", ["__init__.py", "nothing.txt"])
+def test_a_package_beside_a_file_can_be_imported(run, marker):
+    Path("project/parts").mkdir(parents=True)
+    Path("project/parts", marker).touch()
+    Path("project/p.py").write_text("from parts import sizes\n" + PLUGIN.replace("+ half", "+ sizes.K"))
+    for k in (2, 9):
+        Path("project/parts/sizes.py").write_text(f"K = {k}")
+        assert row(run("o", plugins="project/p.py", methods="fixed")).mean_width == pytest.approx(1 + k)
+    assert str(Path("project").absolute()) not in sys.path

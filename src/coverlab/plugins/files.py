@@ -23,7 +23,7 @@ from coverlab.plugins.catalog import Entry, collecting
 from coverlab.plugins.effects import effects_of
 from coverlab.plugins.fingerprint import Fingerprint, digest, fingerprint
 from coverlab.plugins.generators import LOADING_SEED, global_generators_seeded
-from coverlab.plugins.imports import Modules, importing_afresh, in_place, own_modules
+from coverlab.plugins.imports import Modules, importing_afresh, in_place, own_modules, searching_also
 from coverlab.plugins.origins import SOURCE_DIGEST
 
 STARTS_PROCESSES = re.compile(r"\b(multiprocessing|concurrent|joblib|loky)\b")
@@ -38,6 +38,10 @@ class PluginFile:
     @property
     def name(self) -> str:
         return Path(self.path).name
+
+    @property
+    def folder(self) -> str:
+        return str(Path(self.path).parent)
 
     @property
     def module(self) -> str:
@@ -95,13 +99,13 @@ class Installed:
     @contextmanager
     def active(self) -> Iterator[None]:
         """Their functions see what they left. Afterwards the session has its own modules and directory again."""
-        with chdir(self.directory or "."), in_place(self.modules):
+        with chdir(self.directory or "."), in_place(self.modules), searching_also(file.folder for file in self.files):
             yield
 
 
 def install(files: tuple[PluginFile, ...]) -> Installed:
     before = os.getcwd()
-    with chdir("."), importing_afresh() as modules:
+    with chdir("."), searching_also(file.folder for file in files), importing_afresh() as modules:
         entries = run(files)
         functions = (function for value in entries.values() for function in getattr(value, "functions", [value]))
         fingerprints = {function: fingerprint(function) for function in functions}

@@ -14,6 +14,25 @@ from coverlab.plugins.origins import in_a_library, is_library, package_of
 
 Modules = dict[str, ModuleType]
 
+_added_folders: list[str] = []  # to `sys.path`
+
+
+def search_also(folders: Iterable[str]) -> None:
+    """After all others, and instead of those that were given before."""
+    sys.path[:] = [folder for folder in sys.path if folder not in _added_folders]
+    _added_folders[:] = [folder for folder in dict.fromkeys(folders) if folder not in sys.path]
+    sys.path += _added_folders
+
+
+@contextmanager
+def searching_also(folders: Iterable[str]) -> Iterator[None]:
+    before = list(_added_folders)
+    search_also([*folders, *before])
+    try:
+        yield
+    finally:
+        search_also(before)
+
 
 def forget_own_modules() -> Modules:
     """Take the user's modules out of `sys.modules`, and return them."""

@@ -15,7 +15,7 @@ from coverlab.common.errors import CoverlabError
 from coverlab.engines.workers.pickling import pickled
 from coverlab.plugins import files, reads
 from coverlab.plugins.fingerprint import Fingerprint, fingerprint, own_source
-from coverlab.plugins.imports import edited_since_import, forget_own_modules
+from coverlab.plugins.imports import edited_since_import, forget_own_modules, search_also
 from coverlab.plugins.origins import package_of
 from coverlab.study.study import Study
 
@@ -66,6 +66,7 @@ def opened(parcel: Parcel) -> Study:
             os.chdir(parcel.directory)
         forget_own_modules()
         reads.begin_run()
+    search_also(file.folder for file in parcel.plugins)
     files.run(parcel.plugins)
     usable, problem = [], "its code differs"
     for sent in parcel.pickles:
