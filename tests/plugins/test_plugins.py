@@ -143,3 +143,12 @@ def test_a_package_beside_a_file_can_be_imported(run, marker):
         Path("project/parts/sizes.py").write_text(f"K = {k}")
         assert row(run("o", plugins="project/p.py", methods="fixed")).mean_width == pytest.approx(1 + k)
     assert str(Path("project").absolute()) not in sys.path
+
+
+@pytest.mark.parametrize("study", ["'s.yaml'", "{'scenarios': {'I': 3, 'J': 2, 'icc': 0}, 'methods': 'fixed'}"])
+def test_a_file_that_runs_its_own_study_is_told_to_guard_that(cli, study):
+    Path("p.py").write_text(f"{PLUGIN}coverlab.run({study})")
+    Path("s.yaml").write_text("plugins: p.py\nscenarios: {I: 3, J: 2, icc: 0}\nmethods: [fixed]")
+    status, _, err = cli("run", "s.yaml")
+    assert (status, err.count('if __name__ == "__main__":'), "p.py, line 7" in err) == (2, 1, True)
+    assert len(err) < 600

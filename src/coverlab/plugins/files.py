@@ -28,6 +28,8 @@ from coverlab.plugins.origins import SOURCE_DIGEST
 
 STARTS_PROCESSES = re.compile(r"\b(multiprocessing|concurrent|joblib|loky)\b")
 
+_loading: list[str] = []  # the paths of the files that are running now
+
 
 @dataclass(frozen=True)
 class PluginFile:
@@ -128,18 +130,30 @@ def _effects(files: tuple[PluginFile, ...]) -> Iterator[str]:
 
 def run(files: tuple[PluginFile, ...]) -> dict[Entry, Any]:
     """Run the files as modules, and return what they register."""
+    if any(file.path in _loading for file in files):
+        raise InputError("a plug-in file is loading itself")
     if any(STARTS_PROCESSES.search(file.source) for file in files):
         _make_importable(files)
     with collecting() as entries, global_generators_seeded(LOADING_SEED):
         for file in files:
             module = sys.modules[file.module] = ModuleType(file.module)
+            _loading.append(file.path)
             try:
                 file.run_in(vars(module))
             except (Exception, SystemExit) as error:
-                lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == file.path]
-                where = f"{file.name}, line {lines[-1]}" if lines else file.name
-                raise InputError(f"{where}: {type(error).__name__}: {error}") from None
+                raise InputError(_failure_of(file, error)) from None
+            finally:
+                _loading.pop()
     return entries
+
+
+def _failure_of(file: PluginFile, error: BaseException) -> str:
+    frames = traceback.extract_tb(error.__traceback__)
+    lines = [frame.lineno for frame in frames if frame.filename == file.path]
+    where = f"{file.name}, line {lines[-1]}" if lines else file.name
+    if any(frame.name == "read_study" for frame in frames):
+        return f'{where} starts a study while the file is loading; put that under `if __name__ == "__main__":`'
+    return f"{where}: {type(error).__name__}: {error}"
 
 
 def _make_importable(files: tuple[PluginFile, ...]) -> None:
