@@ -275,3 +275,37 @@ def test_a_warm_cache_gives_no_old_value(run, edit):
     assert row(run("o", methods="m")).mean_width == 1
     constants.update(k=9) if edit == "a constant" else Path("k.txt").write_text("9")
     assert row(run("o", methods="m")).mean_width == 9
+
+
+@pytest.mark.parametrize(
+    "reading",
+    ["np.loadtxt('k')", "float(open('k').read())", "9 * os.path.exists('k')", "9 * pathlib.Path('k').is_file()"],
+)
+def test_a_file_that_was_missing_in_a_rare_branch(run, capsys, reading):
+    body = f"""import numpy as np, pathlib
+    try: return 0, {reading} if data.mean > 1.35 else 1
+    except OSError: return 0, 0"""
+    study = counted(body, methods="mine", replicates=1000)
+    first = run("o", **study).summary
+    assert_same(run("o", **study).summary, first)
+    assert "recomputed" not in capsys.readouterr().err
+    Path("k").write_text("9")
+    rerun = run("o", **study).summary
+    assert rerun.mean_width[0] > first.mean_width[0]
+    assert_same(rerun, run(**study).summary)
+
+
+def test_a_file_that_is_opened_for_updating_and_only_read(run):
+    study = counted("if data.mean > 1.35: return 0, float(open('k', 'r+').read())", replicates=1000)
+    for k in "19":
+        Path("k").write_text(k)
+        rerun = run("o", **study).summary
+    assert_same(rerun, run(**study).summary)
+
+
+def test_a_method_with_a_cache_on_the_disk_is_not_recomputed(run):
+    study = counted("os.path.exists('kept') or open('kept', 'w').close(); open('kept').close()")
+    run("o", **study)
+    calls()
+    run("o", **study)
+    assert calls() < 15

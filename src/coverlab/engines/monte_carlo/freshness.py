@@ -19,7 +19,7 @@ from coverlab.engines.workers.crash_recovery import Dispatcher
 from coverlab.models.base import Scenario
 from coverlab.numerics.arrays import Floats
 from coverlab.plugins.fingerprint import digest
-from coverlab.plugins.reads import Reads
+from coverlab.plugins.reads import MISSING, Reads
 from coverlab.storage.checkpoint import Checkpoint
 
 PROBED = 24  # replicates of each cell, over all scenarios; but one in each at least
@@ -67,7 +67,7 @@ class Freshness:
         }
         paths = {path for stored in self._stored.values() for generation in stored for path in generation.files}
         found = dispatcher.complete(file_digests, [(list(map(os.path.abspath, paths)), [])])[0] if paths else {}
-        self._digests = {path: found[os.path.abspath(path)] for path in paths}
+        self._digests = {path: found[os.path.abspath(path)] or MISSING for path in paths}
 
         self._choose_for_models(probed)
         self._choose_for_methods(probed)
@@ -82,6 +82,8 @@ class Freshness:
             for absolute, read in reads.items():
                 path = _relative(absolute)
                 known = generation.files.get(path, "")
+                if known == MISSING and read.digest:
+                    continue  # whoever has made it since, the next run finds it there and recomputes
                 if known and read.digest and known != read.digest:
                     raise CoverlabError(
                         f"{path} changed while {label or 'the model'} was reading it; run the study again"
