@@ -309,3 +309,18 @@ def test_a_method_with_a_cache_on_the_disk_is_not_recomputed(run):
     calls()
     run("o", **study)
     assert calls() < 15
+
+
+def test_redo_also_ends_the_work_of_earlier_versions(run, monkeypatch, capsys):
+    def version(k):
+        body = f"if data.mean > 1.35: return 0, {k} * float(os.environ['UNSEEN'])"
+        return counted(body, replicates=1000, scenarios={"I": 5, "J": 4, "sigma2_b": 1})
+
+    monkeypatch.setenv("UNSEEN", "1")
+    for k in (1, 2, 1):
+        capsys.readouterr()
+        run("o", **version(k))
+    assert "recomputed" not in capsys.readouterr().err
+    monkeypatch.setenv("UNSEEN", "9")
+    coverlab.run(version(1), "o", 1, redo="mine", report=False)
+    assert_same(run("o", **version(2)).summary, run(**version(2)).summary)

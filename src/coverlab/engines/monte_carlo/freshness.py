@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from coverlab.common.errors import CoverlabError, tell
+from coverlab.engines.monte_carlo.history import codes_so_far
 from coverlab.engines.monte_carlo.ledger import Ledger
 from coverlab.engines.monte_carlo.probes import Digests, Probe, Probed, file_digests, probe
 from coverlab.engines.simulation import DATA
@@ -55,7 +56,9 @@ class Freshness:
         self.first_answers: tuple[Scenario, Mapping[int, Floats]] | None = None
         self.erratic: set[str] = set()  # labels
         for label in redo:
-            ledger.checkpoint.note(_key(ledger.codes[label]), {"id": uuid.uuid4().hex, "ends_older": True})
+            # Undoing an edit would bring back the work of an earlier version, which is no more to be trusted.
+            for code in {ledger.codes[label], *codes_so_far(ledger, label).difference(ledger.codes.values())}:
+                ledger.checkpoint.note(_key(code), {"id": uuid.uuid4().hex, "ends_older": True})
 
         probed = [
             each

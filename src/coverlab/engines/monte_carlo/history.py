@@ -28,13 +28,21 @@ def check_and_record(ledger: Ledger, folder: Path) -> None:
         tell(f"coverlab or its libraries have changed since the last run; recomputing {', '.join(changed)}.")
     else:
         for label in changed:
-            tell(f"The source or the options of {label} changed, so it is recomputed.")
+            if ledger.codes[label] in codes_so_far(ledger, label):
+                tell(f"The source and the options of {label} are as in an earlier run, whose work is looked up.")
+            else:
+                tell(f"The source or the options of {label} changed, so it is recomputed.")
     if any(before.get("model_code", {}).get(name, code) != code for name, code in ledger.model_codes.items()):
         tell("The source of the model or of a distribution changed, so its scenarios are recomputed.")
     if ledger.checkpoint.damaged:
         tell("Part of the checkpoint is damaged or cut short; that work is recomputed.")
     if now != before:
         ledger.checkpoint.note(KEY, now)
+
+
+def codes_so_far(ledger: Ledger, label: str) -> set[str]:
+    """Of every version of a method that has been run in this folder."""
+    return {note["code"][label] for note in ledger.checkpoint.notes(KEY) if label in note.get("code", {})}
 
 
 def _last(ledger: Ledger, folder: Path) -> dict[str, Any]:
