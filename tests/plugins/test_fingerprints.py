@@ -142,6 +142,26 @@ def test_a_method_that_wraps_a_built_in_is_not_taken_for_it():
         ("k <- list(f = function() @); m <- function(...) k$f()", "", True),
         ("make <- function(k) {force(k); function(...) k}; m <- make(@)", "", True),
         ("confint.mine <- function(x) @; m <- function(x, ...) confint(x)", "", True),
+        (
+            "k <- function() @; A <- setRefClass('A', methods = list(f = function() k())); m <- function(...) A$new()",
+            "",
+            True,
+        ),
+        (
+            "setGeneric('g', function(x) 0); k <- function(x) @; setMethod('g', 'numeric', k); m <- function() g(1)",
+            "",
+            True,
+        ),
+        ("init <- function() options(k = @); init(); m <- function(...) 0", "", True),
+        ("source('b.R'); m <- function(...) 0", "kk <- function(...) @; registerS3method('summary', 'a', kk)", True),
+        ("kk <- function(n) @; options(contrasts = c('kk', 'contr.poly')); m <- function(...) 0", "", True),
+        ("kk <- function(y) @; m <- function(...) as.formula('kk(y) ~ 1')", "", True),
+        ("kk <- function(y) @; text <- 'kk(y) ~ 1'; m <- function(...) as.formula(text)", "", True),
+        ("`kk<-` <- function(x, value) @; m <- function(z, ...) kk(z[, 1]) <- 2", "", True),
+        ("m <- function(...) cat(1, file = 'b.R', append = TRUE)", "@", False),
+        ("log <- 'b.R'; m <- function(...) {write(1, log); file('b.R', 'a'); cat(); write(1)}", "@", False),
+        ("m <- function(...) {write(1, 'b.R'); scan('b.R')}", "@", True),
+        ("other <- function() @; if (interactive()) other(); m <- function(...) 0", "", False),
         ("options(digits = @); m <- function(...) 0", "", True),
         ("source('b.R'); m <- function(...) half() # @", "half <- function() 1; other <- function() @", False),
     ],
@@ -154,4 +174,5 @@ def test_edits_in_r(main, beside, noticed):
         study = read_study({"scenarios": {"I": 3, "J": 2, "icc": 0}, "methods": methods})
         return code_of(study, study.uses[0])
 
-    assert (code_with("1") != code_with("2")) == noticed
+    first, second, again = map(code_with, "121")
+    assert (first != second, first) == (noticed, again)

@@ -41,9 +41,59 @@ local(envir = new.env(parent = baseenv()), {
       }
     }
 
+    called <- function(x) if (is.call(x)) sub("^.*::", "", deparse(x[[1]])[1]) else ""
+
+    # A file that is only written, such as a log, decides nothing. These take it by name, or in this place.
+    writers <- c(cat = NA, capture.output = NA, save = NA, sink = 1, write = 2, writeLines = 2, write.table = 2, write.csv = 2, saveRDS = 2)
+    without_destination <- function(x) {
+      parts <- as.list(x)
+      mode <- if (called(x) == "file" && length(x) == 3) x[[3]]
+      place <- if (is.character(mode) && mode %in% c("a", "at", "ab", "w", "wt", "wb")) {
+        2
+      } else if (called(x) %in% names(writers)) {
+        labels <- if (is.null(names(parts))) character(length(parts)) else names(parts)
+        c(which(labels %in% c("file", "con")), which(labels == "")[writers[[called(x)]] + 1])[1]
+      } else {
+        NA
+      }
+      if (is.na(place) || is.call(parts[[place]])) parts else parts[-place]
+    }
+
     # Names, and text, which may name a function or a file.
     words <- function(x) {
-      if (is.call(x) || is.pairlist(x)) unlist(lapply(as.list(x), words)) else if (is.name(x) || is.character(x)) as.character(x)
+      if (is.call(x) || is.pairlist(x)) {
+        unlist(lapply(without_destination(x), words))
+      } else if (is.name(x) || is.character(x)) {
+        as.character(x)
+      }
+    }
+
+    # Also the names in a text that may be a formula or a call, and `f<-` for each f.
+    look_up_all <- function(texts, env) {
+      texts <- texts[!is.na(texts) & nchar(texts, "bytes") < 1000 & validUTF8(texts)]
+      as_code <- grep("[(~]", texts, value = TRUE)
+      found <- unique(c(texts, unlist(regmatches(as_code, gregexpr("[[:alpha:].][[:alnum:]._]*", as_code)))))
+      for (name in c(found, paste0(found, "<-"))) look_up(name, env)
+    }
+
+    # A top-level statement may act on everything, through the functions that it uses.
+    sourced <- character()
+    visit_statement <- function(statement) {
+      if (called(statement) %in% c("<-", "=")) {
+        setters <- c("setRefClass", "setClass", "setGeneric", "setMethod", "options", "Sys.setenv")
+        if (!called(statement[[3]]) %in% setters) return()
+      }
+      reply("data", paste(code(statement), collapse = " "))
+      only_in_scripts <- called(statement) == "if" && any(c("interactive", "sys.nframe") %in% words(statement[[2]]))
+      if (only_in_scripts || called(statement) %in% c("print", "cat", "message", "stopifnot")) return()
+      used <- as.character(words(statement))
+      look_up_all(used, globalenv())
+      if (called(statement) == "source") {
+        for (path in setdiff(used[utils::file_test("-f", used)], sourced)) {
+          sourced <<- c(sourced, path)
+          for (inner in tryCatch(parse(path, keep.source = FALSE), error = function(e) NULL)) visit_statement(inner)
+        }
+      }
     }
 
     note_files <- function(texts) {
@@ -56,7 +106,7 @@ local(envir = new.env(parent = baseenv()), {
         reply("code", paste(code(x), collapse = " "))
         used <- unique(c(words(formals(x)), words(body(x))))
         by_any_name <- any(used %in% c("get", "get0", "mget", "do.call", "match.fun", "parse", "globalenv", ".GlobalEnv"))
-        for (name in c(used[!is.na(used)], if (by_any_name) ls(globalenv()))) look_up(name, environment(x))
+        look_up_all(c(as.character(used), if (by_any_name) ls(globalenv())), environment(x))
         note_files(as.character(used))
         packages <<- c(packages, intersect(used, .packages(all.available = TRUE)))
       } else if (is.function(x)) {
@@ -70,7 +120,10 @@ local(envir = new.env(parent = baseenv()), {
         reply("code", paste(code(x), collapse = " "))
         for (name in all.names(x)) look_up(name, globalenv())
       } else {
-        if (is.character(x)) note_files(x)
+        if (is.character(x)) {
+          note_files(x)
+          look_up_all(utils::head(as.vector(x), 1000), globalenv())
+        }
         writeBin(serialize(x, NULL, version = 2), path <- tempfile())
         reply("data", tools::md5sum(path))
         unlink(path)
@@ -84,9 +137,7 @@ local(envir = new.env(parent = baseenv()), {
       generic <- sub("\\..*", "", name)
       if (generic != name && nzchar(generic) && exists(generic, globalenv(), mode = "function")) look_up(name, globalenv())
     }
-    for (statement in statements) {
-      if (!(is.call(statement) && deparse(statement[[1]])[1] %in% c("<-", "="))) reply("data", paste(code(statement), collapse = " "))
-    }
+    for (statement in statements) visit_statement(statement)
     reply("library", paste("R", getRversion()))
     for (package in sort(unique(packages))) reply("library", paste(package, utils::packageVersion(package)))
     0
