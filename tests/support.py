@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from coverlab.methods.applying import Use, apply
+from coverlab.methods.applying import Use, applied
 from coverlab.models.one_way.data import Layout, OneWayData
 from coverlab.models.one_way.model import OneWay
 from coverlab.plugins.catalog import catalog, named
@@ -31,7 +31,7 @@ def observed(y):
 
 def limits(name, data, target, level=0.95, content=0.9, **options):
     data.reseed(lambda: np.random.default_rng(7))
-    return apply(Use(name, METHODS[name], (target,), options), data, MODEL.targets[target], level, content)
+    return applied(Use(name, METHODS[name], (target,), options), data, MODEL.targets[target], level, content).limits
 
 
 def assert_same(a, b):

@@ -12,7 +12,7 @@ FEW_DF = 1  # below it, a χ² is so skewed that its mean lies far out in its ta
 
 def caution(use: Use, data: Data, target: Target, lower: float, upper: float, estimate: float) -> str | None:
     sentences = []
-    if max(lower - estimate, estimate - upper) > ROUNDING * abs(estimate):
+    if target.side == "both" and max(lower - estimate, estimate - upper) > ROUNDING * abs(estimate):
         sentences.append(f"The interval does not hold its own estimate: {_cause(use, data, target)}.")
     if upper < target.space[0] or lower > target.space[1]:
         sentences.append(
@@ -34,7 +34,7 @@ def _cause(use: Use, data: Data, target: Target) -> str:
     if name == "satterthwaite" and isinstance(data, OneWayData | DesignData):
         if target.name.startswith("icc_"):
             return "Satterthwaite's approximation has next to no degrees of freedom, as the estimate is near or below 0"
-        if (df := float(data.combination(target.name).effective_df[0])) < FEW_DF:
+        if (df := float(data.combination(target.root_of or target.name).effective_df[0])) < FEW_DF:
             return (
                 f"the estimate is so near 0 that Satterthwaite's approximation has {df:.1g} degrees of freedom; use mls"
             )

@@ -29,7 +29,7 @@ def uses_of(entries: list[Mapping[str, Any]], fitted: Fitted, common: Mapping[st
     model, mistakes = fitted.model, Mistakes("The analysis")
     known: dict[str, Method] = named(catalog(), "method", model.family)
     sizes = (Scenario("", fitted.sizes),) if model.family == "formula" else ()  # a term can have too many pairs
-    reader = UseReader(model, known, sizes, mistakes, Path.cwd(), lenient=False)
+    reader = UseReader(model, catalog(), sizes, mistakes, Path.cwd(), lenient=False)
     entries = entries or [{"name": name} for name, method in known.items() if method.built_in and reader.usable(method)]
     completed = [_with_options(entry, known.get(str(entry.get("name"))), common) for entry in entries]
     uses = reader.read(from_python(completed, "methods"), None)

@@ -51,7 +51,8 @@ def _one_way(data: OneWayData) -> Plausible:
     ratios = (np.geomspace(1 + J * lower, 1 + J * upper, RATIOS[data.layout.balanced]) - 1) / J
     ratios[[0, -1]] = lower, upper  # to the last bit, so that no scenario comes twice
 
-    low, high, mean = np.ravel(mean_interval(data, LEVEL))
+    interval = mean_interval(data, LEVEL)
+    low, high, mean = (interval[name][0] for name in ("lower", "upper", "estimate"))
     small = math.copysign(NEAR_ZERO * math.sqrt(within / (data.I * J) * (1 + J * estimate)), mean)
 
     def point(ratio: float, mu: float = mean, sigma2_w: float = within) -> Point:

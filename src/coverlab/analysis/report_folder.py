@@ -66,7 +66,7 @@ def _figures(analysis: AnalysisContents) -> Iterator[tuple[str, Figure]]:
 
 def _one_way_figures(analysis: AnalysisContents, data: OneWayData) -> Iterator[tuple[str, Figure]]:
     uses = analysis._source.uses
-    _, _, shrunk_means = shrinkage(data, "group_mean", analysis.level)
+    shrunk_means = shrinkage(data, "group_mean", analysis.level)["estimate"]
     yield "shrinkage", figures.shrinkage(list(data.members("group_mean")), data.group_means[0], shrunk_means[0])
 
     posteriors = {}

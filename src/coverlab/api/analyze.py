@@ -17,9 +17,10 @@ from coverlab.analysis.outcome import AnalysisContents, Analyzed
 from coverlab.analysis.printing import parts
 from coverlab.api.keywords import checks_keywords
 from coverlab.common import checks
+from coverlab.common.formats import ESTIMATOR
 from coverlab.common.text import Shown, Table
 from coverlab.datafiles.columns import DataSource, read_columns
-from coverlab.methods.applying import Use, apply, interval_records, shape_of
+from coverlab.methods.applying import Use, applied, check_one_sided, interval_records, shape_of
 from coverlab.methods.designs.comparisons import adjusted_p
 from coverlab.models.formula.data import DesignData
 from coverlab.models.formula.parser import parse
@@ -172,6 +173,8 @@ def analyze(
     )
     fitted = fit(frame, parsed, [str(entry.get("name")) for entry in entries], part)
     uses = uses_of(entries, fitted, {"truncate": truncate, **(options or {})})
+    if any(use.bound for use in uses):
+        check_one_sided(level)
     records = [record for use in uses for record in _records(use, fitted, level, content, seed)]
     order = list(fitted.model.targets)
     intervals = pd.DataFrame(sorted(records, key=lambda record: order.index(record["target"])))
@@ -211,15 +214,18 @@ def _on_random_draws(use: Use) -> Iterator[str]:
 
 def _records(use: Use, fitted: Fitted, level: float, content: float, seed: int) -> Iterator[dict[str, Any]]:
     data, reason = fitted.data, fitted.degeneracy
-    for target in (fitted.model.targets[name] for name in use.targets):
+    for target in (use.scored(fitted.model.targets[name]) for name in use.targets):
         data.reseed(lambda: np.random.default_rng(seed))
         try:
-            limits = apply(use, data, target, level, content)
-            undefined = np.isnan(limits[:2]).any() or (reason and np.isinf(limits[2]).any())
+            limits, extras, _ = applied(use, data, target, level, content)
+            lower, upper, estimate = limits
+            answer = [estimate] if ESTIMATOR in extras else [lower, upper]
+            undefined = np.isnan(answer).any() or (reason and np.isinf(estimate).any())
             note = (reason or use.method.fails or "No interval for this data.") if undefined else None
         except Exception as error:  # one method's failure must not hide the others' answers
             limits, note = np.full((3, *shape_of(data, target)), np.nan), f"{type(error).__name__}: {error}"
-        records = interval_records(use, fitted.model, data, target.name, limits)
+            extras = {}
+        records = interval_records(use, fitted.model, data, target.name, limits, extras)
         if use.method.built_in and target.family == "simultaneous" and isinstance(data, DesignData):
             with np.errstate(all="ignore"):
                 records = [

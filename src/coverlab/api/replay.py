@@ -115,12 +115,13 @@ def _records(simulation: Simulation, cell: Cell, k: int, total: int) -> Iterator
     alone, target = simulation.data(k, k + 1), cell.scoring.target
     start, answer = simulation.answer_for(cell, k, total)
     limits = np.full((3, *shape_of(alone, target)), np.nan) if answer.limits is None else answer.limits[:, k - start]
+    extras = {name: values[k - start] for name, values in answer.extras.items()}
     warned = answer.warnings and simulation.watched(cell, alone, k).warnings
     truth = simulation.truth(target.name, k, k + 1)
     truths = [np.nan] if callable(truth) else np.ravel(truth).tolist()
     problem = answer.error or "; ".join(warned)
     for record, value in zip(
-        interval_records(cell.use, simulation.model, alone, target.name, limits), truths, strict=True
+        interval_records(cell.use, simulation.model, alone, target.name, limits, extras), truths, strict=True
     ):
         note = problem or caution(cell.use, alone, target, record["lower"], record["upper"], record["estimate"])
         yield record | {

@@ -13,14 +13,14 @@ from coverlab.api.keywords import checks_keywords
 from coverlab.api.results import Results, load
 from coverlab.common import checks
 from coverlab.common.errors import InputError, tell
-from coverlab.common.formats import RESERVED
+from coverlab.common.formats import RESERVED, SE
 from coverlab.datafiles.columns import DataSource, read_columns
 from coverlab.datafiles.numerals import NotANumberError, Numerals
 from coverlab.engines.to_folder import keep_what_is_lost
-from coverlab.measures.performance import measures
+from coverlab.measures.performance import error_of_empirical_se, measures
 from coverlab.measures.scores import Scoring
 from coverlab.measures.size import with_size
-from coverlab.measures.tally import tally
+from coverlab.measures.tally import Tally, tally
 from coverlab.models.base import Target, same
 from coverlab.numerics.quantiles import z_quantile
 from coverlab.plugins.fingerprint import digest
@@ -29,8 +29,6 @@ from coverlab.storage.parquet import provenance, to_bytes
 
 TARGET = "theta"
 REPEATS = 5  # a truth that comes so often is a setting, and was not drawn
-HEAVY_TAILS = 0.5  # of excess kurtosis, at which normal theory understates an error by a tenth
-CLEAR_EXCESS = 4  # standard errors of the kurtosis, which normal estimates seldom exceed
 
 
 @checks_keywords
@@ -233,22 +231,17 @@ def _values(column: pd.Series, numerals: Numerals) -> dict[str, Any]:
 
 def _measures(parts: list[pd.DataFrame], scoring: Scoring, has_se: bool, has_intervals: bool) -> pd.DataFrame:
     """A row for each part."""
-    limits = (np.ascontiguousarray(rows[["lower", "upper", "estimate"]].T) for rows in parts)
-    tallies = [tally(own, rows["truth"].to_numpy(), scoring) for own, rows in zip(limits, parts, strict=True)]
-    table = pd.DataFrame(measures(tallies))
-    table["empirical_se_mcse"] = _error_of_empirical_se(table, np.array([rows["estimate"].count() for rows in parts]))
-    if has_se:
-        table["model_se"] = [np.sqrt((rows["se"] ** 2).mean()) for rows in parts]
-        table["model_se_mcse"] = np.array([(rows["se"] ** 2).sem() for rows in parts]) / (2 * table["model_se"])
+
+    def tallied(rows: pd.DataFrame) -> Tally:
+        limits = np.ascontiguousarray(rows[["lower", "upper", "estimate"]].T)
+        return tally(limits, rows["truth"].to_numpy(), scoring, extras={SE: rows["se"].to_numpy()} if has_se else {})
+
+    columns = measures(list(map(tallied, parts)))
+    estimates = np.array([rows["estimate"].count() for rows in parts])
+    columns["empirical_se_mcse"] = error_of_empirical_se(
+        columns["empirical_se"], columns["empirical_se_mcse"], estimates
+    )
+    table = pd.DataFrame(columns)
     if not has_intervals:  # none was meant, so none has failed
         table[[name + end for name in ("failure_rate", "coverage_unconditional") for end in ("", "_mcse")]] = np.nan
     return table
-
-
-def _error_of_empirical_se(table: pd.DataFrame, estimates: np.ndarray) -> pd.Series:
-    """Morris, White and Crowther's normal-theory error, as other tools report it, unless the tails belie it."""
-    normal_theory = table["empirical_se"] / np.sqrt(2 * np.maximum(estimates - 1, 0))
-    kurtosis = 1 + 2 * (table["empirical_se_mcse"] / normal_theory) ** 2
-    error_of_kurtosis = np.sqrt(24 / np.maximum(estimates, 1))  # for normal estimates
-    heavy = kurtosis - 3 > np.maximum(HEAVY_TAILS, CLEAR_EXCESS * error_of_kurtosis)
-    return table["empirical_se_mcse"].where(heavy, normal_theory)

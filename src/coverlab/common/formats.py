@@ -33,3 +33,7 @@ FIGURE_KINDS = {  # each with the measure that it shows, unless given another
 }
 FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 TABLE_FORMATS = {".tex": "latex", ".md": "markdown", ".html": "html", ".csv": "csv"}
+
+# What a method returns besides its limits and its estimate.
+SE, EXTRA = "se", "extra_"  # the second is put before a further quantity's own name
+ESTIMATOR = "_estimator"  # 1 where the answer has an estimate, and names neither limit

@@ -32,7 +32,13 @@ def cells(study: Study) -> list[Cell]:
     return [
         Cell(
             use,
-            Scoring(study.model.targets[target], level, study.null_values.get(target), use.method.test, study.content),
+            Scoring(
+                use.scored(study.model.targets[target]),
+                level,
+                study.null_values.get(target),
+                use.method.test,
+                study.content,
+            ),
         )
         for level in study.levels
         for target in targets

@@ -14,7 +14,8 @@ from coverlab.engines.cells import Batches, Cell
 from coverlab.measures import families
 from coverlab.measures.incidents import Incident, combined, pattern
 from coverlab.methods.answers import Answer, answer_of, retry_in_halves
-from coverlab.methods.applying import Applied, Use, applied, shape_of
+from coverlab.methods.applying import Use, applied, shape_of
+from coverlab.methods.returned import NO_EXTRAS, Extras, Returned
 from coverlab.methods.slips import check_alone
 from coverlab.models.base import Data, Model, Scenario, Truth
 from coverlab.models.streams import Streams
@@ -34,12 +35,23 @@ _checked: WeakKeyDictionary[Use, set[Hashable]] = WeakKeyDictionary()
 class Outcome(NamedTuple):
     limits: Floats  # rows lower, upper, estimate
     incidents: list[Incident]
+    extras: Extras = NO_EXTRAS
+
+    def between(self, start: int, stop: int) -> tuple[Floats, Extras]:
+        return self.limits[:, start:stop], {name: values[start:stop] for name, values in self.extras.items()}
 
 
 def joined(outcomes: list[Outcome]) -> Outcome:
     if len(outcomes) == 1:
         return outcomes[0]
-    return Outcome(np.concatenate([o.limits for o in outcomes], axis=1), [i for o in outcomes for i in o.incidents])
+    limits = np.concatenate([outcome.limits for outcome in outcomes], axis=1)
+    extras = {
+        name: np.concatenate(
+            [o.extras[name] if name in o.extras else np.full(o.limits.shape[1], np.nan) for o in outcomes]
+        )
+        for name in dict.fromkeys(name for outcome in outcomes for name in outcome.extras)
+    }
+    return Outcome(limits, [incident for outcome in outcomes for incident in outcome.incidents], extras)
 
 
 @dataclass
@@ -87,21 +99,28 @@ class Simulation:
         """Cells of one method, on one of its batches."""
         data = self.data(start, stop)
         outcomes = [self._guarded(cell, data, start) for cell in cells]
+        too_little = [
+            Incident(start + int(which.argmax()), "error", reason, int(which.sum()))
+            for reason, which in data.too_little().items()
+            if which.any()
+        ]
         return [
-            Outcome(self._condensed(cell, limits, start, stop), combined(incidents))
-            for cell, (limits, incidents) in zip(cells, outcomes, strict=True)
+            Outcome(self._condensed(cell, data, limits, start), combined([*incidents, *too_little]), extras)
+            for cell, (limits, incidents, extras) in zip(cells, outcomes, strict=True)
         ]
 
-    def _condensed(self, cell: Cell, limits: Floats, start: int, stop: int) -> Floats:
+    def _condensed(self, cell: Cell, data: Data, limits: Floats, start: int) -> Floats:
         """A family is scored batch by batch, since a whole block of its limits might not fit in memory."""
-        scoring = cell.scoring
+        scoring, stop = cell.scoring, start + data.replicates
         if not scoring.target.family:
             return limits
         truth = np.asarray(self.truth(scoring.target.name, start, stop))
-        scores = families.condensed(limits, truth, scoring.level, scoring.null, scoring.target.family == "simultaneous")
+        scores = families.condensed(
+            limits, truth, scoring.target, scoring.level, scoring.null, data.present(scoring.target.name)
+        )
         return np.vstack([scores, np.moveaxis(limits, 2, 1).reshape(-1, stop - start)]) if self.keep else scores
 
-    def _applied(self, cell: Cell, data: Data, seeded_at: int, rows: list[int] | None = None) -> Applied:
+    def _applied(self, cell: Cell, data: Data, seeded_at: int, rows: list[int] | None = None) -> Returned:
         method, scoring = cell.use.method, cell.scoring
         # Each target and level starts the stream afresh, and so does each variant of the method.
         data.reseed(lambda: self.streams.generator(f"method {method.name}", seeded_at))
@@ -109,27 +128,32 @@ class Simulation:
             seed_global_generators(self.streams.key(f"method {method.name}", seeded_at)[0])
         return applied(cell.use, data, scoring.target, scoring.level, self.content, rows)
 
-    def _attempt(self, cell: Cell, data: Data, start: int) -> Floats:
-        """The method's limits, or its exception."""
+    def _attempt(self, cell: Cell, data: Data, start: int) -> Returned:
+        """The method's answer, or its exception."""
         if cell.use.method.built_in:
-            return self._applied(cell, data, start).limits
+            return self._applied(cell, data, start)
         with watching(self.reads[cell.use.label]):
-            limits, spread = self._applied(cell, data, start)
+            answer = self._applied(cell, data, start)
             if data.replicates > 1:
-                self._check_once(cell, limits, spread, start)
-        return limits
+                self._check_once(cell, answer, start)
+        return answer
 
-    def _check_once(self, cell: Cell, limits: Floats, spread: list[int], start: int) -> None:
-        def again(rows: slice, reseeded: bool) -> Floats:
-            return self._applied(cell, self.data(start + rows.start, start + rows.stop), start + reseeded).limits
+    def _check_once(self, cell: Cell, answer: Returned, start: int) -> None:
+        count = answer.limits.shape[1]
 
-        def of_copies(k: int) -> Floats:
-            count = limits.shape[1]
-            return self._applied(cell, self.data(start, start + count), start, [k] * count).limits
+        def again(rows: slice, reseeded: bool) -> Returned:
+            return self._applied(cell, self.data(start + rows.start, start + rows.stop), start + reseeded)
 
-        kind = cell.scoring.target.name, limits[spread, 0].tobytes()
+        def of_copies(k: int) -> Returned:
+            return self._applied(cell, self.data(start, start + count), start, [k] * count)
+
+        by_name = answer.by_name()
+        kind = (
+            cell.scoring.target.name,
+            *(by_name[name][0].tobytes() for name in answer.single_numbers if name in by_name),
+        )
         if kind not in _checked.setdefault(cell.use, set()):
-            check_alone(cell.use.label, limits, spread, again, of_copies)
+            check_alone(cell.use.label, answer, again, of_copies)
             _checked[cell.use].add(kind)
 
     def watched(self, cell: Cell, data: Data, start: int) -> Answer:
@@ -137,6 +161,9 @@ class Simulation:
 
     def answer_for(self, cell: Cell, replicate: int, total: int) -> tuple[int, Answer]:
         """The call that gave this replicate its answer in a study of `total`, and that call's first replicate."""
+        for reason, which in self.data(replicate, replicate + 1).too_little().items():
+            if which.any():
+                return replicate, Answer(None, reason, [], "")
         batches = Batches.of(cell.use, self.model, self.scenario)
         batch = next(batches.spans(batches.floor(replicate), total))
         ((start, _, answer),) = retry_in_halves(
@@ -156,7 +183,7 @@ class Simulation:
             if (limits := answer.limits) is None:
                 limits = np.full((3, 1, *shape_of(data, cell.scoring.target)[1:]), np.nan)
                 incidents.append(Incident(a, "error", answer.error, 1))
-            outcomes.append(Outcome(limits, incidents))
+            outcomes.append(Outcome(limits, incidents, answer.extras))
         return joined(outcomes)
 
     def _first_to_warn(self, cell: Cell, message: str, start: int, stop: int) -> int:

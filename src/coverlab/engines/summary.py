@@ -7,10 +7,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from coverlab.common.formats import ESTIMATOR, SE
 from coverlab.engines.cells import Cell, Span, blocks
 from coverlab.engines.monte_carlo.ledger import Ledger
 from coverlab.engines.simulation import Simulation, joined
 from coverlab.measures import families
+from coverlab.measures.columns import own_name
+from coverlab.measures.derived import with_own_columns, with_relative_bias
 from coverlab.measures.performance import measures
 from coverlab.measures.size import with_size
 from coverlab.measures.tally import EMPTY, Tally
@@ -54,10 +57,12 @@ def summary_and_failures(ledger: Ledger, totals: Mapping[int, int]) -> tuple[pd.
     replicates = np.repeat([totals[index] for index in range(len(study.scenarios))], len(ledger.cells))
     summary["replicates"] = np.where(is_integrated, 0, replicates)
     summary["engine"] = np.where(is_integrated, "quadrature", "monte-carlo")
-    summary = pd.concat([summary, numbers], axis=1)
+    summary = with_relative_bias(with_own_columns(summary, numbers))
     summary = with_size(summary, *_null_values(study, ledger.cells, summary["truth"]))
     if (parts := summary["target"].map(study.model.part_in)).notna().any():
         summary["part"] = parts
+    if any(use.bound for use in study.uses):
+        summary[own_name(summary, "bound")] = [cell.use.bound for cell in ledger.cells] * len(study.scenarios)
     return summary, failures
 
 
@@ -118,7 +123,7 @@ def scenario_table(study: Study) -> pd.DataFrame:
         return str(list(value)) if isinstance(value, list | tuple) else value
 
     rows = [{"scenario": s.id} | {k: column(v) for k, v in s.values.items()} for s in study.scenarios]
-    table = pd.DataFrame(rows)
+    table = pd.DataFrame(rows).fillna(dict(study.model.implied))
     for name in table.columns[table.dtypes == "object"]:
         # A Parquet column has one type, so a parameter with several, as in [3, normal], becomes text.
         values = [row.get(name) for row in rows]
@@ -127,15 +132,26 @@ def scenario_table(study: Study) -> pd.DataFrame:
     return table
 
 
-def replicate_tables(ledger: Ledger, totals: Mapping[int, int]) -> Iterator[pa.Table]:
+def replicate_schema(ledger: Ledger, totals: Mapping[int, int]) -> pa.Schema:
+    """With a column for the standard error and each further quantity, if any method gave it."""
+    tallies = (ledger.tally(index, k, total)[0] for index, total in totals.items() for k in ledger.simulated(index))
+    names = {name for tally in tallies for name in tally.extras} - {ESTIMATOR}
+    return pa.schema([*REPLICATE_SCHEMA, *((name, pa.float64()) for name in sorted(names, key=lambda n: (n != SE, n)))])
+
+
+def replicate_tables(ledger: Ledger, totals: Mapping[int, int], schema: pa.Schema) -> Iterator[pa.Table]:
     """One for each cell and block, so that memory stays flat."""
     study = ledger.study
     for index, scenario in enumerate(study.scenarios):
         simulation = Simulation.of(study, scenario)
         for span in blocks(0, totals[index]):
             for k in ledger.simulated(index):
-                limits = joined([outcome for _, outcome in ledger.limits(index, k, span)]).limits
-                yield replicate_table(simulation, ledger.cells[k], span, limits)
+                outcome = joined([outcome for _, outcome in ledger.limits(index, k, span)])
+                table = replicate_table(simulation, ledger.cells[k], span, outcome.limits)
+                for name in schema.names[len(REPLICATE_SCHEMA) :]:  # a family has one for all its members
+                    values = outcome.extras.get(name, np.full(len(range(*span)), np.nan))
+                    table = table.append_column(name, pa.array(np.repeat(values, len(table) // len(values))))
+                yield table
 
 
 def replicate_table(simulation: Simulation, cell: Cell, span: Span, limits: Floats) -> pa.Table:

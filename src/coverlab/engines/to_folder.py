@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 from coverlab.common.errors import InputError, tell
 from coverlab.common.text import printable
 from coverlab.engines.monte_carlo.ledger import Ledger
-from coverlab.engines.summary import REPLICATE_SCHEMA, replicate_tables, summary_and_failures
+from coverlab.engines.summary import replicate_schema, replicate_tables, summary_and_failures
 from coverlab.measures.comparing import KEYS
 from coverlab.plugins.fingerprint import digest, own_source
 from coverlab.plugins.origins import computing_versions, content_digest
@@ -128,7 +128,7 @@ def _store_replicates(ledger: Ledger, totals: Mapping[int, int], folder: Path, a
     if not ledger.study.keep_replicates:
         path.unlink(missing_ok=True)  # an earlier run's would not match this summary; the checkpoint still has them
         return
-    schema = labelled(REPLICATE_SCHEMA, about)
+    schema = labelled(replicate_schema(ledger, totals), about)
     with layout.replacing(path) as partial, partial.open("wb") as file, pq.ParquetWriter(file, schema) as writer:
-        for table in replicate_tables(ledger, totals):
+        for table in replicate_tables(ledger, totals, schema):
             writer.write_table(table)

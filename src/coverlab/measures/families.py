@@ -3,11 +3,12 @@
 Members of one replicate are dependent, so Monte Carlo errors are taken over replicates.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from coverlab.numerics.arrays import Floats
+from coverlab.models.base import Target
+from coverlab.numerics.arrays import Bools, Floats
 
 
 class Condensed(NamedTuple):
@@ -26,30 +27,40 @@ class Condensed(NamedTuple):
 ROWS = len(Condensed._fields)
 
 
-def condensed(limits: Floats, truth: Floats, level: float, null: float | None, simultaneous: bool) -> Floats:
-    """The rows of `Condensed`, from limits of shape (3, replicates, members)."""
+def condensed(
+    limits: Floats, truth: Floats, target: Target, level: float, null: float | None, present: Bools | None = None
+) -> Floats:
+    """The rows of `Condensed`, from limits of shape (3, replicates, members). Only members that are present count."""
+
+    def mean(values: Any) -> Floats:
+        if present is None:
+            return np.asarray(values.mean(axis=1))
+        return np.asarray(np.sum(values, axis=1, where=present) / present.sum(axis=1))
+
     lower, upper, estimate = limits
     with np.errstate(all="ignore"):
         miss = np.maximum(np.maximum(lower - truth, truth - upper), 0)
         rejected = np.zeros(lower.shape) if null is None else (lower > null) | (upper < null)
-        width, error = upper - lower, estimate - truth
+        width = (truth if target.side == "lower" else upper) - (truth if target.side == "upper" else lower)
+        error = estimate - truth
         means = Condensed(
-            above=(lower > truth).mean(axis=1),
-            below=(upper < truth).mean(axis=1),
-            rejected=rejected.mean(axis=1),
-            width=width.mean(axis=1),
-            interval_score=(width + 2 / (1 - level) * miss).mean(axis=1),
-            error=error.mean(axis=1),
-            squared_error=(error**2).mean(axis=1),
-            negative=(estimate < 0).mean(axis=1),
+            above=mean(lower > truth),
+            below=mean(upper < truth),
+            rejected=mean(rejected),
+            width=mean(width),
+            interval_score=mean(width + 2 / (1 - level) * miss),
+            error=mean(error),
+            squared_error=mean(error**2),
+            negative=mean(estimate < 0),
         )
-    if simultaneous:  # one miss fails the family, on the side of the member that misses by most
+        has_failed = mean(~(lower <= upper)) > 0
+    if target.family == "simultaneous":  # one miss fails the family, on the side of the member that misses by most
         missed = means.above + means.below > 0
         worst_is_above = np.take_along_axis(lower > truth, miss.argmax(axis=1)[:, None], axis=1)[:, 0]
         means.above[:] = missed & worst_is_above
         means.below[:] = missed & ~worst_is_above
         means.rejected[:] = means.rejected > 0
-    means.above[~(lower <= upper).all(axis=1)] = np.nan
+    means.above[has_failed] = np.nan
     return np.array(means)
 
 

@@ -32,6 +32,20 @@ def by_block(x: Floats, y: Floats, usable: NDArray[np.bool_]) -> Floats:
     return np.array([_pair(x.take(place), y.take(place)) for place in places])
 
 
+def of_one(x: Floats) -> Floats:
+    """Like `by_block`, of x with itself, where it is not NaN. A block without any has no row."""
+    rows = []
+    for start in range(0, len(x), BLOCK):
+        block = x[start : start + BLOCK]
+        is_missing = np.isnan(block)
+        if not is_missing.all():
+            given = block[~is_missing] if is_missing.any() else block
+            mean, _, squares, unit = _centred(given)
+            sd = unit * math.sqrt(squares / len(given))
+            rows.append((len(given), mean, mean, sd, sd, 1.0))
+    return np.array(rows).reshape(-1, len(Pair._fields))
+
+
 def _pair(x: Floats, y: Floats) -> tuple[float, ...]:
     n = len(x)
     if not n:

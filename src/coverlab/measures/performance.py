@@ -4,11 +4,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from coverlab.common.formats import ESTIMATOR, SE
 from coverlab.measures import median, moments
 from coverlab.measures import tally as t
 from coverlab.numerics.arrays import Floats
 
 Measure = tuple[str, Floats, Floats]  # name, value, Monte Carlo error
+HEAVY_TAILS = 0.5  # of excess kurtosis, at which normal theory understates an error by a tenth
+CLEAR_EXCESS = 4  # standard errors of the kurtosis, which normal estimates seldom exceed
 
 
 def measures(tallies: Sequence[t.Tally], paired: bool = False) -> dict[str, Floats]:
@@ -27,8 +30,10 @@ def _measures(tallies: Sequence[t.Tally], paired: bool) -> Iterator[Measure]:
     n, returned, tested = total[t.REPLICATES], total[t.RETURNED], total[t.TESTED]
     covered = np.where(tested > returned, np.nan, returned - total[t.ABOVE] - total[t.BELOW])  # a test covers nothing
     width, error = moments.pooled(rows[:, t.WIDTH], starts), moments.pooled(rows[:, t.ERROR], starts)
+    is_estimator = np.array([ESTIMATOR in tally.extras for tally in tallies]) & (returned == 0)
+    covered[is_estimator] = np.nan
 
-    yield _share("failure_rate", n - np.maximum(returned, tested), n)
+    yield _share("failure_rate", n - np.where(is_estimator, error.n, np.maximum(returned, tested)), n)
     yield _share("coverage", covered, returned, total[t.SPLIT_COVERED])
     yield _share("above_truth", total[t.ABOVE], returned, total[t.SPLIT_ABOVE])
     yield _share("below_truth", total[t.BELOW], returned, total[t.SPLIT_BELOW])
@@ -38,13 +43,50 @@ def _measures(tallies: Sequence[t.Tally], paired: bool) -> Iterator[Measure]:
     yield _share("unbounded_rate", returned - width.n, returned)
     yield _share("power", total[t.REJECTED], tested, total[t.SPLIT_REJECTED])
     yield "interval_score", np.where(width.n < returned, np.inf, width.mean_y), width.sd_y / np.sqrt(width.n - 1)
-    yield from _errors(error, total[t.SCATTER])
+    bias, empirical_se, rmse = _errors(error, total[t.SCATTER])
+    yield from (bias, empirical_se, rmse)
     yield _share("negative_rate", total[t.NEGATIVE], error.n, total[t.SPLIT_NEGATIVE])
+    for name in sorted({name for tally in tallies for name in tally.extras} - {ESTIMATOR}):
+        own = _pooled_extra(tallies, name)
+        if name == SE:
+            yield from _standard_errors(own, empirical_se, error.n)
+        else:
+            yield name, own.mean_x, own.sd_x / np.sqrt(own.n - 1)
     if paired:
         both = total[t.PAIRED]
         gain = total[t.GAINED] / both
         yield "coverage_difference", gain, np.sqrt(np.maximum(total[t.GAINED_SQUARE] / both - gain**2, 0) / both)
         yield "width_ratio", *_ratio_of_means(moments.pooled(rows[:, t.WIDTHS], starts))
+
+
+def _pooled_extra(tallies: Sequence[t.Tally], name: str) -> moments.Pair:
+    parts = [tally.extras[name] if len(tally.extras.get(name, ())) else np.array([moments.NONE]) for tally in tallies]
+    return moments.pooled(np.concatenate(parts), np.cumsum([0, *map(len, parts[:-1])]))
+
+
+def _standard_errors(squares: moments.Pair, empirical: Measure, estimates: Floats) -> Iterator[Measure]:
+    """From the moments of SE², as in the paper's table 6:
+
+    ModSE = √(mean of SE²),  with the error √(Var SE²/(4 n ModSE²))
+    ModSE/EmpSE − 1,  with the error (ModSE/EmpSE) √(Var SE²/(4 n ModSE⁴) + 1/(2(n − 1)))
+    """
+    model_se = np.sqrt(squares.mean_x)
+    mcse = np.where(model_se > 0, squares.sd_x / np.sqrt(squares.n - 1) / (2 * model_se), 0)
+    yield "model_se", model_se, mcse
+    _, empirical_se, from_the_data = empirical
+    ratio = model_se / empirical_se
+    of_empirical_se = error_of_empirical_se(empirical_se, from_the_data, estimates)
+    yield "model_se_error", ratio - 1, np.hypot(mcse, ratio * of_empirical_se) / empirical_se
+
+
+def error_of_empirical_se(empirical_se: Floats, from_the_data: Floats, estimates: Floats) -> Floats:
+    """The paper's normal-theory error, EmpSE/√(2(n − 1)), as other tools report it, unless the tails belie it."""
+    with np.errstate(all="ignore"):
+        normal_theory = empirical_se / np.sqrt(2 * np.maximum(estimates - 1, 0))
+        kurtosis = 1 + 2 * (from_the_data / normal_theory) ** 2
+    error_of_kurtosis = np.sqrt(24 / np.maximum(estimates, 1))  # for normal estimates
+    is_heavy = kurtosis - 3 > np.maximum(HEAVY_TAILS, CLEAR_EXCESS * error_of_kurtosis)
+    return np.where(is_heavy, from_the_data, normal_theory)
 
 
 def _median_width(tallies: Sequence[t.Tally], width: moments.Pair, returned: Floats) -> tuple[Floats, Floats]:

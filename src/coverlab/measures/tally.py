@@ -1,11 +1,12 @@
 """From intervals to the few numbers from which every measure follows."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from coverlab.common.formats import SE
 from coverlab.measures import families, median, moments
 from coverlab.measures.scores import Scores, Scoring, scores
 from coverlab.models.base import Target, Truth
@@ -29,13 +30,16 @@ class Tally(NamedTuple):
 
     rows: Floats
     widths: median.Sketch
+    extras: Mapping[str, Floats] = {}  # the moments of each, by block; for the standard error, those of its square
 
 
 EMPTY = Tally(np.zeros((1, COLUMNS)), median.sketch(np.empty(0)))
 
 
 def merged(tallies: Sequence[Tally]) -> Tally:
-    return Tally(np.concatenate([t.rows for t in tallies]), median.merged([t.widths for t in tallies]))
+    names = dict.fromkeys(name for t in tallies for name in t.extras)
+    extras = {name: np.concatenate([t.extras[name] for t in tallies if name in t.extras]) for name in names}
+    return Tally(np.concatenate([t.rows for t in tallies]), median.merged([t.widths for t in tallies]), extras)
 
 
 class Estimates(NamedTuple):
@@ -48,7 +52,12 @@ Seen = dict[Target, Estimates]  # the last that were tallied
 
 
 def tally(
-    limits: Floats, truth: Truth, scoring: Scoring, baseline: Floats | None = None, seen: Seen | None = None
+    limits: Floats,
+    truth: Truth,
+    scoring: Scoring,
+    baseline: Floats | None = None,
+    seen: Seen | None = None,
+    extras: Mapping[str, Floats] | None = None,
 ) -> Tally:
     """Of rows lower, upper and estimate, from the start of a block; or for a family, of its condensed rows.
 
@@ -57,12 +66,14 @@ def tally(
     rows = np.zeros((-(-limits.shape[1] // BLOCK), COLUMNS))
     counts = rows[0]  # they only add up, so the first block's row holds them all
     counts[REPLICATES] = limits.shape[1]
+    with np.errstate(all="ignore"):
+        further = {name: moments.of_one(x * x if name == SE else x) for name, x in (extras or {}).items()}
     if scoring.test:
         p_value, *_ = limits
         counts[TESTED] = np.count_nonzero(~np.isnan(p_value))
         # 1 − 0.9 is below 0.1 in binary, and a permutation test's p-value can be 0.1 exactly.
         counts[REJECTED] = np.count_nonzero(p_value <= (1 - scoring.level) + 1e-15)
-        return Tally(rows, EMPTY.widths)
+        return Tally(rows, EMPTY.widths, further)
 
     with np.errstate(all="ignore"):
         own = scores(limits, truth, scoring)
@@ -74,7 +85,7 @@ def tally(
             _estimates(rows, estimate, truth, scoring.target, {} if seen is None else seen)
         if baseline is not None:
             _paired(rows, own, scores(baseline, truth, scoring))
-    return Tally(rows, median.sketch(widths))
+    return Tally(rows, median.sketch(widths), further)
 
 
 def _intervals(rows: Floats, own: Scores) -> Floats:

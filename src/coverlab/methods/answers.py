@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from coverlab.common.errors import CoverlabError
+from coverlab.methods.returned import NO_EXTRAS, Extras, Returned
 from coverlab.numerics.arrays import Floats
 
 
@@ -18,19 +19,22 @@ class Answer(NamedTuple):
     warnings: list[str]
     traceback: str
     overran: bool = False  # its time limit
+    extras: Extras = NO_EXTRAS
 
 
-def answer_of(call: Callable[[], Floats], trace: bool = False) -> Answer:
+def answer_of(call: Callable[[], Returned], trace: bool = False) -> Answer:
     limits, error, lines = None, "", ""
+    extras = NO_EXTRAS
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            limits = call()
+            limits, extras, _ = call()
         except CoverlabError:
             raise
         except (Exception, SystemExit) as raised:
             error, lines = _described(raised), _traceback(raised) if trace else ""
-    return Answer(limits, error, list(dict.fromkeys(_described(warning.message) for warning in caught)), lines)
+    warned = list(dict.fromkeys(_described(warning.message) for warning in caught))
+    return Answer(limits, error, warned, lines, extras=extras)
 
 
 def is_mishap(error: str) -> bool:

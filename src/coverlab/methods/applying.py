@@ -1,16 +1,19 @@
 """Calling a method with its options, and checking what comes back. Studies and real data both come through here."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 
-from coverlab.methods.registry import COMMON_OPTIONS, Method
-from coverlab.methods.slips import check_first_axis, stacked
+from coverlab.common.errors import InputError
+from coverlab.common.formats import ESTIMATOR, SE
+from coverlab.methods.registry import Method
+from coverlab.methods.returned import Call, Extras, Returned, read_answer
+from coverlab.methods.slips import check_first_axis
 from coverlab.methods.views import View, protected
-from coverlab.models.base import Data, Model, Target
+from coverlab.models.base import Data, Model, Part, Target
 from coverlab.models.streams import BLOCK
 from coverlab.numerics.arrays import Floats
 
@@ -26,7 +29,16 @@ class Use:
 
     @cached_property
     def arguments(self) -> dict[str, Any]:
-        return {name: value for name, value in self.options.items() if name not in COMMON_OPTIONS}
+        return {name: value for name, value in self.options.items() if not self.method.is_common(name, value)}
+
+    @cached_property
+    def bound(self) -> Literal["lower", "upper"] | None:
+        """The side of a one-sided limit."""
+        return None if "bound" in self.arguments else self.options.get("bound")
+
+    def scored(self, target: Target) -> Target:
+        """The target, with the side on which this use's limits are judged."""
+        return replace(target, side=self.bound) if self.bound else target
 
     @cached_property
     def batch(self) -> bool | int:
@@ -39,64 +51,109 @@ class Use:
         return not self.method.built_in or (callable(self.method.batch) and self.batch < BLOCK)
 
 
-class Applied(NamedTuple):
-    limits: Floats  # rows lower, upper and estimate, with a column a replicate
-    spread: list[int]  # the rows for which the method gave one number for the whole batch
-
-
-def apply(use: Use, data: Data, target: Target, level: float, content: float) -> Floats:
-    """A test's p-value stands in for both limits."""
-    return applied(use, data, target, level, content).limits
-
-
 def applied(
     use: Use, data: Data, target: Target, level: float, content: float, rows: list[int] | None = None
-) -> Applied:
-    """rows: for a vectorised plug-in, the replicate that it sees in each place of the batch."""
-    method, shape = use.method, shape_of(data, target)
+) -> Returned:
+    """NaN for a replicate with too little data. A test's p-value stands in for both limits.
+
+    rows: for a vectorised plug-in, the replicate that it sees in each place of the batch.
+    """
+    target = use.scored(target)
+    if use.bound:
+        check_one_sided(level)
+        level = 2 * level - 1  # an equal-tailed interval then has all of α in each tail
+    parts = None if rows else data.alike() if use.method.built_in else data.usable_part()
+    answer = (
+        _called(use, data, target, level, content, rows)
+        if parts is None
+        else _by_parts(use, data, parts, target, level, content)
+    )
+
+    limits = answer.limits
+    lower, upper, _ = limits
+    if use.method.test:
+        if ((lower < 0) | (lower > 1)).any():
+            raise ValueError("a test must return p-values from 0 to 1")
+        return answer
+    if target.side == "lower":
+        upper[...] = np.inf
+    elif target.side == "upper":
+        lower[...] = -np.inf
+    if (lower > upper).any():
+        raise ValueError("the lower limit is above the upper limit")
+    if use.method.asked_for(target) != target.name:
+        np.sqrt(np.maximum(limits, 0), out=limits)
+        # By the delta method, a standard error would be infinite wherever the estimate is 0.
+        answer = answer._replace(extras={name: values for name, values in answer.extras.items() if name != SE})
+    if use.options.get("truncate"):
+        np.clip(limits, *target.space, out=limits)
+    return answer
+
+
+def check_one_sided(level: float) -> None:
+    if level <= 0.5:
+        raise InputError(f"`bound` needs a level above 0.5, not {level:g}")
+
+
+def _called(
+    use: Use, data: Data, target: Target, level: float, content: float, rows: list[int] | None = None
+) -> Returned:
+    method = use.method
+    form = Call(use.label, shape_of(data, target), not method.built_in and use.batch is False, method.test, use.bound)
+    given_content = {"content": content} if "content" in method.keywords else {}
 
     def call(seen: Any) -> Any:
         arguments = use.arguments if method.built_in else protected(use.arguments)
-        answer = method.function(seen, target.name, level, **arguments, **given_content)
-        return (answer, answer) if method.test else answer
+        return method.function(seen, method.asked_for(target), level, **arguments, **given_content)
 
-    given_content = {"content": content} if "content" in method.keywords else {}
+    def first_axis_as(rows: Any) -> Any:
+        answer = call(View(data, (use, object()), rows))
+        return [answer.get("p") if isinstance(answer, Mapping) else answer] if method.test else answer
+
     if method.built_in:
         with np.errstate(all="ignore"):  # NaN and infinite limits are how they answer where a formula breaks down
-            limits, spread = stacked(call(data), shape, use.label, single=False)
-    elif use.batch is False:
-        limits, spread = stacked(call(View(data, use, 0)), shape, use.label, single=True)
-    else:
-        limits, spread = stacked(call(View(data, use, rows)), shape, use.label, single=False)
-        if data.replicates == 1 and {0, 1} <= set(spread) and use.batch is True:
-            check_first_axis(lambda rows: call(View(data, (use, object()), rows)), data, use.label)
+            return read_answer(call(data), form)
+    answer = read_answer(call(View(data, use, 0 if form.single else rows)), form)
+    chief = {"estimate"} if ESTIMATOR in answer.extras else {"lower", "upper"}
+    if data.replicates == 1 and chief <= set(answer.single_numbers) and use.batch is True:
+        check_first_axis(first_axis_as, data, use.label)
+    return answer
 
-    if method.test:
-        if ((limits[0] < 0) | (limits[0] > 1)).any():
-            raise ValueError("a test must return p-values from 0 to 1")
-        return Applied(limits, spread)
-    if target.side == "lower":
-        limits[1] = np.inf
-    elif target.side == "upper":
-        limits[0] = -np.inf
-    if (limits[0] > limits[1]).any():
-        raise ValueError("the lower limit is above the upper limit")
-    if use.options.get("truncate"):
-        np.clip(limits, *target.space, out=limits)
-    return Applied(limits, spread)
+
+def _by_parts(use: Use, data: Data, parts: list[Part], target: Target, level: float, content: float) -> Returned:
+    limits = np.full((3, *shape_of(data, target)), np.nan)
+    extras: dict[str, Floats] = {}
+    rng = data.rng
+    for rows, own, members in parts:
+        own.reseed(lambda: rng)
+        answer = _called(use, own, target, level, content)
+        if target.family and members is not None:
+            limits[:, rows[:, None], members] = answer.limits
+        else:
+            limits[:, rows] = answer.limits
+        for name, values in answer.extras.items():
+            extras.setdefault(name, np.full(data.replicates, np.nan))[rows] = values
+    return Returned(limits, extras)
 
 
 def shape_of(data: Data, target: Target) -> tuple[int, ...]:
     return (data.replicates, len(data.members(target.name))) if target.family else (data.replicates,)
 
 
-def interval_records(use: Use, model: Model, data: Data, target: str, limits: Floats) -> list[dict[str, Any]]:
+def interval_records(
+    use: Use, model: Model, data: Data, target: str, limits: Floats, extras: Extras
+) -> list[dict[str, Any]]:
     """One data set's answer, as rows of an `intervals` table."""
     records = []
     role = {"part": model.part_in(target)} if model.part else {}
+    side = {"bound": use.bound} if use.bound else {}
+    # A built-in method's standard error is for studies of it; its interval says all that is needed here.
+    more = {name: values.item() for name, values in extras.items() if name != ESTIMATOR and not use.method.built_in}
+    if model.targets[target].family:
+        more.pop(SE, None)  # it is no one member's
     members: list[str | None] = [*data.members(target)] or [None]
     for of, (lower, upper, estimate) in zip(members, limits.reshape(3, -1).T.tolist(), strict=True):
         p, lower, upper = (lower, np.nan, np.nan) if use.method.test else (np.nan, lower, upper)
         numbers = {"estimate": estimate, "lower": lower, "upper": upper, "p": p}
-        records.append({"target": target, "method": use.label, "of": of, **numbers, **role})
+        records.append({"target": target, "method": use.label, "of": of, **numbers, **more, **side, **role})
     return records

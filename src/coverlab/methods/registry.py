@@ -11,13 +11,15 @@ from typing import Any, TypeVar
 from coverlab.common import checks
 from coverlab.common.checks import Check
 from coverlab.common.errors import InputError, shown, unknown
-from coverlab.models.base import Model
+from coverlab.models.base import Model, Target
 from coverlab.models.streams import BLOCK
 from coverlab.numerics.arrays import Floats
 from coverlab.plugins.catalog import Entry, is_built_in, register
+from coverlab.plugins.r import RFunction
 
 F = TypeVar("F", bound=Callable[..., Any])
 Interval = tuple[Floats, Floats, Floats]  # lower, upper, estimate
+Named = dict[str, Floats]  # any of lower, upper, estimate, se and further quantities; p for a test
 Names = Iterable[str] | str
 Batch = bool | int | Callable[[Mapping[str, Any]], int]  # a function gets the options
 
@@ -25,10 +27,17 @@ Batch = bool | int | Callable[[Mapping[str, Any]], int]  # a function gets the o
 FAST: dict[str, Any] = {"batch": BLOCK, "raw": False}
 # Faster still, and no replicate's answer depends on its batch, to the last bit: several blocks at a time.
 CLOSED_FORM: dict[str, Any] = {"batch": 5 * BLOCK, "raw": False}
+SIDES = ("lower", "upper")
 COMMON_OPTIONS: dict[str, Check] = {
     "truncate": checks.boolean,
     "timeout": checks.number("seconds, from 0.001 to 1e6", lambda x: 1e-3 <= x <= 1e6),
+    "bound": checks.choice("bound", *SIDES),
 }
+
+
+def around(estimate: Floats, quantile: Floats | float, se: Floats) -> Named:
+    half = quantile * se
+    return {"lower": estimate - half, "upper": estimate + half, "estimate": estimate, "se": se}
 
 
 def drawing_batch(option: str, numbers: int, most: int) -> Callable[[Mapping[str, Any]], int]:
@@ -84,17 +93,46 @@ class Method:
 
     @property
     def option_names(self) -> list[str]:
-        return [*self.defaults, *COMMON_OPTIONS]
+        return list(dict.fromkeys([*self.defaults, *COMMON_OPTIONS]))
 
-    def supported(self, model: Model) -> list[str]:
-        named = [name for name in model.targets if any(name == t or fnmatchcase(name, t) for t in self.targets)]
-        return [name for name in named if self.applies is None or self.applies(model, name)]
+    def supported(self, model: Model, if_named: bool = False) -> list[str]:
+        """if_named: also the standard deviations, which it serves by their variances."""
+
+        def serves(target: Target) -> bool:
+            if target.root_of and target.name not in self.targets:
+                return (if_named or not target.only_if_named) and self._serves(model, target.root_of)
+            return self._serves(model, target.name)
+
+        return [name for name, target in model.targets.items() if serves(target)]
+
+    def _serves(self, model: Model, name: str) -> bool:
+        is_for = model if self.model == model.name else model.analysed_as
+        if name not in is_for.targets and name not in model.analysed_as.targets:
+            return not self.built_in and name in self.targets
+        is_listed = any(name == pattern or fnmatchcase(name, pattern) for pattern in self.targets)
+        return is_listed and (self.applies is None or self.applies(is_for, name))
+
+    def asked_for(self, target: Target) -> str:
+        """For a standard deviation its variance, unless the method lists it."""
+        return target.root_of if target.root_of and target.name not in self.targets else target.name
+
+    @property
+    def _takes_any(self) -> bool:
+        return any(p.kind is p.VAR_KEYWORD for p in self.keywords.values())
+
+    def is_common(self, name: str, value: Any) -> bool:
+        """Whether an option is one that every method has. A plug-in's own `bound` comes first."""
+        if name != "bound":
+            return name in COMMON_OPTIONS
+        if isinstance(self.function, RFunction):
+            return not self.function.has_option(name)
+        constants = getattr(getattr(self.function, "__code__", None), "co_consts", ())
+        return not (name in self.defaults or (self._takes_any and (name in constants or value not in SIDES)))
 
     def check_option(self, name: str, value: Any) -> Any:
-        if name in COMMON_OPTIONS:
+        if self.is_common(name, value):
             return COMMON_OPTIONS[name](value)
-        takes_any = any(p.kind is p.VAR_KEYWORD for p in self.keywords.values())
-        if name not in self.defaults and not (takes_any and isinstance(name, str)):
+        if name not in self.defaults and not (self._takes_any and isinstance(name, str)):
             raise InputError(unknown(f"option of {self.name}", name, self.option_names))
         is_default = value is None and self.defaults.get(name, 0) is None
         return self.checks[name](value) if name in self.checks and not is_default else value
@@ -142,7 +180,8 @@ def method(
     -------
     decorator
         For ``function(data, target, level, **options)``, which returns ``(lower, upper)`` or
-        ``(lower, upper, estimate)``. The function itself is left as it is.
+        ``(lower, upper, estimate)``; or a dict with any of ``lower``, ``upper``, ``estimate``, ``se``, and further
+        numbers or flags. The function itself is left as it is.
 
     Examples
     --------

@@ -2,20 +2,22 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, Literal, TypeVar
+from types import MappingProxyType
+from typing import Any, Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from coverlab.common import checks
 from coverlab.common.errors import InputError
 from coverlab.common.roles import GAUGE_TARGETS
-from coverlab.models.streams import Streams
-from coverlab.numerics.arrays import Floats
+from coverlab.models.streams import Streams, frozen
+from coverlab.numerics.arrays import Bools, Floats, Ints
 
 T = TypeVar("T")
+D = TypeVar("D", bound="Data")
 Truth = float | Floats | Callable[[Floats], Floats]  # fixed; drawn; or the distribution function of a population
 
 MOST_VALUES = 10**7  # in one simulated data set
@@ -36,6 +38,19 @@ class Target:
     space: tuple[float, float] = (-math.inf, math.inf)  # what `truncate` clips to
     null: float | None = None  # the default value against which power is measured
     family: Literal["average", "simultaneous"] | None = None  # how a target with many members is covered
+    root_of: str | None = None  # the variance whose methods serve this standard deviation
+    only_if_named: bool = False
+
+
+def with_standard_deviations(targets: Iterable[Target]) -> dict[str, Target]:
+    """By name. Each sigma2_<term> is followed by sigma_<term>, unless that name is taken."""
+    given, found = {target.name: target for target in targets}, {}
+    for name, target in given.items():
+        found[name] = target
+        root = name.replace("sigma2_", "sigma_", 1)
+        if name.startswith("sigma2_") and root not in given and not target.family:
+            found[root] = replace(target, name=root, root_of=name, only_if_named=True)
+    return found
 
 
 @dataclass(frozen=True)
@@ -71,16 +86,16 @@ def check_location(name: str, value: float, noise_variance: float) -> None:
 class Combination:
     """θ = Σ c_k E[MS_k], as the terms t_k = c_k MS_k whose c_k is not 0."""
 
-    c: tuple[float, ...]
+    c: tuple[Any, ...]  # numbers; with ragged data these and `df` may be arrays
     terms: tuple[Floats, ...]
-    df: tuple[float, ...]
+    df: tuple[Any, ...]
 
     @classmethod
     def of(cls, c: tuple[float, ...], ms: tuple[Floats, ...], df: tuple[float, ...]) -> "Combination":
-        used = [k for k in range(len(c)) if c[k]]
+        used = [k for k in range(len(c)) if np.any(c[k])]
         return cls(
             tuple(c[k] for k in used),
-            tuple(ms[k] if c[k] == 1 else c[k] * ms[k] for k in used),
+            tuple(ms[k] if np.all(c[k] == 1) else c[k] * ms[k] for k in used),
             tuple(df[k] for k in used),
         )
 
@@ -91,7 +106,7 @@ class Combination:
     @property
     def variance(self) -> Floats:
         """SE² = 2 Σ t_k²/df_k."""
-        parts = [t * t * (2 / df) for t, df in zip(self.terms, self.df, strict=True)]
+        parts: list[Floats] = [t * t * (2 / df) for t, df in zip(self.terms, self.df, strict=True)]
         return sum(parts[1:], parts[0])
 
     @property
@@ -100,10 +115,19 @@ class Combination:
         return 2 * self.estimate**2 / self.variance
 
 
+class Part(NamedTuple):
+    """Some of a batch's replicates."""
+
+    rows: Ints
+    data: "Data"
+    members: Ints | None = None  # for each of them, the places of the family's members that it keeps; None for all
+
+
 class Data:
     """A batch of data sets as a method sees it, simulated or real. Arrays have one row a replicate."""
 
-    per_replicate: ClassVar[frozenset[str]] = frozenset()
+    per_replicate: frozenset[str] = frozenset()
+    _attached: Mapping[str, Any] = MappingProxyType({})  # a plug-in model's own entries
 
     _rng: np.random.Generator | None
 
@@ -128,11 +152,57 @@ class Data:
 
     def _contents(self) -> dict[str, Any]:
         """All that a method can read."""
-        return {name: getattr(self, name) for name in sorted(self.per_replicate)}
+        return {name: getattr(self, name) for name in sorted({*self.per_replicate, *self._attached})}
 
     def members(self, target: str) -> Sequence[str]:
         """The names of a family's members; none for a single quantity."""
         return ()
+
+    def present(self, target: str) -> Bools | None:
+        """Which members each replicate has; None if it has all."""
+        return None
+
+    def too_little(self) -> dict[str, Bools]:
+        """For each reason, the replicates that are left with too little data for any method."""
+        return {}
+
+    def usable(self) -> Bools:
+        return np.asarray(~np.logical_or.reduce([np.zeros(self.replicates, bool), *self.too_little().values()]))
+
+    def take(self, rows: Ints) -> "Data":
+        """Only for data of which some can be too little."""
+        raise NotImplementedError
+
+    def alike(self) -> list[Part] | None:
+        """The usable replicates, in parts that a formula for one design can take at once; None if that is all."""
+        return self.usable_part()
+
+    def usable_part(self) -> list[Part] | None:
+        if not self.too_little() or (usable := self.usable()).all():
+            return None
+        rows = np.flatnonzero(usable)
+        return self.shared("usable", lambda: [Part(rows, self.take(rows))] if len(rows) else [])
+
+    def _attach(self, rows: Mapping[str, Any], constants: Mapping[str, Any]) -> Self:
+        self._attached = {**rows, **constants}
+        self.per_replicate = self.per_replicate | rows.keys()
+        vars(self).update(self._attached)
+        return self
+
+    def _with_entries(self, other: D, rows: Ints) -> D:
+        """Give the attached entries to the data of these replicates."""
+        own = {name: frozen(value[rows]) for name, value in self._attached.items() if name in self.per_replicate}
+        return other._attach(own, {name: value for name, value in self._attached.items() if name not in own})
+
+    def _attached_at(self, has_value: Bools) -> dict[str, Any]:
+        """As columns of the first data set's long form: the entries with a number a value, a group or a data set."""
+        columns = {}
+        for name, entry in self._attached.items():
+            own = np.asarray(entry[0] if name in self.per_replicate else entry)
+            if own.dtype != object and own.shape == has_value.shape[: own.ndim]:
+                spread = own.reshape(own.shape + (1,) * (has_value.ndim - own.ndim))
+                columns[name] = np.broadcast_to(spread, has_value.shape)[has_value].tolist()
+        return columns
 
     def shared(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Compute once what a method needs for each of its targets and levels, such as a fit or a sample."""
@@ -150,6 +220,12 @@ class Model(ABC):
     targets: Mapping[str, Target]
     list_parameters: frozenset[str] = frozenset()  # one value of these is itself a list
     part: str | None = None  # the factor that is the part, in a model with gauge targets
+    implied: Mapping[str, Any] = MappingProxyType({})  # defaults that show only in a study that gives the parameter
+
+    @property
+    def analysed_as(self) -> "Model":
+        """The model whose data this one's looks like to a method."""
+        return self
 
     @abstractmethod
     def resolve(self, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -187,9 +263,18 @@ class Model(ABC):
     def simulate(self, values: Mapping[str, Any], streams: Streams, start: int, stop: int) -> Data:
         """Replicates start:stop."""
 
-    @abstractmethod
     def truth(self, target: str, values: Mapping[str, Any], content: float) -> float:
         """The true value; NaN if it is drawn with each replicate."""
+        variance = self.targets[target].root_of
+        return (
+            math.sqrt(max(self._truth(variance, values, content), 0))
+            if variance
+            else self._truth(target, values, content)
+        )
+
+    @abstractmethod
+    def _truth(self, target: str, values: Mapping[str, Any], content: float) -> float:
+        """Of a target that is no standard deviation."""
 
     def members_are(self, target: str, values: Mapping[str, Any], value: float) -> bool:
         """Whether every member of a family has this true value."""

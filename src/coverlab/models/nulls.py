@@ -17,6 +17,8 @@ Values = Mapping[str, Any]
 
 def at_null(model: Model, target: str, values: Values, null: float, content: float) -> dict[str, Any] | None:
     """Parameters as a study would give them; None if no way is known. They may be out of range if `null` is."""
+    if model.targets[target].only_if_named and (variance := model.targets[target].root_of):
+        return at_null(model, variance, values, null * abs(null), content)
     if isinstance(model, OneWay):
         derived = ["icc", *(["I", "J"] if "sizes" in values else [])]
         changes = _one_way(model, target, values, null, content)

@@ -4,6 +4,7 @@ import hashlib
 import struct
 from collections.abc import Callable
 from functools import lru_cache
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from coverlab.plugins.generators import global_generators_kept as global_generat
 BLOCK = 10_000  # replicates tallied together: round counts end on a block's edge, and its arrays stay in cache
 
 Columns = tuple[Floats, ...]
+A = TypeVar("A", bound=np.ndarray)
 
 
 def dividing(whole: int, most: float) -> int:
@@ -36,11 +38,18 @@ class Streams:
         return np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=self.key(name, start))))
 
     def rows(
-        self, name: str, chunk: int, draw: Callable[[np.random.Generator, int, int], Columns], start: int, stop: int
+        self,
+        name: str,
+        chunk: int,
+        draw: Callable[[np.random.Generator, int, int], Columns],
+        start: int,
+        stop: int,
+        pad: bool = False,
     ) -> Columns:
         """Rows start:stop of an endless table, which `draw(rng, first, count)` makes in whole chunks.
 
         Replicate k is therefore the same however many are asked for. The last chunks read are kept.
+        pad: the last axis may differ between chunks, and is filled up with NaN.
         """
         kept, chunk = self._chunks.get(name, {}), self._chunk or chunk
         firsts = range(start - start % chunk, stop, chunk)
@@ -48,11 +57,21 @@ class Streams:
             chunks = {k: kept[k] if k in kept else draw(self.generator(name, k), k, chunk) for k in firsts}
             parts = zip(*chunks.values(), strict=True)
             self._chunks[name] = chunks
-            self._joined[name] = tuple(np.concatenate(part) if len(part) > 1 else part[0] for part in parts)
+            self._joined[name] = tuple(
+                np.concatenate(_padded(part) if pad else part) if len(part) > 1 else part[0] for part in parts
+            )
         return tuple(frozen(column[start - firsts[0] : stop - firsts[0]]) for column in self._joined[name])
 
 
-def frozen(array: Floats) -> Floats:
+def _padded(parts: Columns) -> Columns:
+    widest = max(part.shape[-1] for part in parts)
+    if all(part.shape[-1] == widest for part in parts):
+        return parts
+    fills = (np.full((*part.shape[:-1], widest - part.shape[-1]), np.nan) for part in parts)
+    return tuple(np.concatenate(pair, axis=-1) for pair in zip(parts, fills, strict=True))
+
+
+def frozen(array: A) -> A:
     """Methods share their data, so none may write to it."""
     array.flags.writeable = False
     return array

@@ -10,19 +10,20 @@ import numpy as np
 from coverlab.common import checks
 from coverlab.models.base import MOST_VALUES, Data, Model, Target, check_location, error_variance, require
 from coverlab.models.streams import BLOCK, Columns, Streams, chunk_of, frozen, rescaled
-from coverlab.numerics.arrays import Floats
+from coverlab.numerics.arrays import Bools, Floats, Ints
 
 
 class TwoSampleData(Data):
     per_replicate = frozenset({"mean1", "mean2", "var1", "var2", "y1", "y2"})
 
-    def __init__(self, n1: int, n2: int, statistics: Columns, values: Callable[[int], Floats]) -> None:
+    def __init__(self, n1: Any, n2: Any, statistics: Columns, values: Callable[[int], Floats]) -> None:
         self.mean1, self.var1, self.mean2, self.var2 = statistics
         super().__init__(len(self.mean1))
         self.n1, self.n2, self._values = n1, n2, values
 
     def table(self) -> dict[str, Any]:
-        return {"group": ["1"] * self.n1 + ["2"] * self.n2, "y": [*self.y1[0].tolist(), *self.y2[0].tolist()]}
+        first, second = (y[~np.isnan(y)].tolist() for y in (self.y1[0], self.y2[0]))
+        return {"group": ["1"] * len(first) + ["2"] * len(second), "y": first + second}
 
     @cached_property
     def y1(self) -> Floats:
@@ -31,6 +32,21 @@ class TwoSampleData(Data):
     @cached_property
     def y2(self) -> Floats:
         return self._values(1)
+
+
+class RaggedTwoSampleData(TwoSampleData):
+    """`n1` and `n2` have an entry a replicate. `y1` and `y2` have NaN where there is no value."""
+
+    per_replicate = TwoSampleData.per_replicate | {"n1", "n2"}
+
+    def too_little(self) -> dict[str, Bools]:
+        return {"TooLittleData: a sample has fewer than two values": (self.n1 < 2) | (self.n2 < 2)}
+
+    def take(self, rows: Ints) -> "RaggedTwoSampleData":
+        statistics = tuple(frozen(column[rows]) for column in (self.mean1, self.var1, self.mean2, self.var2))
+        values = self._values
+        part = RaggedTwoSampleData(self.n1[rows], self.n2[rows], statistics, lambda k: frozen(values(k)[rows]))
+        return self._with_entries(part, rows)
 
 
 class TwoSample(Model):
@@ -54,7 +70,7 @@ class TwoSample(Model):
     def size(self, values: Mapping[str, Any], raw: bool) -> int:
         return int(values["n1"] + values["n2"]) if raw else 4
 
-    def truth(self, target: str, values: Mapping[str, Any], content: float) -> float:
+    def _truth(self, target: str, values: Mapping[str, Any], content: float) -> float:
         return float(values["difference"])
 
     def simulate(self, values: Mapping[str, Any], streams: Streams, start: int, stop: int) -> TwoSampleData:

@@ -1,7 +1,8 @@
 """Lower p-quantiles of the χ², t and F laws. With estimated degrees of freedom they are interpolated."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, wraps
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -9,21 +10,38 @@ from scipy import special
 from coverlab.numerics.arrays import Floats
 
 
+def at_each_distinct(function: Callable[..., float]) -> Callable[..., Any]:
+    """Cache a function of numbers, and let it take arrays of degrees of freedom, which hold few distinct values."""
+    cached = lru_cache(maxsize=4096)(function)
+
+    @wraps(function)
+    def of_arrays(*arguments: Any) -> Any:
+        arrays = [argument for argument in arguments if isinstance(argument, np.ndarray)]
+        if not arrays:
+            return cached(*arguments)
+        codes = np.ravel_multi_index(arrays, [array.max() + 1 for array in arrays])
+        _, first, place = np.unique(codes, return_index=True, return_inverse=True)
+        distinct = [[a.flat[k].item() if isinstance(a, np.ndarray) else a for a in arguments] for k in first]
+        return np.array([cached(*each) for each in distinct])[place].reshape(codes.shape)
+
+    return of_arrays
+
+
 def z_quantile(p: float) -> float:
     return float(special.ndtri(p))
 
 
-@lru_cache(maxsize=4096)
+@at_each_distinct
 def chi2_quantile(p: float, df: float) -> float:
     return float(2 * special.gammaincinv(df / 2, p))
 
 
-@lru_cache(maxsize=4096)
+@at_each_distinct
 def t_quantile(p: float, df: float) -> float:
     return float(special.stdtrit(df, p))
 
 
-@lru_cache(maxsize=4096)
+@at_each_distinct
 def f_quantile(p: float, df1: float, df2: float) -> float:
     return float(special.fdtri(df1, df2, p))
 

@@ -26,11 +26,21 @@ class Table:
         self.direct, self.outputs = direct, outputs
         self._widths = np.array(widths, dtype=float)
         self._panels: dict[tuple[float, ...], _Panel] = {}
+        self._interpolates = True
+
+    def without_panels(self) -> "Table":
+        """The same function, computed directly at every point."""
+        table = Table(self.direct, self.outputs, self._widths.tolist())
+        table._interpolates = False
+        return table
 
     def __call__(self, points: Floats) -> Floats:
         """Values (outputs, n) at points (axes, n); NaN at a point that is not finite."""
         values = np.full((self.outputs, points.shape[1]), np.nan)
         which = np.flatnonzero(np.isfinite(points).all(axis=0))
+        if not self._interpolates and len(which):
+            values[:, which], _ = self.direct(points[:, which])
+            return values
         tiles = np.floor(points[:, which] / self._widths[:, None])
         while len(which):
             tile = tiles[:, 0]

@@ -143,6 +143,13 @@ local(envir = new.env(parent = baseenv()), {
     0
   }
 
+  list_arguments <- function(name) {
+    for (argument in names(formals(get(name, globalenv(), mode = "function")))) reply("argument", argument)
+    0
+  }
+
+  in_hex <- function(x) paste(sub("NA", "NaN", sprintf("%a", as.numeric(x))), collapse = " ")
+
   next_request <- function() {
     # closeAllConnections() in the user's code closes ours too.
     is_ours <- tryCatch(identical(attr(input, "conn_id"), attr(getConnection(input), "conn_id")), error = function(e) FALSE)
@@ -162,14 +169,21 @@ local(envir = new.env(parent = baseenv()), {
     }
     answer <- tryCatch(
       {
-        value <- unlist(withCallingHandlers(
+        returned <- withCallingHandlers(
           eval(parse(text = request)[[1]], bridge),
           warning = noting("warning", "muffleWarning"),
           packageStartupMessage = function(condition) tryInvokeRestart("muffleMessage"),
           message = noting("message", "muffleMessage")
-        ))
-        if (!is.numeric(value) && !is.logical(value)) stop("the function must return c(lower, upper) or c(lower, upper, estimate)")
-        c("value", paste(sub("NA", "NaN", sprintf("%a", as.numeric(value))), collapse = " "))
+        )
+        value <- unlist(returned)
+        if (!is.numeric(value) && !is.logical(value)) stop("the function must return c(lower, upper), c(lower, upper, estimate) or a named list of numbers")
+        entries <- vapply(as.list(returned)[seq_along(names(returned))], function(x) in_hex(if (length(x)) unlist(x) else NA), "")
+        if (is.list(returned)) reply("list", "")
+        for (k in seq_along(entries)) {
+          reply("name", names(returned)[k])
+          reply("entry", entries[[k]])
+        }
+        c("value", in_hex(value))
       },
       error = function(e) c("error", conditionMessage(e))
     )

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import shutil
 import subprocess
 import uuid
@@ -21,6 +22,7 @@ from coverlab.plugins.origins import content_digest
 from coverlab.plugins.reads import note_read
 
 MARK = "@coverlab "
+POSITIONS = ("lower", "upper", "estimate")
 Replies = dict[str, list[str]]  # the texts of each kind
 
 
@@ -105,6 +107,7 @@ class RFunction:
     source: str
     token: str  # a new one for each reading of a study, since what the file sources may have changed
     own_fingerprint: Fingerprint = Fingerprint("")  # noqa: RUF009
+    arguments: tuple[str, ...] = ()
 
     _sessions: ClassVar[dict[tuple[str, str], _Session]] = {}
 
@@ -117,9 +120,25 @@ class RFunction:
         options |= {"content": content} if target.endswith("tolerance") else {}
         arguments += [f"{_literal(name)} = {_literal(value)}" for name, value in options.items()]
         function = f'get({_literal(self.name)}, globalenv(), mode = "function")'
-        (text,) = self._ask(f"{{set.seed({data.rng.integers(2**31)}); {function}({', '.join(arguments)})}}")["value"]
-        values, members = [float.fromhex(number) for number in text.split()], len(data.members(target))
-        return np.reshape(values, (-1, members)) if members else values
+        replies = self._ask(f"{{set.seed({data.rng.integers(2**31)}); {function}({', '.join(arguments)})}}")
+        members, present = len(data.members(target)), data.present(target)
+        in_table = np.ones(members, bool) if present is None else present[0]
+
+        def of_all_members(values: Any) -> Any:
+            """R sees only the groups that have values."""
+            padded = np.full((*np.shape(values)[:-1], members), np.nan)
+            padded[..., in_table] = values
+            return padded
+
+        if named := _by_name(replies):
+            is_by_member = {name: members and len(values) == in_table.sum() for name, values in named.items()}
+            return {name: of_all_members(v) if is_by_member[name] else np.squeeze(v) for name, v in named.items()}
+        values = _numbers(*replies["value"])
+        return of_all_members(np.reshape(values, (-1, in_table.sum()))) if members else values
+
+    def has_option(self, name: str) -> bool:
+        """As an argument, or taken from its `...`."""
+        return name in self.arguments or bool(re.search(rf"\${name}\b|[\"']{name}[\"']", self.source))
 
     def session(self) -> _Session:
         session = self._sessions.get((self.file, self.name))
@@ -153,7 +172,23 @@ def load_function(path: Path, function: str) -> RFunction:
         raise InputError(f"cannot load {path.name}: {getattr(error, 'strerror', str(error) or 'R ended')}") from None
     if not session.defines:
         raise InputError(f"{path.name} defines no function {function!r}")
-    return replace(code, own_fingerprint=session.fingerprint)
+    arguments = session.ask(f"list_arguments({_literal(function)})")
+    return replace(code, own_fingerprint=session.fingerprint, arguments=tuple(arguments["argument"]))
+
+
+def _numbers(text: str) -> list[float]:
+    return [float.fromhex(number) for number in text.split()]
+
+
+def _by_name(replies: Replies) -> dict[str, list[float]] | None:
+    """None for an answer that goes by position, as c(lower, upper, estimate) does, whatever names it has picked up."""
+    names, is_list = replies["name"], bool(replies["list"])
+    known = [name for name in names if name in (*POSITIONS, "se")]
+    in_place = all(name in POSITIONS and names.index(name) == POSITIONS.index(name) for name in known)
+    names_a_limit = is_list and bool({"lower", "upper"} & set(known))
+    if not known or "" in names or (len(names) in (2, 3) and in_place and not names_a_limit):
+        return None
+    return dict(zip(names, map(_numbers, replies["entry"]), strict=True))
 
 
 def _literal(value: Any) -> str:

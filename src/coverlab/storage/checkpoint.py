@@ -156,32 +156,40 @@ def is_checkpoint(path: Path) -> bool:
 
 
 def pack_tally(tally: Tally, incidents: Sequence[Incident]) -> bytes:
-    s = tally.widths
-    sketch = np.concatenate([[s.low, s.high], s.buckets, s.counts]).astype("<i8")
-    return zlib.compress(_pack(tally.rows, incidents) + sketch.tobytes(), 1)
+    widths = tally.widths
+    sketch = np.concatenate([[widths.low, widths.high], widths.buckets, widths.counts]).astype("<i8")
+    return zlib.compress(_pack(tally.rows, incidents, tally.extras) + sketch.tobytes(), 1)
 
 
 def unpack_tally(payload: bytes) -> tuple[Tally, list[Incident]]:
-    rows, incidents, rest = _unpack(zlib.decompress(payload))
+    rows, incidents, extras, rest = _unpack(zlib.decompress(payload))
     sketch = np.frombuffer(rest, "<i8")
+    low, high = sketch[:2].tolist()
     buckets, counts = sketch[2:].reshape(2, -1)
-    return Tally(rows, Sketch(buckets, counts, int(sketch[0]), int(sketch[1]))), incidents
+    return Tally(rows, Sketch(buckets, counts, low, high), extras), incidents
 
 
-def pack_limits(limits: Floats, incidents: Sequence[Incident]) -> bytes:
-    return _pack(limits, incidents)
+def pack_limits(limits: Floats, incidents: Sequence[Incident], extras: Mapping[str, Floats]) -> bytes:
+    return _pack(limits, incidents, extras)
 
 
-def unpack_limits(payload: bytes) -> tuple[Floats, list[Incident]]:
-    return _unpack(payload)[:2]
+def unpack_limits(payload: bytes) -> tuple[Floats, list[Incident], dict[str, Floats]]:
+    limits, incidents, extras, _ = _unpack(payload)
+    return limits, incidents, extras
 
 
-def _pack(array: Floats, incidents: Sequence[Incident]) -> bytes:
-    return json.dumps([array.shape, incidents]).encode() + b"\n" + array.astype("<f8", copy=False).tobytes()
+def _pack(array: Floats, incidents: Sequence[Incident], extras: Mapping[str, Floats]) -> bytes:
+    """A line of JSON, and then the arrays' doubles."""
+    head = json.dumps([array.shape, incidents, *([name, values.shape] for name, values in extras.items())])
+    return b"".join([head.encode(), b"\n", *(a.astype("<f8", copy=False).tobytes() for a in (array, *extras.values()))])
 
 
-def _unpack(payload: bytes) -> tuple[Floats, list[Incident], bytes]:
+def _unpack(payload: bytes) -> tuple[Floats, list[Incident], dict[str, Floats], bytes]:
     head, _, body = payload.partition(b"\n")
-    shape, incidents = json.loads(head)
-    array = np.ndarray(shape, "<f8", body)
-    return array, [Incident(*incident) for incident in incidents], body[array.nbytes :]
+    shape, incidents, *named_shapes = json.loads(head)
+    array, extras = np.ndarray(shape, "<f8", body), {}
+    offset = array.nbytes
+    for name, own_shape in named_shapes:
+        extras[name] = np.ndarray(own_shape, "<f8", body, offset)
+        offset += extras[name].nbytes
+    return array, [Incident(*incident) for incident in incidents], extras, body[offset:]

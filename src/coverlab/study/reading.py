@@ -8,11 +8,12 @@ from typing import Any
 
 from coverlab.common import checks
 from coverlab.common.errors import InputError, shown
-from coverlab.methods.applying import Use
+from coverlab.methods.applying import Use, check_one_sided
 from coverlab.models.base import Model
 from coverlab.models.formula.model import Balanced
 from coverlab.models.formula.parser import parse
 from coverlab.models.formula.part import NO_GAUGE
+from coverlab.models.like import Like, like
 from coverlab.models.one_way.model import OneWay
 from coverlab.models.plug_in import Custom
 from coverlab.models.two_sample import TwoSample
@@ -110,7 +111,9 @@ def _study(
 ) -> Study:
     entries = {**catalog(), **plugins.entries}
     levels = [mistakes.checked(n, checks.probability) for n in mistakes.listed(given.get("level") or from_python(0.95))]
-    model = mistakes.checked(given.get("model") or from_python("one-way"), lambda name: _model(name, entries))
+    model = mistakes.checked(
+        given.get("model") or from_python("one-way"), lambda name: _model(name, entries, settings["content"])
+    )
     if model is None:
         mistakes.raise_any()
     assert model is not None
@@ -123,7 +126,7 @@ def _study(
     scenarios = read_scenarios(given["scenarios"], model, mistakes) if "scenarios" in given else ()
     if not model.targets:  # a plug-in model has none until one of its scenarios is valid
         mistakes.raise_any()
-    reader = UseReader(model, named(entries, "method", model.family), scenarios, mistakes, folder, lenient)
+    reader = UseReader(model, entries, scenarios, mistakes, folder, lenient)
     uses = reader.read(given["methods"], given.get("targets")) if "methods" in given else ()
     empty_caches({use.method.function for use in uses} - plugins.fingerprints.keys())
     copied = [(file.name, file.source) for file in plugins.files]
@@ -132,6 +135,8 @@ def _study(
         mistakes.add(
             given.get("plugins", root), "two plug-in files have one name; rename one, as the results keep copies"
         )
+    if any(use.bound for use in uses) and "level" in given:
+        mistakes.checked(given["level"], lambda _: check_one_sided(min(filter(None, levels), default=1)))
     null_values = _null_values(given.get("null_values"), model, uses, mistakes)
     most, mcse = _replicates(given.get("replicates") or from_python(10_000), mistakes)
     if (rows := len(scenarios) * len(levels) * sum(len(use.targets) for use in uses)) > MOST_ROWS:
@@ -200,18 +205,21 @@ def _plugins(node: Node | None, folder: Path, mistakes: Mistakes) -> files.Insta
     return (node and mistakes.checked(node, load)) or files.Installed()
 
 
-def _model(name: Any, entries: Catalog) -> Model:
+def _model(name: Any, entries: Catalog, content: float = 0.9) -> Model:
     distributions = named(entries, "distribution")
     if isinstance(name, str) and "~" in name:
         formula = parse(name)
         return OneWay(distributions) if formula.one_way else Balanced(name, formula, distributions)
     custom = named(entries, "model")
     if checks.choice("model", "one-way", "two-sample", *custom, "y ~ (a formula)")(name) in custom:
-        return Custom(custom[name])
+        definition = custom[name]
+        return like(definition, _model(definition.like, entries), content) if definition.like else Custom(definition)
     return TwoSample() if name == "two-sample" else OneWay(distributions)
 
 
 def _with_part(model: Model, entries: Catalog, part: Any) -> Model:
+    if isinstance(model, Like):
+        return like(model.definition, _with_part(model.base, entries, part), model.content)
     if not isinstance(model, Balanced):
         raise InputError(NO_GAUGE)
     return Balanced(model.name, model.formula, named(entries, "distribution"), checks.text(part))

@@ -1,29 +1,38 @@
 """A study's `methods`: which method runs on which targets, under which label, with which options."""
 
 import inspect
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from pathlib import Path
+from typing import Any
 
 from coverlab.common import checks
-from coverlab.common.errors import shown, tell
+from coverlab.common.errors import InputError, shown, tell
 from coverlab.methods.applying import Use
 from coverlab.methods.registry import Method
-from coverlab.models.base import Model, Scenario
+from coverlab.models.base import Model, Scenario, Target
+from coverlab.models.plug_in import Custom
+from coverlab.plugins.catalog import Catalog, named
 from coverlab.plugins.r import load_function
 from coverlab.study.document import Mistakes, Node
+
+BASES = {"one-way": "one-way", "two-sample": "two-sample", "formula": "y ~ (its formula)"}  # as like= names them
 
 
 @dataclass
 class UseReader:
     model: Model
-    methods: Mapping[str, Method]
+    entries: Catalog
     scenarios: tuple[Scenario, ...]
     mistakes: Mistakes
     folder: Path
     lenient: bool
     left_out: list[tuple[str, str, str]] = field(default_factory=list)
+
+    @cached_property
+    def methods(self) -> dict[str, Method]:
+        """For the model itself, and for the one that it is like."""
+        return named(self.entries, "method", self.model.family) | named(self.entries, "method", self.model.name)
 
     def read(self, node: Node, study_targets: Node | None) -> tuple[Use, ...]:
         listed = self._targets(study_targets) if study_targets else None
@@ -39,7 +48,7 @@ class UseReader:
             if self.lenient and not in_r and entry["name"].value not in self.methods:
                 tell(f"The method {entry['name'].value} is left out: it is not defined here.")
                 continue
-            name = self.mistakes.checked(entry["name"], checks.text if in_r else checks.choice("method", *self.methods))
+            name = self.mistakes.checked(entry["name"], checks.text if in_r else self._method_name)
             label = self.mistakes.checked(entry["label"], checks.text) if "label" in entry else name
             if label and label in lines:
                 where = f", as on line {lines[label]}" if lines[label] else ""
@@ -49,11 +58,22 @@ class UseReader:
             method = name and (self._in_r(name, entry, item, own or listed) if in_r else self.methods[name])
             if name and method:
                 options = self._options(method, entry.get("options"), item)
-                uses.append(Use(label or name, method, self._chosen(method, label or name, own, listed, item), options))
+                use = Use(label or name, method, self._chosen(method, label or name, own, listed, item), options)
+                uses.append(self._with_its_bound(use, item, named=own is not None))
         return tuple(uses)
 
     def usable(self, method: Method) -> bool:
         return any(not self._undefined(target) for target in method.supported(self.model))
+
+    def _method_name(self, name: Any) -> str:
+        models = [entry.model for entry in self.entries if (entry.kind, entry.name) == ("method", name)]
+        if not models or name in self.methods:
+            return str(checks.choice("method", *self.methods)(name))
+        if isinstance(self.model, Custom) and not self.model.definition.like and (base := BASES.get(models[0])):
+            fix = f'If its data has that form, add like="{base}" to @coverlab.model'
+        else:
+            fix = "`coverlab methods` lists each method's models; like= gives a generator those of a built-in model"
+        raise InputError(f"{name} is a method for the model {' or '.join(models)}, not for {self.model.name}. {fix}")
 
     def _in_r(self, name: str, entry: dict[str, Node], item: Node, targets: dict[str, Node] | None) -> Method | None:
         if "file" not in entry or not targets:
@@ -63,7 +83,12 @@ class UseReader:
         code = self.mistakes.checked(
             entry["file"], lambda file: load_function(self.folder / checks.text(file), function)
         )
-        return Method(name, code, self.model.family, tuple(targets), batch=False) if code else None
+        # The targets are all that is known of what the function computes.
+        own = [target for target in targets if self.model.targets[target].root_of not in targets]
+        for target in (self.model.targets[target] for target in own):
+            if target.root_of:
+                tell(f"{name} is asked for {target.name} itself. If it gives variances, list {target.root_of} too.")
+        return Method(name, code, self.model.name, tuple(own), batch=False) if code else None
 
     def _targets(self, node: Node) -> dict[str, Node]:
         found = {}
@@ -80,14 +105,14 @@ class UseReader:
     def _chosen(
         self, method: Method, label: str, own: dict[str, Node] | None, listed: dict[str, Node] | None, item: Node
     ) -> tuple[str, ...]:
-        supported = method.supported(self.model)
-        offer = f"it supports: {', '.join(supported) or 'no target of this model'}"
+        usual, supported = method.supported(self.model), method.supported(self.model, if_named=True)
+        offer = f"it supports: {', '.join(usual) or 'no target of this model'}"
         if own is not None:
             for target in own.keys() - supported:
                 self.mistakes.add(own[target], f"{method.name} does not support {target}; {offer}")
             return tuple(own)
         if listed is None:
-            reasons = {target: self._undefined(target) for target in supported}
+            reasons = {target: self._undefined(target) for target in usual}
         else:
             reasons = {target: None if target in supported else "not supported" for target in listed}
         self.left_out += [(label, target, reason) for target, reason in reasons.items() if reason]
@@ -98,6 +123,19 @@ class UseReader:
             why = "; ".join(filter(None, reasons.values())) or "`coverlab methods` lists what each serves"
             self.mistakes.add(item, f"{method.name} has no target in this design: {why}")
         return chosen
+
+    def _with_its_bound(self, use: Use, item: Node, named: bool) -> Use:
+        """Without the targets that a one-sided limit makes no sense for; it is a mistake to have named one."""
+        if not use.bound:
+            return use
+        reasons = {target: _no_bound(use, self.model.targets[target]) for target in use.targets}
+        kept = tuple(target for target, reason in reasons.items() if not reason)
+        for target, reason in reasons.items():
+            if reason and (named or not kept):
+                self.mistakes.add(item, f"`bound` does not apply to {use.label} on {target}: {reason}")
+            elif reason:
+                self.left_out.append((use.label, target, reason))
+        return replace(use, targets=kept)
 
     def _options(self, method: Method, node: Node | None, item: Node) -> dict[str, object]:
         if node and not isinstance(node.value, dict):
@@ -110,3 +148,11 @@ class UseReader:
             if default is inspect.Parameter.empty and name not in given:
                 self.mistakes.add(item, f"{method.name} needs the option {name!r}")
         return {name: self.mistakes.checked(value, partial(method.check_option, name)) for name, value in given.items()}
+
+
+def _no_bound(use: Use, target: Target) -> str | None:
+    if use.method.test:
+        return "a test has no limits"
+    if target.side != "both":
+        return "a tolerance target has its own sides"
+    return "half of a simultaneous interval's α is not in each tail" if target.family == "simultaneous" else None

@@ -74,7 +74,7 @@ class Freshness:
 
         self._choose_for_models(probed)
         self._choose_for_methods(probed)
-        self.note_reads((each.index_, label, reads) for each in probed for label, reads in each.reads.items())
+        self.note_reads((each.scenario_index, label, reads) for each in probed for label, reads in each.reads.items())
 
     def note_reads(self, found: Iterable[tuple[int, str, Reads]]) -> None:
         """found: for a scenario, the files that a method opened, or the model."""
@@ -117,8 +117,8 @@ class Freshness:
     def _choose_for_models(self, probed: list[Probed]) -> None:
         ledger = self._ledger
         for code in filter(None, dict.fromkeys(ledger.data_codes)):
-            own = [each for each in probed if ledger.data_codes[each.index_] == code]
-            answers: dict[str, Digests] = {ledger.call_key(each.index_, None): [each.data] for each in own}
+            own = [each for each in probed if ledger.data_codes[each.scenario_index] == code]
+            answers: dict[str, Digests] = {ledger.call_key(each.scenario_index, None): [each.data] for each in own}
             reproducible = not any(each.data_is_erratic for each in own)
             if not reproducible:
                 self.erratic |= set(ledger.codes)
@@ -143,7 +143,7 @@ class Freshness:
                     "reproduced, and only a change in its code or its files is noticed. Draw from data.rng."
                 )
             answers = {
-                ledger.call_key(each.index_, k): [each.data, *each.answers[k]]
+                ledger.call_key(each.scenario_index, k): [each.data, *each.answers[k]]
                 for each in probed
                 for k in cells & each.answers.keys()
             }
@@ -152,7 +152,7 @@ class Freshness:
         if first := next((each for each in probed if each.first_limits), None):
             by_label = {ledger.cells[k].use.label: k for k in first.first_limits}
             expected = {k: first.first_limits[k] for label, k in by_label.items() if label not in self.erratic}
-            self.first_answers = ledger.scenario(first.index_), expected
+            self.first_answers = ledger.scenario(first.scenario_index), expected
 
     def _choose(self, code: str, name: str, reproducible: bool, answers: dict[str, Digests]) -> None:
         now, stored = Generation(reproducible=reproducible, answers=answers if reproducible else {}), self._stored[code]

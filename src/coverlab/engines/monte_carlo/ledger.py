@@ -19,7 +19,7 @@ from coverlab.storage.checkpoint import Checkpoint, Place, unpack_limits, unpack
 from coverlab.study.study import Study
 
 # Raise these when a change to the built-in models' data, or to a tally's content, outdates stored work.
-DATA_VERSION, TALLY_VERSION = 1, 2
+DATA_VERSION, TALLY_VERSION = 1, 3
 REPAIRS = "repairs"  # the key of notes that name the limits of which some were dropped
 
 
@@ -49,7 +49,12 @@ class Ledger:
     def set_generations(self, generations: Mapping[str, str]) -> None:
         """By the code of a method or of a model."""
         self.generations = generations
-        data = DATA_VERSION, self.study.seed, self.study.model.name.replace(" ", "")
+        data = (
+            DATA_VERSION,
+            self.study.seed,
+            self.study.model.name.replace(" ", ""),
+            self.study.model.analysed_as.name.replace(" ", ""),
+        )
         self._scenarios = [
             digest(data, sorted(scenario.values.items()), code, generations.get(code, ""))
             for scenario, code in zip(self.study.scenarios, self.data_codes, strict=True)
@@ -127,9 +132,10 @@ class Ledger:
         """The stored limits within the span."""
         parts = []
         for (start, stop), place in self._limit_places(scenario, cell, span):
-            limits, incidents = unpack_limits(self.checkpoint.read(place))
-            inside = [incident for incident in incidents if start <= incident.first_replicate < stop]
-            parts.append(Stretch(start, Outcome(limits[:, start - place.start : stop - place.start], inside)))
+            stored = Outcome(*unpack_limits(self.checkpoint.read(place)))
+            inside = [incident for incident in stored.incidents if start <= incident.first_replicate < stop]
+            limits, extras = stored.between(start - place.start, stop - place.start)
+            parts.append(Stretch(start, Outcome(limits, inside, extras)))
         return parts
 
     def _tally_places(self, scenario: int, cell: int, total: int) -> list[Place]:
@@ -159,7 +165,7 @@ class Ledger:
     def _call_digest(self, cell: Cell) -> str:
         use, target = cell.use, cell.scoring.target.name
         content = self.study.content if target.endswith("tolerance") or "content" in use.method.keywords else None
-        calling = use.method.name, use.batch, use.method.raw, use.method.test
+        calling = use.method.asked_for(cell.scoring.target), use.method.name, use.batch, use.method.raw, use.method.test
         family = (cell.scoring.null, self.study.keep_replicates) if cell.scoring.target.family else None
         part = self.study.model.part_in(target)
         return digest(self.codes[use.label], calling, target, cell.scoring.level, content, family, part)

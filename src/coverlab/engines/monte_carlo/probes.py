@@ -26,7 +26,7 @@ Digests = list[str | None]  # one a call; None where it crashed or ran out of ti
 
 
 class Probe(NamedTuple):
-    index_: int  # of the scenario
+    scenario_index: int
     scenario: Scenario
     cells: tuple[int, ...]
     replicates: int
@@ -34,7 +34,7 @@ class Probe(NamedTuple):
 
 
 class Probed(NamedTuple):
-    index_: int
+    scenario_index: int
     data: str
     answers: dict[int, Digests]  # by cell
     first_limits: dict[int, Floats]  # of the cells that gave the same twice
@@ -54,7 +54,7 @@ def _probed(setting: Setting, asked: Probe) -> Probed:
     outcomes = {k: _outcomes(simulation, setting.cells[k], asked.replicates) for k in asked.cells}
     answers = {k: list(map(_digest, own)) for k, own in outcomes.items()}
     if not asked.twice:
-        return Probed(asked.index_, data, answers, {}, set(), False, dict(simulation.reads))
+        return Probed(asked.scenario_index, data, answers, {}, set(), False, dict(simulation.reads))
 
     again = setting.simulation(asked.scenario, probing=True)
     repeated = {k: _digest(_outcomes(again, setting.cells[k], 1)[0]) for k in asked.cells}
@@ -62,7 +62,7 @@ def _probed(setting: Setting, asked: Probe) -> Probed:
     erratic = {k for k in judged if repeated[k] != answers[k][0]}
     first_limits = {k: outcomes[k][0].limits for k in judged - erratic}
     data_is_erratic = _data_digest(again) != data
-    return Probed(asked.index_, data, answers, first_limits, erratic, data_is_erratic, dict(simulation.reads))
+    return Probed(asked.scenario_index, data, answers, first_limits, erratic, data_is_erratic, dict(simulation.reads))
 
 
 def check_answers(setting: Setting, scenario: Scenario, expected: Mapping[int, Floats]) -> None:
@@ -86,7 +86,8 @@ def _outcomes(simulation: Simulation, cell: Cell, replicates: int) -> list[Outco
 def _digest(outcome: Outcome) -> str | None:
     if any(incident.kind == "error" and is_mishap(incident.message) for incident in outcome.incidents):
         return None
-    return digest(np.where(np.isnan(outcome.limits), math.nan, outcome.limits).tobytes())
+    arrays = [outcome.limits, *outcome.extras.values()]
+    return digest(list(outcome.extras), *(np.where(np.isnan(each), math.nan, each).tobytes() for each in arrays))
 
 
 def _data_digest(simulation: Simulation) -> str:

@@ -114,7 +114,7 @@ class JobRunner:
                 # A family's limits were already scored against their truths, when they were condensed.
                 truth = 0.0 if scoring.target.family else self.simulation.truth(scoring.target.name, *span)
                 paired_with = None if baseline is None else baseline_limits[baseline]
-                counted = tally.tally(outcome.limits, truth, scoring, paired_with, seen)
+                counted = tally.tally(outcome.limits, truth, scoring, paired_with, seen, outcome.extras)
                 yield cell, Tallied(span[1], counted, outcome.incidents)
             self.done.seconds[use.label] += time.perf_counter() - began
 

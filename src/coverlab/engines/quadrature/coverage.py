@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coverlab.engines.quadrature.equivariant import Limits
+from coverlab.engines.quadrature.extras import extra_measures
 from coverlab.engines.quadrature.law_of_t import LawOfT
 from coverlab.engines.quadrature.median_width import LEAST_MASS, median_width
 from coverlab.numerics.adaptive import integrate
@@ -61,6 +62,7 @@ def measures(law: LawOfT) -> dict[str, Floats]:
     }
     if scoring.test or scoring.null is not None:
         found["power"] = mean.rejected / returned
+    found |= extra_measures(law)
     if scoring.test:
         return found
 
@@ -72,7 +74,13 @@ def measures(law: LawOfT) -> dict[str, Floats]:
         mean = mean._replace(
             **{name: np.where(diverges, np.copysign(np.inf, getattr(mean, name)), getattr(mean, name))}
         )
-    return found | _interval_measures(law, mean, returned) | _estimate_measures(law, mean, error)
+    found |= _interval_measures(law, mean, returned) | _estimate_measures(law, mean, error)
+    if law.method.is_estimator:
+        found["failure_rate"] = np.maximum(1 - mean.estimated / mean.one, 0)
+        found["coverage_unconditional"] = found["coverage"]
+    if "model_se" in found:
+        found["model_se_error"] = found["model_se"] / found["empirical_se"] - 1
+    return found
 
 
 def _of_a_test(law: LawOfT, t: Floats, s: Ints) -> Integrands:

@@ -6,21 +6,25 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
+from coverlab.common.formats import ESTIMATOR, EXTRA, SE
 from coverlab.engines.cells import Cell
 from coverlab.methods.answers import Answer, answer_of, retry_in_halves
-from coverlab.methods.applying import apply
+from coverlab.methods.applying import applied
+from coverlab.methods.returned import Returned
 from coverlab.models.one_way.data import Layout, OneWayData
 from coverlab.models.streams import BLOCK, frozen
 from coverlab.numerics.arrays import Floats, Ints
 
-# The power of √(SSb + SSw) by which a target's limits scale. Those of a location also shift with ȳ.
-RATIO, LOCATION, VARIANCE = 0, 1, 2
+# The power of √(SSb + SSw) by which a target's limits scale.
+RATIO, LENGTH, VARIANCE = 0, 1, 2
+LOCATIONS = ("mu", "new_observation", "lower_tolerance", "upper_tolerance")  # these also shift with ȳ
 DEGREES = {
-    **dict.fromkeys(["mu", "new_observation", "lower_tolerance", "upper_tolerance"], LOCATION),
+    **dict.fromkeys([*LOCATIONS, "sigma_b", "sigma_w", "sigma_total"], LENGTH),
     **dict.fromkeys(["sigma2_b", "sigma2_w", "sigma2_total"], VARIANCE),
     **dict.fromkeys(["ratio", "icc"], RATIO),
 }
 
+RECENT = 32  # calls whose answers are kept
 TRIALS = 200  # data sets on which equivariance is checked
 SAME = 2e-6  # relative: finite differences and roots leave built-in methods no more digits
 OVERFLOWING = 1e250  # in one unit such a limit may be finite, and in another infinite
@@ -53,15 +57,29 @@ class Standardised:
         if "timeout" in cell.use.options:
             raise NotIntegrable("it has a time limit")
         self.degree = RATIO if cell.scoring.test else DEGREES[self.target]
+        self.is_location = self.target in LOCATIONS and not cell.scoring.test
 
         # The law of t at ψ = 0, roughly. Its centre is where F = 1.
         self.centre = np.log(self.dfb / self.dfw)
         self.spread = np.sqrt(2 / self.dfb + 2 / self.dfw)
         self._last_error = ""
+        self._recent: dict[bytes, tuple[Limits, dict[str, Floats]]] = {}
         self._check_equivariance()
 
-    def __call__(self, t: Floats, mean: Any = 0.0, total: Any = 1.0) -> Limits:
-        """NaN where the method raises."""
+    def __call__(self, t: Floats) -> Limits:
+        limits, _ = self.answers(t)
+        return limits
+
+    def answers(self, t: Floats) -> tuple[Limits, dict[str, Floats]]:
+        """Several integrals start from the same nodes, so the last few are kept."""
+        key = t.tobytes()
+        if key not in self._recent:
+            self._recent = dict(list(self._recent.items())[-RECENT:])
+            self._recent[key] = self._computed(t)
+        return self._recent[key]
+
+    def _computed(self, t: Floats, mean: Any = 0.0, total: Any = 1.0) -> tuple[Limits, dict[str, Floats]]:
+        """The limits, and the extras by name. NaN where the method raises."""
         ssb, ssw = total / (1 + np.exp(-t)), total / (1 + np.exp(t))
         statistics = np.array(np.broadcast_arrays(mean, ssb, ssw))
         batch = BLOCK if self.cell.use.batch is True else max(1, self.cell.use.batch)
@@ -70,17 +88,20 @@ class Standardised:
             return answer_of(lambda: self._apply(statistics[:, start:stop]))
 
         limits = np.empty((len(Limits._fields), len(t)))
+        extras: dict[str, Floats] = {}
         for first in range(0, len(t), batch):
             for start, stop, answer in retry_in_halves(attempt, first, min(first + batch, len(t))):
                 limits[:, start:stop] = np.nan if answer.limits is None else answer.limits
+                for name, values in answer.extras.items():
+                    extras.setdefault(name, np.full(len(t), np.nan))[start:stop] = values
                 self._last_error = answer.error or self._last_error
-        return Limits(*limits)
+        return Limits(*limits), extras
 
-    def _apply(self, statistics: Floats) -> Floats:
+    def _apply(self, statistics: Floats) -> Returned:
         raw, scoring = _refusing("it reads raw data"), self.cell.scoring
         data = OneWayData(self.layout, tuple(map(frozen, statistics)), deviations=raw, residuals=raw)
         data.reseed(_refusing("it draws random numbers"))
-        return apply(self.cell.use, data, scoring.target, scoring.level, self.content)
+        return applied(self.cell.use, data, scoring.target, scoring.level, self.content)
 
     def _check_equivariance(self) -> None:
         """Data sets near the null law and far from it are moved to units from 1e-7 to 1e7, and to any mean."""
@@ -89,11 +110,12 @@ class Standardised:
         unit = 10 ** rng.uniform(-7, 7, TRIALS)
         shift = rng.normal(size=TRIALS) * 10 ** rng.uniform(-1, 3, TRIALS)
 
-        expected = np.array(self(t))
-        moved = np.array(self(t, mean=shift * unit, total=unit**2))
+        limits, extras = self._computed(t)
+        moved_limits, moved_extras = self._computed(t, mean=shift * unit, total=unit**2)
+        expected, moved = np.array(limits), np.array(moved_limits)
         if np.isnan(expected).all() and self._last_error:
             raise NotIntegrable(f"it fails with {self._last_error}")
-        moved_back = moved / unit**self.degree - (shift if self.degree == LOCATION else 0)
+        moved_back = moved / unit**self.degree - (shift if self.is_location else 0)
         # By asinh, so that a vast limit, whose logarithm is what a method computes, is judged by that.
         same = np.isclose(np.arcsinh(moved_back), np.arcsinh(expected), rtol=SAME, atol=1e-10, equal_nan=True)
         if not (same | ((moved_back > OVERFLOWING) & (expected > OVERFLOWING))).all():
@@ -101,6 +123,13 @@ class Standardised:
             raise NotIntegrable(
                 "it draws random numbers" if is_random else "it is not equivariant under shift and scale"
             )
+
+        self.is_estimator = ESTIMATOR in extras and not (limits.lower <= limits.upper).any()
+        self.extras = sorted({*extras, *moved_extras} - {ESTIMATOR})
+        for name in self.extras if not self.cell.use.method.built_in else ():
+            moved_back = moved_extras.get(name, np.nan) / unit ** (self.degree if name == SE else 0)
+            if not np.allclose(moved_back, extras.get(name, np.nan), rtol=SAME, atol=1e-10, equal_nan=True):
+                raise NotIntegrable(f"its {name.removeprefix(EXTRA)!r} is not a function of the F statistic alone")
 
         few = slice(1, 9)
         if not self.cell.use.method.built_in and not np.allclose(self(t[few]), expected[:, few], SAME, equal_nan=True):

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from coverlab.engines.quadrature.equivariant import LOCATION, RATIO, VARIANCE, Limits, Standardised
+from coverlab.engines.quadrature.equivariant import LENGTH, RATIO, VARIANCE, Limits, Standardised
 from coverlab.numerics.arrays import Floats, Ints
 from coverlab.numerics.chi_normal import chi_normal
 
@@ -42,16 +42,16 @@ class LawOfT:
         expected_msb = sigma2_w + method.layout.J * sigma2_b
         self.log_lambda = np.log(expected_msb / sigma2_w)
         self.unit = np.sqrt(expected_msb) ** self.degree
-        self.origin = mu if self.degree == LOCATION else 0 * mu
+        self.origin = mu if method.is_location else 0 * mu
 
         # A new observation is a truth of 0 with a spread of its own, which adds to that of ȳ.
         is_drawn = method.target == "new_observation"
         self.truth = 0 * mu if is_drawn else self.standardised(truths, self.every_scenario)
-        self.sd_mean = np.full(len(mu), (self.nu + 1) ** -0.5 if self.degree == LOCATION else 0)
+        self.sd_mean = np.full(len(mu), (self.nu + 1) ** -0.5 if method.is_location else 0)
         self.sd_error = np.hypot(self.sd_mean, np.sqrt((sigma2_b + sigma2_w) / expected_msb) if is_drawn else 0)
 
         mean_chi = np.sqrt(2) * special.poch(self.nu / 2, 0.5)
-        moments = {RATIO: (1, 0), LOCATION: (mean_chi, self.nu - mean_chi**2), VARIANCE: (self.nu, 2 * self.nu)}
+        moments = {RATIO: (1, 0), LENGTH: (mean_chi, self.nu - mean_chi**2), VARIANCE: (self.nu, 2 * self.nu)}
         self.chi_mean, self.chi_variance = moments[self.degree]  # of χ^degree
 
         below = min(FARTHEST, MIDDLE * method.spread + LOWER_TAIL / self.a)
@@ -84,10 +84,14 @@ class LawOfT:
         inner = self.log_lambda[:, None] + self.logit_quantiles(PANEL_SCORES)
         return np.sort(np.c_[lowest, highest, inner, np.clip(self.method.breaks, lowest, highest)], axis=1)
 
-    def at_unit_chi(self, t: Floats, s: Ints) -> Limits:
+    def scale(self, t: Floats, s: Ints) -> Floats:
+        """From SSb + SSw = 1 to χ = 1."""
         u = t - self.log_lambda[s]
         g = special.expit(u) + special.expit(-u) * np.exp(-self.log_lambda[s])
-        return Limits(*(np.array(self.method(t)) * g ** (self.degree / 2)))
+        return np.asarray(g ** (self.degree / 2))
+
+    def at_unit_chi(self, t: Floats, s: Ints) -> Limits:
+        return Limits(*(np.array(self.method(t)) * self.scale(t, s)))
 
     def width(self, limits: Limits) -> Floats:
         """Without `width_offset`."""
@@ -104,7 +108,11 @@ class LawOfT:
         """P(limit · χ^degree + sd · Z > value). Only a location has an sd."""
         if self.degree == RATIO:
             return np.where(limit > value, 1.0, 0.0)
-        return self._variance_above(limit, value) if self.degree == VARIANCE else self._location_above(limit, value, sd)
+        if self.method.is_location:
+            return self._location_above(limit, value, sd)
+        if self.degree == LENGTH:  # squaring with the sign kept leaves the order as it is
+            limit, value = limit * np.abs(limit), value * np.abs(value)
+        return self._variance_above(*np.broadcast_arrays(limit, value))
 
     def chance_below(self, limit: Floats, value: Floats, sd: Floats) -> Floats:
         return self.chance_above(-limit, -value, sd)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from coverlab.engines.quadrature.equivariant import RATIO
+from coverlab.engines.quadrature.equivariant import RATIO, Limits
 from coverlab.engines.quadrature.law_of_t import LawOfT
 from coverlab.numerics.adaptive import integrate
 from coverlab.numerics.arrays import Bools, Floats, Ints
@@ -20,7 +20,7 @@ HALVINGS = 44  # of a double's 63 bits, which leaves it 9 digits
 
 
 def median_width(law: LawOfT) -> Floats:
-    return _of_a_ratio(law) if law.degree == RATIO else _with_a_unit(law) + law.width_offset
+    return (_of_a_ratio(law) if law.degree == RATIO else _with_a_unit(law)) + law.width_offset
 
 
 def _with_a_unit(law: LawOfT) -> Floats:
@@ -39,7 +39,9 @@ def _with_a_unit(law: LawOfT) -> Floats:
     def rough_excess(y: Floats, which: Ints) -> Floats:
         s, chi = solved[which], chi_normal(law.nu)
         m = moved(y, s)[:, None]
-        if one_sided:
+        if one_sided and not law.method.is_location:
+            narrower = 1 - law.chance_above(widths[s], m, law.sd_mean[s, None])
+        elif one_sided:
             narrower = chi.cdf(np.clip(widths[s], -HUGE, HUGE), law.sd_mean[s, None], m)
         else:
             narrower = chi.cdf(1.0, 0.0, np.minimum(m / widths[s], HUGE) ** (1 / law.degree))
@@ -98,8 +100,8 @@ def _of_a_ratio(law: LawOfT) -> Floats:
     nodes = law.log_lambda[:, None] + law.logit_quantiles(RATIO_SCORES)
     beside_breaks = np.r_[law.method.breaks - 1e-9, law.method.breaks + 1e-9]
     t = np.sort(np.c_[nodes, np.clip(beside_breaks, nodes[:, :1], nodes[:, -1:])], axis=1)
-    lower, upper, _ = (row.reshape(t.shape) for row in law.method(t.ravel()))
-    returned, width = lower <= upper, np.fmin(upper - lower, np.inf)
+    limits = Limits(*(row.reshape(t.shape) for row in law.method(t.ravel())))
+    returned, width = limits.lower <= limits.upper, np.fmin(law.width(limits), np.inf)
 
     # For each step between two nodes:
     mass = np.diff(law.cdf(t), axis=1) * (returned[:, :-1] & returned[:, 1:])
@@ -109,6 +111,10 @@ def _of_a_ratio(law: LawOfT) -> Floats:
         narrower = np.where(m[:, None] >= most, 1, np.fmax((m[:, None] - least) / (most - least), 0))
         return np.asarray(np.sum(mass * narrower, axis=1) >= mass.sum(axis=1) / 2)
 
+    # A one-sided width may have a negative median. Its size is then the median of the widths' opposites.
+    sign = np.where(is_past_the_median(np.full(len(t), -np.finfo(float).tiny)), -1.0, 1.0)
+    least, most = np.sort(sign[:, None] * np.array([least, most]), axis=0)
+
     # Doubles of one sign are in the order of their bits, so halving those spans everything from 0 to infinity.
     low, high = np.full(len(t), -1), np.full(len(t), np.inf).view(np.int64)
     for _ in range(HALVINGS):
@@ -116,4 +122,4 @@ def _of_a_ratio(law: LawOfT) -> Floats:
         is_past = is_past_the_median(middle.view(np.float64))
         low, high = np.where(is_past, low, middle), np.where(is_past, middle, high)
     median = np.where(low < 0, 0, high.view(np.float64))
-    return np.where(mass.sum(axis=1) > LEAST_MASS, median, np.nan)
+    return np.where(mass.sum(axis=1) > LEAST_MASS, sign * median, np.nan)

@@ -13,7 +13,7 @@ from coverlab.engines.quadrature.coverage import measures
 from coverlab.engines.quadrature.equivariant import NotIntegrable, Standardised
 from coverlab.engines.quadrature.law_of_t import LawOfT
 from coverlab.models.formula.model import Balanced
-from coverlab.models.one_way.model import OneWay
+from coverlab.models.one_way.model import OneWay, departures_in
 from coverlab.models.streams import global_generators_kept
 from coverlab.numerics.quantiles import f_quantile
 from coverlab.study.study import Study
@@ -60,6 +60,8 @@ def _of_one_design(
         if not (cell.use.method.built_in and cell.scoring.test):
             raise NotIntegrable("with several factors, only the F test has a closed form")
         return [_f_test(model, cell, values) for values in scenarios]
+    if departures := departures_in(first):
+        raise NotIntegrable(f"some scenarios have {' and '.join(departures)}")
     if len(set(first.get("sizes", ()))) > 1:
         raise NotIntegrable("some scenarios are unbalanced")
     method = Standardised(cell, first["I"], first["J"], study.content)

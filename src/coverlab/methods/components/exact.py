@@ -4,7 +4,7 @@ from coverlab.methods.components.combinations import MeanSquares, chi2_interval
 from coverlab.methods.designs import pivots as design_pivots
 from coverlab.methods.designs.means import is_a_mean, mean_intervals
 from coverlab.methods.one_way import pivots as one_way_pivots
-from coverlab.methods.registry import CLOSED_FORM, Interval, method
+from coverlab.methods.registry import CLOSED_FORM, Interval, Named, method
 from coverlab.models.formula.model import Balanced
 from coverlab.models.one_way.data import OneWayData
 
@@ -21,7 +21,7 @@ from coverlab.models.one_way.data import OneWayData
     fails="Limits for the ratio and the ICC can be negative.",
     **CLOSED_FORM,
 )
-def exact(data: MeanSquares, target: str, level: float) -> Interval:
+def exact(data: MeanSquares, target: str, level: float) -> Interval | Named:
     """The t, χ² or F interval: for one mean square, a ratio of two, or a mean whose variance is one.
 
         μ:      ȳ ∓ t(1 − α/2; dfb) √(MSb/N)

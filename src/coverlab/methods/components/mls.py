@@ -52,8 +52,8 @@ def mls_interval(theta: Combination, level: float) -> Interval:
     tail, t, df = (1 - level) / 2, theta.terms, theta.df
     G = [1 - d / chi2_quantile(1 - tail, d) for d in df]
     H = [d / chi2_quantile(tail, d) - 1 for d in df]
-    positive = [k for k, c in enumerate(theta.c) if c > 0]
-    negative = [k for k, c in enumerate(theta.c) if c < 0]
+    positive = [k for k, c in enumerate(theta.c) if np.all(c > 0)]
+    negative = [k for k, c in enumerate(theta.c) if np.all(c < 0)]
     V_L = sum((G[q] * t[q]) ** 2 for q in positive) + sum((H[r] * t[r]) ** 2 for r in negative)
     V_U = sum((H[q] * t[q]) ** 2 for q in positive) + sum((G[r] * t[r]) ** 2 for r in negative)
     for q in positive:

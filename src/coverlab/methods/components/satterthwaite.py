@@ -5,7 +5,7 @@ import numpy as np
 from coverlab.methods.components.combinations import NOT_POSITIVE, VARIANCES, MeanSquares, chi2_interval
 from coverlab.methods.designs.crossed import fleiss_shrout, is_two_crossed
 from coverlab.methods.designs.means import is_a_mean, mean_intervals
-from coverlab.methods.registry import CLOSED_FORM, Interval, method
+from coverlab.methods.registry import CLOSED_FORM, Interval, Named, around, method
 from coverlab.models.formula.data import DesignData
 from coverlab.numerics.quantiles import t_quantiles
 
@@ -19,7 +19,7 @@ from coverlab.numerics.quantiles import t_quantiles
     fails=NOT_POSITIVE + " Just above 0, both limits grow without bound.",
     **CLOSED_FORM,
 )
-def satterthwaite(data: MeanSquares, target: str, level: float) -> Interval:
+def satterthwaite(data: MeanSquares, target: str, level: float) -> Interval | Named:
     """The χ² or t interval, with degrees of freedom estimated by matching two moments.
 
         a variance:          νθ̂/χ²(1 − α/2; ν)  to  νθ̂/χ²(α/2; ν),  with ν = 2θ̂²/SE²
@@ -39,6 +39,5 @@ def satterthwaite(data: MeanSquares, target: str, level: float) -> Interval:
         return fleiss_shrout(data, data.term(target).name, level)
     theta = data.combination(target)
     if target == "new_observation":
-        half = t_quantiles((1 + level) / 2, theta.effective_df) * np.sqrt(theta.estimate)
-        return data.mean - half, data.mean + half, data.mean
+        return around(data.mean, t_quantiles((1 + level) / 2, theta.effective_df), np.sqrt(theta.estimate))
     return chi2_interval(theta, level)

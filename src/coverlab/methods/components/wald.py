@@ -3,7 +3,7 @@
 import numpy as np
 
 from coverlab.methods.components.combinations import NOT_POSITIVE, VARIANCES, MeanSquares, where_positive
-from coverlab.methods.registry import CLOSED_FORM, Interval, method
+from coverlab.methods.registry import CLOSED_FORM, Interval, Named, around, method
 from coverlab.numerics.quantiles import z_quantile
 
 
@@ -16,7 +16,7 @@ from coverlab.numerics.quantiles import z_quantile
     fails="Covers too seldom with few groups; the lower limit can be negative.",
     **CLOSED_FORM,
 )
-def wald(data: MeanSquares, target: str, level: float) -> Interval:
+def wald(data: MeanSquares, target: str, level: float) -> Named:
     """The ANOVA estimate, plus or minus z standard errors.
 
         θ̂ ∓ z(1 − α/2) SE
@@ -24,8 +24,7 @@ def wald(data: MeanSquares, target: str, level: float) -> Interval:
     Departures: SE² divides by df, where the source's unbiased estimate of the variance divides by df + 2.
     """
     theta = data.combination(target)
-    half = z_quantile((1 + level) / 2) * np.sqrt(theta.variance)
-    return theta.estimate - half, theta.estimate + half, theta.estimate
+    return around(theta.estimate, z_quantile((1 + level) / 2), np.sqrt(theta.variance))
 
 
 @method(

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from coverlab.methods.registry import Interval
+from coverlab.methods.registry import Named, around
 from coverlab.models.base import Combination
 from coverlab.models.formula.data import DesignData
-from coverlab.numerics.arrays import Floats
+from coverlab.numerics.arrays import Floats, as_column
 from coverlab.numerics.quantiles import t_quantile, t_quantiles
 
 
@@ -13,14 +13,14 @@ def is_a_mean(target: str) -> bool:
     return target == "mu" or target.startswith("mean_")
 
 
-def mean_intervals(data: DesignData, target: str, level: float) -> Interval:
+def mean_intervals(data: DesignData, target: str, level: float) -> Named:
     term = data.term(target)
     variance = data.of_components(data.design.mean_variance(term.factors))
-    half = t_multiple(variance, (1 + level) / 2) * np.sqrt(variance.estimate)
+    t, se = t_multiple(variance, (1 + level) / 2), np.sqrt(variance.estimate)
     if not term.factors:
-        return data.mean - half, data.mean + half, data.mean
+        return around(data.mean, t, se)
     means = data.mean[:, None] + data.cell_effects(term)
-    return means - half[:, None], means + half[:, None], means
+    return around(means, as_column(t), se[:, None]) | {"se": se}
 
 
 def t_multiple(variance: Combination, p: float) -> Floats | float:

@@ -43,7 +43,7 @@ def ratio_interval(data: DesignData, term: Term, level: float) -> Interval:
     per_cell = data.design.N / data.design.cells(term.factors)
 
     def ratio_at(p: float) -> Floats:
-        return (F / f_quantile(p, data.df[term.name], data.df[RESIDUAL]) - 1) / per_cell
+        return np.asarray((F / f_quantile(p, data.df[term.name], data.df[RESIDUAL]) - 1) / per_cell)
 
     tail = (1 - level) / 2
     return ratio_at(1 - tail), ratio_at(tail), (F - 1) / per_cell

@@ -16,12 +16,13 @@ from coverlab.methods.one_way.resamples import (
     estimate_of,
     from_the_mean,
     percentiles,
+    standard_error,
     tails,
 )
-from coverlab.methods.registry import Interval, method
+from coverlab.methods.registry import Named, method
 from coverlab.models.base import ROUNDING
 from coverlab.models.one_way.data import OneWayData
-from coverlab.numerics.arrays import Floats
+from coverlab.numerics.arrays import Floats, as_column
 from coverlab.numerics.quantiles import t_quantile
 
 TIED = 1e-12  # of the estimates' size: a resample this near to the data's own estimate has the same groups
@@ -55,7 +56,7 @@ class Anova(NamedTuple):
     @classmethod
     def of(cls, data: OneWayData) -> "Anova":
         """Arrays (replicates, 1)."""
-        return cls(np.zeros((data.replicates, 1)), data.msb[:, None], data.msw[:, None], data.J)
+        return cls(np.zeros((data.replicates, 1)), data.msb[:, None], data.msw[:, None], as_column(data.J))
 
     @classmethod
     def of_sums(cls, I: int, means: Floats, squares: Floats, ssw: Floats, n: Any, inverse_n: Any) -> "Anova":
@@ -93,7 +94,7 @@ class Covariance(NamedTuple):
     assumes="Independent groups, and many of them.",
     fails="With two groups, it serves only the mean and the within variance. Limits can be negative.",
 )
-def jackknife(data: OneWayData, target: str, level: float) -> Interval:
+def jackknife(data: OneWayData, target: str, level: float) -> Named:
     """The ANOVA estimate, plus or minus t standard errors from leaving out one group at a time.
 
         θ̂ ∓ t(1 − α/2; I − 1) √((I − 1)/I · Σ (θ̂₍ᵢ₎ − their mean)²)
@@ -102,8 +103,9 @@ def jackknife(data: OneWayData, target: str, level: float) -> Interval:
     """
     estimate = Anova.of(data).estimate(target)[:, 0]
     left_out = _leave_one_out(data).estimate(target)
-    half = t_quantile((1 + level) / 2, data.dfb) * np.sqrt(data.dfb * left_out.var(axis=1))
-    return from_the_mean(data, target, estimate - half, estimate + half, estimate)
+    se = np.sqrt(data.dfb * left_out.var(axis=1))
+    half = t_quantile((1 + level) / 2, data.dfb) * se
+    return from_the_mean(data, target, estimate - half, estimate + half, estimate) | {"se": se}
 
 
 @method(
@@ -117,7 +119,7 @@ def jackknife(data: OneWayData, target: str, level: float) -> Interval:
 )
 def cluster_bootstrap(
     data: OneWayData, target: str, level: float, type: str = "percentile", resamples: int = 1000
-) -> Interval:
+) -> Named:
     """Whole groups are drawn with replacement; the type is percentile, bca or t.
 
         percentile:  the α/2 and 1 − α/2 percentiles of the resamples' ANOVA estimates θ*
@@ -139,7 +141,7 @@ def cluster_bootstrap(
         lower, upper = percentiles(estimates, _bca(level, estimate, estimates, _leave_one_out(data).estimate(target)))
     else:
         lower, upper = percentiles(estimates, tails(level))
-    return from_the_mean(data, target, lower, upper, estimate[:, 0])
+    return from_the_mean(data, target, lower, upper, estimate[:, 0]) | {"se": standard_error(estimates)}
 
 
 def _leave_one_out(data: OneWayData) -> Anova:

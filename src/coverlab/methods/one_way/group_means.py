@@ -6,8 +6,9 @@ import numpy as np
 
 from coverlab.methods.one_way.likelihood import fitted
 from coverlab.methods.one_way.pivots import p_value
-from coverlab.methods.registry import Interval, method
+from coverlab.methods.registry import Interval, Named, around, method
 from coverlab.models.one_way.data import OneWayData
+from coverlab.numerics.arrays import as_column
 from coverlab.numerics.quantiles import t_quantile, z_quantile
 
 GROUPS: dict[str, Any] = {"targets": ["group_mean"], "batch": 1000}
@@ -19,7 +20,7 @@ def unpooled(data: OneWayData, target: str, level: float) -> Interval:
 
     ȳ_i ∓ t(1 − α/2; dfw) √(MSw/n_i)
     """
-    half = t_quantile((1 + level) / 2, data.dfw) * np.sqrt(data.msw[:, None] / data.sizes)
+    half = as_column(t_quantile((1 + level) / 2, data.dfw)) * np.sqrt(data.msw[:, None] / data.sizes)
     return data.group_means - half, data.group_means + half, data.group_means
 
 
@@ -35,7 +36,7 @@ def pooled(data: OneWayData, target: str, level: float) -> Interval:
 
     ȳ ∓ t(1 − α/2; N − 1) √((SSb + SSw)/((N − 1) N)),  with the mean of all values and the weighted SSb
     """
-    (mean, ssb), N = data.weighted, data.layout.count
+    (mean, ssb), N = data.weighted, data.N
     half = t_quantile((1 + level) / 2, N - 1) * np.sqrt((ssb + data.ssw) / (N - 1) / N)
     lower, upper, estimate = np.repeat(np.array([mean - half, mean + half, mean])[..., None], data.I, axis=-1)
     return lower, upper, estimate
@@ -67,7 +68,7 @@ def pretest(data: OneWayData, target: str, level: float) -> Interval:
     fails="Covers too seldom with few groups or a small between variance.",
     **GROUPS,
 )
-def shrinkage(data: OneWayData, target: str, level: float) -> Interval:
+def shrinkage(data: OneWayData, target: str, level: float) -> Named:
     """The best linear unbiased predictor at the REML fit, plus or minus z times its prediction error.
 
         w_i ȳ_i + (1 − w_i) μ̂  ∓  z(1 − α/2) √(σb² (1 − w_i) + (1 − w_i)²/Σ(1/v_j))
@@ -75,10 +76,10 @@ def shrinkage(data: OneWayData, target: str, level: float) -> Interval:
 
     Departures: Henderson's variances are known. Nothing is added here for having estimated them.
     """
-    mu, sigma2_b, sigma2_w = (v[:, None] for v in fitted(data, reml=True)[1])
+    _, fit = fitted(data, reml=True)
+    mu, sigma2_b, sigma2_w = (v[:, None] for v in fit)
     variance = sigma2_b + sigma2_w / data.sizes  # of a group's mean
     w = sigma2_b / variance
     estimate = data.mean[:, None] + w * data.deviations + (1 - w) * mu
     error = sigma2_b * (1 - w) + (1 - w) ** 2 / np.sum(1 / variance, axis=1, keepdims=True)
-    half = z_quantile((1 + level) / 2) * np.sqrt(error)
-    return estimate - half, estimate + half, estimate
+    return around(estimate, z_quantile((1 + level) / 2), np.sqrt(error)) | {"singular": fit.singular}

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coverlab.models.one_way.data import OneWayData
+from coverlab.models.one_way.ragged import RaggedData
 from coverlab.numerics.arrays import Floats
 from coverlab.numerics.minimum import minimum
 
@@ -17,6 +18,11 @@ class Fit(NamedTuple):
     mu: Floats  # from the mean of the group means
     sigma2_b: Floats
     sigma2_w: Floats
+
+    @property
+    def singular(self) -> Floats:
+        """1 for a fit on the boundary, 0 for one inside, and NaN for none."""
+        return np.where(np.isnan(self.sigma2_b), np.nan, self.sigma2_b == 0)
 
 
 class Terms(NamedTuple):
@@ -32,7 +38,8 @@ class Terms(NamedTuple):
 class Likelihood:
     """Groups of one size enter only through their number, their mean and their sum of squares about it.
 
-    Arrays have a row for each distinct size and a column for each data set.
+    Arrays have a row for each distinct size and a column for each data set. In ragged data each group has a row
+    of its own, and `n` too has a column for each data set.
     """
 
     n: Floats
@@ -44,6 +51,10 @@ class Likelihood:
 
     @classmethod
     def of(cls, data: OneWayData, reml: bool) -> "Likelihood":
+        if isinstance(data, RaggedData):
+            centre = np.ascontiguousarray(data.deviations.T)
+            sizes = np.ascontiguousarray(data.sizes.T, float)
+            return cls(sizes, np.ones((data.I, 1)), centre, np.zeros(centre.shape), data.ssw, reml)
         n, groups = np.unique(data.sizes, return_counts=True)
         if data.layout.balanced:
             centre, squares = np.zeros((1, data.replicates)), data.ssb[None] / data.J
@@ -54,15 +65,16 @@ class Likelihood:
         return cls(n[:, None].astype(float), groups[:, None].astype(float), centre, squares, data.ssw, reml)
 
     def __getitem__(self, which: Any) -> "Likelihood":
-        return replace(self, centre=self.centre[:, which], squares=self.squares[:, which], ssw=self.ssw[which])
+        n = self.n if self.n.shape[1] == 1 else self.n[:, which]
+        return replace(self, n=n, centre=self.centre[:, which], squares=self.squares[:, which], ssw=self.ssw[which])
 
     @cached_property
     def I(self) -> float:  # noqa: E743
         return float(self.groups.sum())
 
     @cached_property
-    def N(self) -> float:
-        return float(np.sum(self.groups * self.n))
+    def N(self) -> Floats:
+        return np.asarray(np.sum(self.groups * self.n, axis=0))
 
     def terms(self, psi: Floats, mu: Floats | None = None) -> Terms:
         """At ψ = σb²/σw², and at μ's best value unless it is given."""
@@ -88,7 +100,7 @@ class Likelihood:
 
     def best_ratio(self, steps: int, sigma2_w: Floats | None = None, mu: Floats | None = None) -> tuple[Floats, Floats]:
         """The ψ ≥ 0 with the least deviance, and that deviance."""
-        largest = self.n.max()
+        largest = self.n.max(axis=0)
         if len(self.n) == 1:  # equal sizes: σw² + Jσb² has its own sum of squares
             ssb = largest * (self.squares[0] + (0 if mu is None else self.I * (self.centre[0] - mu) ** 2))
             within = self.ssw / (self.N - self.I) if sigma2_w is None else sigma2_w

@@ -5,6 +5,7 @@ import numpy as np
 from coverlab.methods.one_way.pivots import from_lambda
 from coverlab.methods.registry import CLOSED_FORM, Interval, method
 from coverlab.models.one_way.data import OneWayData
+from coverlab.models.one_way.ragged import RaggedData
 from coverlab.numerics.arrays import Floats
 from coverlab.numerics.quantiles import z_quantile
 
@@ -45,13 +46,21 @@ def burch(data: OneWayData, target: str, level: float) -> Interval:
 
     Departures: the source is for equal sizes.
     """
-    N, dfb, dfw = data.layout.count, data.dfb, data.dfw
-    between = (data.deviations / np.sqrt(data.msb)[:, None])[:, data.layout.group]
-    squares = (data.residuals / np.sqrt(data.msw)[:, None] + between) ** 2
-    P = dfw**3 / (dfw + 2) + 2 * dfw * dfb + dfb**3 / (data.I + 1)
-    K = np.mean(squares**2, axis=1) - 3 * P / N**2
+    N, dfb, dfw = data.N, data.dfb, data.dfw
+    P = 1.0 * dfw**2 * dfw / (dfw + 2) + 2 * dfw * dfb + dfb**3 / (data.I + 1)
+    K = _mean_fourth_power(data) - 3 * P / N**2
     V = 2 * ((2 * K + K**2 / 2) / N + (N - 1) / (dfw * dfb))
     return _around(np.maximum(data.msb / data.msw, 1), V, data, target, level)
+
+
+def _mean_fourth_power(data: OneWayData) -> Floats:
+    between = data.deviations / np.sqrt(data.msb)[:, None]
+    if isinstance(data, RaggedData):
+        within = (data.y - data.group_means[..., None]) / np.sqrt(data.msw)[:, None, None]
+        squares = (within + between[..., None]) ** 2
+        return np.asarray(np.sum(squares**2, axis=(1, 2), where=~np.isnan(data.y)) / data.N)
+    squares = (data.residuals / np.sqrt(data.msw)[:, None] + between[:, data.layout.group]) ** 2
+    return np.asarray(np.mean(squares**2, axis=1))
 
 
 def _around(F: Floats, variance: Floats | float, data: OneWayData, target: str, level: float) -> Interval:

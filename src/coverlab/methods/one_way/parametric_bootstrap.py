@@ -13,10 +13,12 @@ from coverlab.methods.one_way.resamples import (
     estimate_of,
     from_the_mean,
     percentiles,
+    standard_error,
     tails,
 )
-from coverlab.methods.registry import Interval, method
+from coverlab.methods.registry import Named, method
 from coverlab.models.one_way.data import OneWayData
+from coverlab.numerics.arrays import at_rows
 
 
 @method(
@@ -29,7 +31,7 @@ from coverlab.models.one_way.data import OneWayData
     assumes="Normal effects.",
     fails="Covers too seldom with few groups.",
 )
-def parametric_bootstrap(data: OneWayData, target: str, level: float, resamples: int = 1000) -> Interval:
+def parametric_bootstrap(data: OneWayData, target: str, level: float, resamples: int = 1000) -> Named:
     """Percentiles of the REML estimates of data sets drawn from the REML fit.
 
         the (B + 1) α/2-th and the (B + 1)(1 − α/2)-th smallest of the B estimates
@@ -38,8 +40,10 @@ def parametric_bootstrap(data: OneWayData, target: str, level: float, resamples:
     """
     _, fit = fitted(data, reml=True)
     refits = data.shared(("parametric", resamples), lambda: _refitted(data, resamples))
-    lower, upper = percentiles(estimate_of(refits, target), tails(level))
-    return from_the_mean(data, target, lower, upper, estimate_of(fit, target))
+    estimates = estimate_of(refits, target)
+    lower, upper = percentiles(estimates, tails(level))
+    answer = from_the_mean(data, target, lower, upper, estimate_of(fit, target))
+    return answer | {"se": standard_error(estimates), "singular": fit.singular}
 
 
 def _refitted(data: OneWayData, resamples: int) -> Fit:
@@ -51,9 +55,10 @@ def _refitted(data: OneWayData, resamples: int) -> Fit:
     for start in range(0, total, step):
         replicate = np.arange(start, min(start + step, total)) // resamples
         mu, sigma2_b, sigma2_w = (parameter[replicate] for parameter in fit)
-        variance = sigma2_b + sigma2_w / likelihood.n  # of a group's mean
+        n = likelihood.n if likelihood.n.shape[1] == 1 else likelihood.n[:, replicate]
+        variance = sigma2_b + sigma2_w / n  # of a group's mean
         centre = mu + np.sqrt(variance / groups) * data.rng.standard_normal(variance.shape)
         squares = 2 * variance * data.rng.standard_gamma((groups - 1) / 2, variance.shape)  # χ², even on 0 df
-        ssw = sigma2_w * data.rng.chisquare(data.dfw, len(replicate))
-        fits.append(replace(likelihood, centre=centre, squares=squares, ssw=ssw).fit())
+        ssw = sigma2_w * data.rng.chisquare(at_rows(data.dfw, replicate), len(replicate))
+        fits.append(replace(likelihood, n=n, centre=centre, squares=squares, ssw=ssw).fit())
     return Fit(*np.concatenate(fits, axis=1).reshape(len(Fit._fields), data.replicates, resamples))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from coverlab.methods.registry import Interval
+from coverlab.methods.registry import Interval, Named, around
 from coverlab.models.one_way.data import OneWayData
 from coverlab.numerics.arrays import Floats
 from coverlab.numerics.quantiles import f_quantile, t_quantile
@@ -23,9 +23,9 @@ def as_target(psi: Floats, target: str) -> Floats:
     return psi if target == "ratio" else 1 / (1 + 1 / psi)  # ψ/(1 + ψ), but 1 at ψ = ∞
 
 
-def mean_interval(data: OneWayData, level: float) -> Interval:
-    half = t_quantile((1 + level) / 2, data.dfb) * np.sqrt(data.msb / (data.I * data.J))
-    return data.mean - half, data.mean + half, data.mean
+def mean_interval(data: OneWayData, level: float) -> Named:
+    se = np.sqrt(data.msb / (data.I * data.J))
+    return around(data.mean, t_quantile((1 + level) / 2, data.dfb), se)
 
 
 def ratio_interval(data: OneWayData, target: str, level: float) -> Interval:
@@ -42,18 +42,20 @@ def p_value(data: OneWayData) -> Floats:
     return np.asarray(special.fdtrc(data.dfb, data.dfw, ssb / data.dfb / data.msw))
 
 
-def _ratio_at(data: OneWayData, quantile: float) -> Floats:
+def _ratio_at(data: OneWayData, quantile: Floats | float) -> Floats:
     """The ψ at which Wald's statistic, Σ w_i (ȳ_i − ȳ_w)²/(dfb MSw) with w_i = n_i/(1 + n_i ψ), is this quantile."""
     if data.layout.balanced:
-        return (data.msb / (data.msw * quantile) - 1) / data.J
-    n, largest = data.sizes, data.sizes.max()
+        return np.asarray((data.msb / (data.msw * quantile) - 1) / data.J)
+    n = np.broadcast_to(data.sizes, data.deviations.shape)
+    largest = n.max(axis=1, keepdims=True)
+    critical = quantile * data.dfb * data.msw
 
     def shortfall(x: Floats, which: Any) -> Floats:
         """log(quantile/statistic) at x = log(1 + ψ max n)."""
-        w = 1 / (1 / n - 1 / largest + np.exp(x)[:, None] / largest)
+        w = 1 / (1 / n[which] - 1 / largest[which] + np.exp(x)[:, None] / largest[which])
         means = data.deviations[which]
         centre = np.sum(w * means, axis=1, keepdims=True) / w.sum(axis=1, keepdims=True)
-        return np.asarray(np.log(quantile * data.dfb * data.msw[which] / np.sum(w * (means - centre) ** 2, axis=1)))
+        return np.asarray(np.log(critical[which] / np.sum(w * (means - centre) ** 2, axis=1)))
 
     # The statistic can stay below the quantile all the way down to −1/max n, the least ψ of a covariance matrix.
     start = np.log(data.msb / (data.msw * quantile))
@@ -61,4 +63,4 @@ def _ratio_at(data: OneWayData, quantile: float) -> Floats:
     solved = np.flatnonzero(reaches_it & np.isfinite(start))
     x = np.where(start < np.inf, -np.inf, start)
     x[solved], _ = increasing_root(lambda x, which: shortfall(x, solved[which]), start[solved], 1.0, 1e-10)
-    return np.asarray(np.expm1(x) / largest)
+    return np.asarray(np.expm1(x) / largest[:, 0])

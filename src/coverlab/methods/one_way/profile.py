@@ -6,7 +6,7 @@ import numpy as np
 
 from coverlab.methods.one_way.likelihood import Fit, Likelihood, fitted
 from coverlab.methods.one_way.wald_and_lrt import TARGETS
-from coverlab.methods.registry import FAST, Interval, method
+from coverlab.methods.registry import FAST, Named, method
 from coverlab.models.one_way.data import OneWayData
 from coverlab.numerics.arrays import Floats, Ints
 from coverlab.numerics.minimum import minimum
@@ -28,7 +28,7 @@ AXIS = np.array([-100, 0, WIDTH, WIDTH + 800])  # the places of a table's knots;
     fails="Covers too seldom with few groups.",
     **FAST,
 )
-def profile(data: OneWayData, target: str, level: float) -> Interval:
+def profile(data: OneWayData, target: str, level: float) -> Named:
     """Where the profiled maximum likelihood deviance has risen by the χ²(1) quantile.
 
         the θ for which  (least deviance with the target held at θ) − (least deviance) ≤ χ²(1 − α; 1)
@@ -45,9 +45,8 @@ def profile(data: OneWayData, target: str, level: float) -> Interval:
         limits = _profile_limits(likelihood, fit, target, level)
     estimate = getattr(fit, target) + (data.mean if target == "mu" else 0)
     lower, upper = _unstandardised(limits, likelihood, fit, target)
-    if target == "mu":
-        return data.mean + lower, data.mean + upper, estimate
-    return np.maximum(lower, 0), upper, estimate
+    lower, upper = (data.mean + lower, data.mean + upper) if target == "mu" else (np.maximum(lower, 0), upper)
+    return {"lower": lower, "upper": upper, "estimate": estimate, "singular": fit.singular}
 
 
 def _unstandardised(y: Floats, likelihood: Likelihood, fit: Fit, target: str) -> Floats:
@@ -75,7 +74,8 @@ def _profile_limits(likelihood: Likelihood, fit: Fit, target: str, level: float)
         # Below σb² = 0 the deviance stays level, which would not lead back to the root.
         return np.maximum(rise, -value / fit.sigma2_w[which]) if target == "sigma2_b" else rise
 
-    limits[solved] = signs * np.exp(increasing_root(excess, np.full(len(side), np.log(z * step)), 1 / z, 1e-9)[0])
+    log_distance, _ = increasing_root(excess, np.broadcast_to(np.log(z * step), n)[data_set], 1 / z, 1e-9)
+    limits[solved] = signs * np.exp(log_distance)
     return limits
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from coverlab.common import checks
 from coverlab.methods.one_way.likelihood import Fit
 from coverlab.methods.one_way.pivots import as_target
-from coverlab.methods.registry import Interval, drawing_batch
+from coverlab.methods.registry import Named, drawing_batch
 from coverlab.models.one_way.data import OneWayData
 from coverlab.numerics.arrays import Floats
 
@@ -23,10 +23,18 @@ def estimate_of(fit: Fit, target: str) -> Floats:
     return np.asarray(getattr(fit, target))
 
 
-def from_the_mean(data: OneWayData, target: str, lower: Floats, upper: Floats, estimate: Floats) -> Interval:
+def from_the_mean(data: OneWayData, target: str, lower: Floats, upper: Floats, estimate: Floats) -> Named:
     """μ is resampled as its distance from ȳ, which keeps its digits."""
     origin = data.mean if target == "mu" else 0
-    return origin + lower, origin + upper, origin + estimate
+    return {"lower": origin + lower, "upper": origin + upper, "estimate": origin + estimate}
+
+
+def standard_error(estimates: Floats) -> Floats:
+    """The standard deviation of each row's resamples, of those with a finite estimate."""
+    is_finite = np.isfinite(estimates)
+    B = is_finite.sum(axis=1)
+    mean = np.sum(estimates, axis=1, where=is_finite) / B
+    return np.asarray(np.sqrt(np.sum((estimates - mean[:, None]) ** 2, axis=1, where=is_finite) / (B - 1)))
 
 
 def tails(level: float) -> Floats:

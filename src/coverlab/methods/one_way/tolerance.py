@@ -6,7 +6,7 @@ from scipy import special
 from coverlab.methods.registry import CLOSED_FORM, Interval, method
 from coverlab.models.one_way.data import OneWayData
 from coverlab.numerics.arrays import Floats
-from coverlab.numerics.quantiles import chi2_quantile, z_quantile
+from coverlab.numerics.quantiles import at_each_distinct, chi2_quantile, z_quantile
 
 
 @method(
@@ -29,13 +29,18 @@ def vangel(data: OneWayData, target: str, level: float, content: float) -> Inter
 
     Departures: k is exact, where the handbook gives an approximation.
     """
-    N, z = data.layout.count, z_quantile(content)
+    N, z = data.N, z_quantile(content)
     (mean, ssb), n0 = data.weighted, data.n0
     msb, msw = ssb / data.dfb, data.msw
-    k_N, k_I = (special.nctdtrit(n - 1, z * np.sqrt(n), level) / np.sqrt(n) for n in (N, data.I))
+    k_N, k_I = _factor(N, z, level), _factor(data.I, z, level)
     s, w = np.sqrt(msb / n0 + (1 - 1 / n0) * msw), np.sqrt(msb / (msb + (n0 - 1) * msw))
     T = np.where(msb <= msw, k_N, (k_N - k_I / np.sqrt(n0) + (k_I - k_N) * w) / (1 - 1 / np.sqrt(n0)))
     return mean - T * s, mean + T * s, mean + (z if target == "upper_tolerance" else -z) * s
+
+
+@at_each_distinct
+def _factor(n: int, z: float, level: float) -> float:
+    return float(special.nctdtrit(n - 1, z * np.sqrt(n), level) / np.sqrt(n))
 
 
 @method(

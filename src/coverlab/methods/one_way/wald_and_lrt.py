@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from coverlab.methods.one_way.likelihood import fitted
-from coverlab.methods.registry import FAST, Interval, method
+from coverlab.methods.registry import FAST, Named, around, method
 from coverlab.models.one_way.data import OneWayData
 from coverlab.numerics.arrays import Floats
 from coverlab.numerics.quantiles import t_quantile, z_quantile
@@ -23,7 +23,7 @@ WALD: dict[str, Any] = {
 
 
 @method("ml_wald", **WALD)
-def ml_wald(data: OneWayData, target: str, level: float) -> Interval:
+def ml_wald(data: OneWayData, target: str, level: float) -> Named:
     """Wald limits for each log standard deviation at the maximum likelihood fit, and a t interval for the mean.
 
         a variance:  σ̂² exp(∓ z(1 − α/2) SE(log σ̂²)),  from the observed information
@@ -37,7 +37,7 @@ def ml_wald(data: OneWayData, target: str, level: float) -> Interval:
 
 
 @method("reml_wald", **WALD)
-def reml_wald(data: OneWayData, target: str, level: float) -> Interval:
+def reml_wald(data: OneWayData, target: str, level: float) -> Named:
     """Wald limits for each log standard deviation at the REML fit, and a t interval for the mean.
 
         as `ml_wald`, with the restricted likelihood
@@ -47,15 +47,15 @@ def reml_wald(data: OneWayData, target: str, level: float) -> Interval:
     return _wald(data, target, level, reml=True)
 
 
-def _wald(data: OneWayData, target: str, level: float, reml: bool) -> Interval:
+def _wald(data: OneWayData, target: str, level: float, reml: bool) -> Named:
     likelihood, fit = fitted(data, reml)
     b, w = fit.sigma2_b, fit.sigma2_w
     if target == "mu":
-        half = t_quantile((1 + level) / 2, data.dfw) * np.sqrt(w / likelihood.terms(b / w).weight)
-        return data.mean + fit.mu - half, data.mean + fit.mu + half, data.mean + fit.mu
+        se = np.sqrt(w / likelihood.terms(b / w).weight)
+        return around(data.mean + fit.mu, t_quantile((1 + level) / 2, data.dfw), se) | {"singular": fit.singular}
 
     # The observed information, by central differences in units that do not vanish with σb².
-    h, unit = STEP, b + w / data.sizes.max()
+    h, unit = STEP, b + w / data.sizes.max(axis=-1)
 
     def at(i: int, j: int) -> Floats:
         determinant, form, _, _ = likelihood.terms((b + i * h * unit) / (w + j * h * w))
@@ -68,7 +68,9 @@ def _wald(data: OneWayData, target: str, level: float, reml: bool) -> Interval:
     else:  # on the boundary, σw² is the only variance left
         estimate, se = w, 1 / np.sqrt(np.where(b > 0, ww - bw**2 / bb, ww))
     factor = np.exp(z_quantile((1 + level) / 2) * se)
-    return estimate / factor, estimate * factor, estimate
+    answer = {"lower": estimate / factor, "upper": estimate * factor, "estimate": estimate, "singular": fit.singular}
+    # σ̂b² has no standard error on the boundary, and a mean over the other fits alone would mislead.
+    return answer if target == "sigma2_b" else answer | {"se": estimate * se}
 
 
 @method(
@@ -80,10 +82,11 @@ def _wald(data: OneWayData, target: str, level: float, reml: bool) -> Interval:
     fails="Rejects too seldom with few groups.",
     **FAST,
 )
-def lrt(data: OneWayData, target: str, level: float) -> Floats:
+def lrt(data: OneWayData, target: str, level: float) -> Named:
     """The likelihood ratio test of no between variance, against the equal mixture of χ²(0) and χ²(1).
 
     p = P(χ²(1) > D)/2,  where D is the rise in the ML deviance at σb² = 0;  p = 1 if σ̂b² = 0
     """
     likelihood, fit = fitted(data, reml=False)
-    return np.where(fit.sigma2_b / fit.sigma2_w == 0, 1, special.ndtr(-np.sqrt(likelihood.ratio_statistic(fit))))
+    p = np.where(fit.sigma2_b / fit.sigma2_w == 0, 1, special.ndtr(-np.sqrt(likelihood.ratio_statistic(fit))))
+    return {"p": p, "singular": fit.singular}

@@ -47,7 +47,12 @@ class DesignData(Data):
 
     def table(self) -> dict[str, Any]:
         levels = (np.indices(self.design.shape).reshape(len(self.design.shape), -1) + 1).astype(str).tolist()
-        return dict(zip(self.factors, levels, strict=False)) | {self.design.response: self.y[0].ravel().tolist()}
+        response = {self.design.response: self.y[0].ravel().tolist()}
+        return (
+            dict(zip(self.factors, levels, strict=False))
+            | response
+            | self._attached_at(np.ones(self.design.shape, bool))
+        )
 
     def combination(self, target: str) -> Combination:
         return self.of_components(self.design.variance(target))

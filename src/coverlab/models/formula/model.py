@@ -63,7 +63,7 @@ class Balanced(Model):
             *(Target(f"mean_{key}", family="average") for key in fixed),
             *(Target(f"difference_{key}", null=0, family="simultaneous") for key in fixed),
         ]
-        self.targets = {target.name: target for target in targets}
+        self.targets = base.with_standard_deviations(targets)
 
     def columns(self, parameter: str) -> tuple[str, ...]:
         return tuple(f"distribution_{key}" for key in self.components) if parameter == "distribution" else (parameter,)
@@ -128,7 +128,7 @@ class Balanced(Model):
         effects = design.own_part(design.margin(means, term), term)
         return float(design.sum_of_squares(_without_rounding(effects, means))[0])
 
-    def truth(self, target: str, values: Mapping[str, Any], content: float) -> float:
+    def _truth(self, target: str, values: Mapping[str, Any], content: float) -> float:
         design, variances, (kind, _, key) = self.layout(values), self.variances(values), target.partition("_")
         if kind in ("mean", "difference"):
             return math.nan

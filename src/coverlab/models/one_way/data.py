@@ -70,8 +70,14 @@ class OneWayData(Data):
     ) -> None:
         self.mean, self.ssb, self.ssw = statistics
         super().__init__(len(self.mean))
-        self.layout, self.sizes, self.I, self.J = layout, layout.sizes, layout.I, layout.J
-        self.dfb, self.dfw = layout.I - 1, layout.count - layout.I
+        # In `RaggedData` these numbers are arrays.
+        self.layout: Any = layout
+        self.sizes = layout.sizes
+        self.I: Any = layout.I
+        self.J: Any = layout.J
+        self.N: Any = layout.count
+        self.dfb: Any = self.I - 1
+        self.dfw: Any = self.N - self.I
         self._deviations, self._residuals, self._labels = deviations, residuals, labels
 
     @classmethod
@@ -86,8 +92,15 @@ class OneWayData(Data):
         return data
 
     def table(self) -> dict[str, Any]:
+        if self._attached:
+            return self._long_form(self.y[0])
         labels = self.members("group_mean")
         return {"group": [labels[k] for k in self.layout.group], "y": self.values[0].tolist()}
+
+    def _long_form(self, y: Floats) -> dict[str, Any]:
+        has_value = ~np.isnan(y)
+        group, _ = np.nonzero(has_value)
+        return {"group": (group + 1).astype(str).tolist(), "y": y[has_value].tolist(), **self._attached_at(has_value)}
 
     def members(self, target: str) -> Sequence[str]:
         return (self._labels or [str(k + 1) for k in range(self.I)]) if target == "group_mean" else ()
@@ -101,16 +114,16 @@ class OneWayData(Data):
         return frozen(self.ssw / self.dfw)
 
     @property
-    def n0(self) -> float:
+    def n0(self) -> Any:
         """The coefficient of σb² in the ordinary E[MSb]."""
-        return float(self.layout.count - np.sum(self.sizes**2) / self.layout.count) / self.dfb
+        return float(self.N - np.sum(self.sizes**2) / self.N) / self.dfb
 
     @cached_property
     def weighted(self) -> tuple[Floats, Floats]:
         """The mean of all values and the ordinary SSb, which differ from `mean` and `ssb` when sizes do."""
         if self.layout.balanced:
             return self.mean, self.ssb
-        centre = np.sum(self.sizes * self.deviations, axis=1) / self.layout.count
+        centre = np.sum(self.sizes * self.deviations, axis=1) / self.N
         return self.mean + centre, np.sum(self.sizes * (self.deviations - centre[:, None]) ** 2, axis=1)
 
     @cached_property

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Mapping
 from functools import lru_cache
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -21,9 +22,11 @@ from coverlab.models.base import (
     require,
     same,
     variance,
+    with_standard_deviations,
 )
 from coverlab.models.distributions import Shapes
 from coverlab.models.one_way.data import Layout, OneWayData
+from coverlab.models.one_way.departures import RaggedSampler, widest
 from coverlab.models.one_way.population import Population
 from coverlab.models.one_way.sampling import NormalSampler, RawSampler
 from coverlab.models.streams import BLOCK, Columns, Streams
@@ -43,15 +46,21 @@ TARGETS = (
     Target("group_mean", family="average"),
 )
 SHAPES = ("distribution_b", "distribution_w")
+DEPARTURES = ("missing", "J_cv", "sigma2_w_cv")  # each is 0 unless given
+# With a greater one, nearly every draw is next to 0 and a rare one is vast.
+COEFFICIENT_OF_VARIATION = checks.number(
+    "a coefficient of variation: 0, or from 1e-6 to 3", lambda x: x == 0 or 1e-6 <= x <= 3
+)
 
 
 class OneWay(Model):
     name = family = "one-way"
     list_parameters = frozenset({"sizes"})
+    implied = MappingProxyType(dict.fromkeys(DEPARTURES, 0.0))
 
     def __init__(self, distributions: Mapping[str, Callable[..., Any]]) -> None:
         self.shapes = Shapes(distributions)
-        self.targets = {target.name: target for target in TARGETS}
+        self.targets = with_standard_deviations(TARGETS)
         self.defaults = {"sigma2_w": 1.0, "mu": 0.0}
         self.parameters = {
             "I": checks.integer(2, MOST_VALUES),
@@ -62,12 +71,17 @@ class OneWay(Model):
             "sigma2_w": error_variance,
             "mu": checks.number(),
             **dict.fromkeys(["distribution", *SHAPES], self.shapes.check),
+            "missing": checks.number("a probability, at least 0 and below 1", lambda x: 0 <= x < 1),
+            "J_cv": COEFFICIENT_OF_VARIATION,
+            "sigma2_w_cv": COEFFICIENT_OF_VARIATION,
         }
 
     def resolve(self, given: Mapping[str, Any]) -> dict[str, Any]:
         for name, others in {"icc": ["sigma2_b"], "sizes": ["I", "J"], "distribution": list(SHAPES)}.items():
             if name in given and given.keys() & others:
                 raise ParameterError(name, f"give either {name} or {' and '.join(others)}, not both")
+        if "sizes" in given and given.get("J_cv"):
+            raise ParameterError("J_cv", "J_cv draws the sizes around J; give I and J instead of sizes")
         given = {**self.defaults, **given}
         require(given, *([] if "sizes" in given else ["I", "J"]), *([] if "icc" in given else ["sigma2_b"]))
         if "sizes" in given:
@@ -84,7 +98,14 @@ class OneWay(Model):
             sigma2_b, icc = given["sigma2_b"], checks.tidy(given["sigma2_b"] / (given["sigma2_b"] + sigma2_w))
         check_location("mu", given["mu"], sigma2_w)
         shapes = {name: given.get(name, given.get("distribution", "normal")) for name in SHAPES}
-        return {**design, "sigma2_b": sigma2_b, "sigma2_w": sigma2_w, "icc": icc, "mu": given["mu"], **shapes}
+        departures = {name: float(given[name]) for name in DEPARTURES if name in given}
+        variances = {"sigma2_b": sigma2_b, "sigma2_w": sigma2_w, "icc": icc}
+        values = {**design, **variances, "mu": given["mu"], **shapes, **departures}
+        if _is_ragged(values) and (padded := self.size(values, raw=True)) > MOST_VALUES:
+            raise ParameterError(
+                "", f"padded to its largest group, a data set has {padded:,} values; the limit is {MOST_VALUES:,}"
+            )
+        return values
 
     def columns(self, parameter: str) -> tuple[str, ...]:
         return SHAPES if parameter == "distribution" else (parameter,)
@@ -94,13 +115,13 @@ class OneWay(Model):
         own = {name: values[name] for name in ("I", "J", "sigma2_b", "sigma2_w", "mu")}
         if len(set(values.get("sizes", ()))) > 1:
             own |= {"J": None, "sizes": values["sizes"]}
-        return own | self.shapes.unusual(values, SHAPES)
+        return own | self.shapes.unusual(values, SHAPES) | {name: values[name] for name in departures_in(values)}
 
     def code(self, values: Mapping[str, Any]) -> tuple[Any, ...]:
         return self.shapes.functions(values, SHAPES)
 
     def design(self, values: Mapping[str, Any]) -> Hashable:
-        return values["I"], values["J"], values.get("sizes")
+        return values["I"], values["J"], values.get("sizes"), departures_in(values)
 
     def undefined(self, target: str, values: Mapping[str, Any]) -> str | None:
         if target == "cv" and values["mu"] == 0:
@@ -108,18 +129,21 @@ class OneWay(Model):
         return None
 
     def size(self, values: Mapping[str, Any], raw: bool) -> int:
+        if _is_ragged(values):
+            return int(values["I"] * widest(_layout_of(values), values.get("J_cv", 0)))
         if len(set(values.get("sizes", ()))) > 1:  # the statistics then include the group means
             return int(sum(values["sizes"]) if raw or not self.population(values).normal else values["I"])
         return int(values["I"] * values["J"]) if raw else 3
 
     def population(self, values: Mapping[str, Any]) -> Population:
         between, within = (self.shapes[values[name]] for name in SHAPES)
-        return Population(values["mu"], math.sqrt(values["sigma2_b"]), math.sqrt(values["sigma2_w"]), between, within)
+        sigma_b, sigma_w = math.sqrt(values["sigma2_b"]), math.sqrt(values["sigma2_w"])
+        return Population(values["mu"], sigma_b, sigma_w, between, within, values.get("sigma2_w_cv", 0))
 
     def simulate(self, values: Mapping[str, Any], streams: Streams, start: int, stop: int) -> OneWayData:
         return self._sampler(values, streams).data(start, stop)
 
-    def truth(self, target: str, values: Mapping[str, Any], content: float) -> float:
+    def _truth(self, target: str, values: Mapping[str, Any], content: float) -> float:
         total = values["sigma2_b"] + values["sigma2_w"]
         if target.endswith("_tolerance"):
             return self.population(values).quantile(content if target == "upper_tolerance" else 1 - content)
@@ -143,14 +167,27 @@ class OneWay(Model):
         def draw(rng: np.random.Generator, _: int, n: int) -> Columns:
             if p.normal:
                 return (rng.normal(p.mu, math.hypot(p.sigma_b, p.sigma_w), n),)
-            return (p.mu + p.sigma_b * p.between.draw(rng, (n,)) + p.sigma_w * p.within.draw(rng, (n,)),)
+            return (p.mu + p.sigma_b * p.between.draw(rng, (n,)) + p.within_sds(rng, (n,)) * p.within.draw(rng, (n,)),)
 
         return streams.rows(target, BLOCK, draw, start, stop)[0]
 
-    def _sampler(self, values: Mapping[str, Any], streams: Streams) -> NormalSampler:
-        layout = _layout(values["sizes"]) if "sizes" in values else _layout((values["J"],), values["I"])
-        population = self.population(values)
+    def _sampler(self, values: Mapping[str, Any], streams: Streams) -> NormalSampler | RaggedSampler:
+        layout, population = _layout_of(values), self.population(values)
+        if _is_ragged(values):
+            return RaggedSampler(layout, population, streams, values.get("missing", 0), values.get("J_cv", 0))
         return (NormalSampler if population.normal else RawSampler)(layout, population, streams)
+
+
+def departures_in(values: Mapping[str, Any]) -> tuple[str, ...]:
+    return tuple(name for name in DEPARTURES if values.get(name))
+
+
+def _is_ragged(values: Mapping[str, Any]) -> bool:
+    return bool(values.get("missing") or values.get("J_cv"))
+
+
+def _layout_of(values: Mapping[str, Any]) -> Layout:
+    return _layout(values["sizes"]) if "sizes" in values else _layout((values["J"],), values["I"])
 
 
 @lru_cache(maxsize=8)

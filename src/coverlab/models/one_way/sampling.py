@@ -108,7 +108,7 @@ class Parts(NamedTuple):
 
 
 class RawSampler(NormalSampler):
-    """From the bottom up, for effects that are not normal."""
+    """From the bottom up, for effects that are not normal, or within variances that differ."""
 
     def statistics(self, start: int, stop: int) -> Statistics:
         def summarise(_rng: np.random.Generator, first: int, n: int) -> Columns:
@@ -135,7 +135,8 @@ class RawSampler(NormalSampler):
 
         def draw(rng: np.random.Generator, _: int, n: int) -> Columns:
             effects = p.sigma_b * p.between.draw(rng, (n, layout.I))
-            errors = p.sigma_w * p.within.draw(rng, (n, layout.count))
+            sds = p.within_sds(rng, (n, layout.I))[:, layout.group] if p.sigma2_w_cv else p.sigma_w
+            errors = sds * p.within.draw(rng, (n, layout.count))
             return Parts(effects, *layout.split(errors))
 
         return Parts(*self.streams.rows("effects", chunk_of(layout.count), draw, start, stop))

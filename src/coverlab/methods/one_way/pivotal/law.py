@@ -7,13 +7,13 @@ A gamma prior adds 2b to SSw; on the between precision too, it adds 2b/ψ to w, 
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from coverlab.numerics.arrays import Floats, Ints
+from coverlab.numerics.arrays import Floats, Ints, at_rows
 
 
 class Mixture(NamedTuple):
@@ -30,15 +30,20 @@ class Mixture(NamedTuple):
 class Law:
     prior: str  # "pivot", "jeffreys", "gamma" or "uniform_icc"
     dfb: float
-    dfw: float
-    J: float
-    N: float
+    # For ragged data these three are arrays. Such a law is drawn from, but is integrated only by `of_replicate`.
+    dfw: Any
+    J: Any
+    N: Any
     a: float = 0  # the shape and the rate of a gamma prior on a precision
     b: float = 0
+    tabulated: bool = True  # a table does not repay a law that few data sets have
+
+    def of_replicate(self, k: int) -> "Law":
+        return replace(self, dfw=at_rows(self.dfw, k), J=at_rows(self.J, k), N=at_rows(self.N, k))
 
     @property
     def nu(self) -> float:
-        return self.dfb + self.dfw + self.a * (4 if self.prior == "gamma" else 2)
+        return float(self.dfb + self.dfw + self.a * (4 if self.prior == "gamma" else 2))
 
     def at(self, x: Floats, points: Floats) -> Mixture:
         """The nodes x (n, nodes) for points (axes, n), with the log density in place of the weight."""

@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from coverlab.methods.one_way.pivotal import sampled, tabulated
+from coverlab.methods.one_way.pivotal import ragged, sampled, tabulated
 from coverlab.methods.one_way.pivotal.gibbs import gibbs
 from coverlab.methods.one_way.pivotal.law import Law
 from coverlab.methods.registry import Interval, drawing_batch
 from coverlab.models.one_way.data import OneWayData
+from coverlab.models.one_way.ragged import RaggedData
 
 PRIORS = {"gpq": "pivot", "bayes_jeffreys": "jeffreys", "bayes_gamma": "gamma", "bayes_uniform_icc": "uniform_icc"}
 TARGETS = (
@@ -25,7 +26,7 @@ def sample(name: str, data: OneWayData, draws: int, burn_in: int = 0, chains: in
     """One sample serves all targets and levels."""
     law = law_of(name, data, **prior)
     return data.shared(
-        (law, draws, burn_in, chains),
+        (name, law.a, law.b, draws, burn_in, chains),
         lambda: gibbs(law, data, draws, burn_in, chains) if chains else sampled.direct_draws(law, data, draws),
     )
 
@@ -35,6 +36,8 @@ def limits(
 ) -> Interval:
     if draws:
         lower, upper, median = sampled.limits(sample(name, data, draws, **options), target, level, content)
+    elif isinstance(data, RaggedData):
+        lower, upper, median = ragged.limits(law_of(name, data, **options), data, target, level, content)
     else:
         lower, upper, median = tabulated.limits(law_of(name, data, **options), data, target, level, content)
     return lower, upper, median

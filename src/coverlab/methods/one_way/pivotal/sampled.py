@@ -9,7 +9,7 @@ from coverlab.methods.one_way.pivotal import integrals
 from coverlab.methods.one_way.pivotal.law import Law
 from coverlab.methods.one_way.pivotal.tabulated import probabilities, standardised
 from coverlab.models.one_way.data import OneWayData
-from coverlab.numerics.arrays import Floats
+from coverlab.numerics.arrays import Floats, as_column
 from coverlab.numerics.quantiles import z_quantile
 
 
@@ -44,18 +44,18 @@ def limits(draws: Draws, target: str, level: float, content: float) -> Floats:
 def direct_draws(law: Law, data: OneWayData, count: int) -> Draws:
     """ηb = SSb/Ub and σw² = SSw/Uw; for the Jeffreys posterior, conditional on ηb > σw²."""
     rng, shape = data.rng, (data.replicates, count)
-    U_b, U_w = rng.chisquare(data.dfb, shape), rng.chisquare(data.dfw, shape)
+    U_b, U_w = rng.chisquare(data.dfb, shape), rng.chisquare(as_column(data.dfw), shape)
     eta_b, sigma2_w = data.ssb[:, None] / U_b, data.ssw[:, None] / U_w
     if law.prior == "jeffreys":
         # Ub + Uw is independent of the condition, so only λ is drawn again, by the inverse distribution function.
         excluded = eta_b <= sigma2_w
         for k in np.flatnonzero(excluded.any(axis=1)).tolist():
             again = excluded[k]
-            lam = _lambda_above_1(law, data, k, 1 - rng.random(again.sum()))
+            lam = _lambda_above_1(law.of_replicate(k), data, k, 1 - rng.random(again.sum()))
             sigma2_w[k, again] = (data.ssw[k] + data.ssb[k] / lam) / (U_b[k, again] + U_w[k, again])
             eta_b[k, again] = lam * sigma2_w[k, again]
-    mu = data.mean[:, None] + rng.standard_normal(shape) * np.sqrt(eta_b / law.N)
-    return Draws(mu, (eta_b - sigma2_w) / law.J, sigma2_w, rng.standard_normal(shape))
+    mu = data.mean[:, None] + rng.standard_normal(shape) * np.sqrt(eta_b / as_column(law.N))
+    return Draws(mu, (eta_b - sigma2_w) / as_column(law.J), sigma2_w, rng.standard_normal(shape))
 
 
 def _lambda_above_1(law: Law, data: OneWayData, k: int, u: Floats) -> Floats:

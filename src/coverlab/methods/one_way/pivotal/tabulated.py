@@ -20,7 +20,7 @@ WIDTH = 4.0  # of a table's panels
 def limits(law: Law, data: OneWayData, target: str, level: float, content: float) -> Floats:
     """Rows lower, upper and median."""
     p = probabilities(level)
-    if law.prior == "pivot" and target in ("mu", "sigma2_w", "ratio", "icc"):
+    if has_closed_form(law, target):
         return _pivot_in_closed_form(data, target, level)
     points, ssw, total = standardised(law, data)
     if target in ("ratio", "icc"):
@@ -39,6 +39,10 @@ def limits(law: Law, data: OneWayData, target: str, level: float, content: float
     return np.asarray(data.mean + sign * np.array([limit, limit, median]))
 
 
+def has_closed_form(law: Law, target: str) -> bool:
+    return law.prior == "pivot" and target in ("mu", "sigma2_w", "ratio", "icc")
+
+
 def probabilities(level: float) -> Floats:
     return np.array([[(1 - level) / 2], [(1 + level) / 2], [0.5]])
 
@@ -54,7 +58,8 @@ def standardised(law: Law, data: OneWayData) -> tuple[Floats, Floats, Floats]:
 
 def _pivot_in_closed_form(data: OneWayData, target: str, level: float) -> Floats:
     if target == "mu":
-        return np.array(mean_interval(data, level))
+        answer = mean_interval(data, level)
+        return np.array([answer["lower"], answer["upper"], answer["estimate"]])
     reverse = 1 - probabilities(level)[:, 0]
     if target == "sigma2_w":
         return np.array([data.ssw / chi2_quantile(p, data.dfw) for p in reverse])
@@ -89,8 +94,13 @@ def _cv(law: Law, level: float, mean: Floats, points: Floats) -> Floats:
     return np.where(mean < 0, -cv[[1, 0, 2]], cv)
 
 
-@lru_cache(maxsize=512)
 def _table(law: Law, what: str, level: float, content: float = 0) -> Table:
+    if law.tabulated:
+        return _kept_table(law, what, level, content)
+    return _new_table(law, what, level, content).without_panels()
+
+
+def _new_table(law: Law, what: str, level: float, content: float) -> Table:
     p, widths = probabilities(level), [WIDTH] * (2 if law.prior == "gamma" else 1)
 
     def ratio(points: Floats) -> tuple[Floats, Floats]:
@@ -118,3 +128,6 @@ def _table(law: Law, what: str, level: float, content: float = 0) -> Table:
         "signed": partial(integrals.signed_between, law, p),
     }
     return Table(special_cases.get(what, partial(integrals.log_variance, law, what, p)), 3, widths)
+
+
+_kept_table = lru_cache(maxsize=512)(_new_table)
