@@ -78,7 +78,8 @@ class _Module:
                 if isinstance(value, FunctionType | type) or type(value) in CONSTANTS:
                     yield value
             elif isinstance(node, ast.Attribute) and isinstance(owner := self._value(node.value), ModuleType):
-                if not is_library(owner.__name__) and not isinstance(value := self._value(node), ModuleType):
+                value = self._value(node)
+                if not (is_library(owner.__name__) or isinstance(value, ModuleType)):
                     yield value
 
     def _with_definitions(self, statement: ast.stmt) -> list[ast.stmt]:

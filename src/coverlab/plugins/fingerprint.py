@@ -8,6 +8,7 @@ import dis
 import functools
 import gc
 import hashlib
+import itertools
 import random
 import sys
 import weakref
@@ -145,7 +146,8 @@ class _Walk:
         """Of the user's classes, if any code asks for subclasses: no name leads to them."""
         classes = [value for _, value in self.seen.values() if self.asks_for_subclasses and isinstance(value, type)]
         own = (cls for cls in classes if not self.is_library(cls.__module__))
-        return [child for cls in own for child in type.__subclasses__(cls) if id(child) not in self.seen]
+        children: Iterator[type] = itertools.chain.from_iterable(map(type.__subclasses__, own))
+        return [child for child in children if id(child) not in self.seen]
 
     def _parts_if_possible(self, value: Any) -> list[Any]:
         with suppress(Exception):  # as for an open file or a lock

@@ -283,7 +283,7 @@ def test_a_warm_cache_gives_no_old_value(run, edit):
 )
 def test_a_file_that_was_missing_in_a_rare_branch(run, capsys, reading):
     body = f"""import numpy as np, pathlib
-    try: return 0, {reading} if data.mean > 1.35 else 1
+    try: return 0, {reading} if data.mean > 1.1 else 1
     except OSError: return 0, 0"""
     study = counted(body, methods="mine", replicates=1000)
     first = run("o", **study).summary
@@ -291,15 +291,17 @@ def test_a_file_that_was_missing_in_a_rare_branch(run, capsys, reading):
     assert "recomputed" not in capsys.readouterr().err
     Path("k").write_text("9")
     rerun = run("o", **study).summary
+    assert "k, which mine reads, has changed" in capsys.readouterr().err
     assert rerun.mean_width[0] > first.mean_width[0]
     assert_same(rerun, run(**study).summary)
 
 
-def test_a_file_that_is_opened_for_updating_and_only_read(run):
-    study = counted("if data.mean > 1.35: return 0, float(open('k', 'r+').read())", replicates=1000)
+def test_a_file_that_is_opened_for_updating_and_only_read(run, capsys):
+    study = counted("if data.mean > 1.1: return 0, float(open('k', 'r+').read())", replicates=1000)
     for k in "19":
         Path("k").write_text(k)
         rerun = run("o", **study).summary
+    assert "k, which mine reads, has changed" in capsys.readouterr().err
     assert_same(rerun, run(**study).summary)
 
 
@@ -313,7 +315,7 @@ def test_a_method_with_a_cache_on_the_disk_is_not_recomputed(run):
 
 def test_redo_also_ends_the_work_of_earlier_versions(run, monkeypatch, capsys):
     def version(k):
-        body = f"if data.mean > 1.35: return 0, {k} * float(os.environ['UNSEEN'])"
+        body = f"if data.mean > 1.1: return 0, {k} * float(os.environ['UNSEEN'])"
         return counted(body, replicates=1000, scenarios={"I": 5, "J": 4, "sigma2_b": 1})
 
     monkeypatch.setenv("UNSEEN", "1")
@@ -323,4 +325,7 @@ def test_redo_also_ends_the_work_of_earlier_versions(run, monkeypatch, capsys):
     assert "recomputed" not in capsys.readouterr().err
     monkeypatch.setenv("UNSEEN", "9")
     coverlab.run(version(1), "o", 1, redo="mine", report=False)
-    assert_same(run("o", **version(2)).summary, run(**version(2)).summary)
+    calls()
+    rerun = run("o", **version(2)).summary
+    assert calls() >= 1000
+    assert_same(rerun, run(**version(2)).summary)
