@@ -288,7 +288,9 @@ def test_a_file_that_was_missing_in_a_rare_branch(run, capsys, reading):
     study = counted(body, methods="mine", replicates=1000)
     first = run("o", **study).summary
     assert_same(run("o", **study).summary, first)
-    assert "recomputed" not in capsys.readouterr().err
+    coverlab.load("o").replay(first.scenario[0], 0)
+    err = capsys.readouterr().err
+    assert ("recomputed" in err, "may differ" in err) == (False, False)
     Path("k").write_text("9")
     rerun = run("o", **study).summary
     assert "k, which mine reads, has changed" in capsys.readouterr().err

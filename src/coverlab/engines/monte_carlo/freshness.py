@@ -45,7 +45,9 @@ class Generation:
         return self.reproducible == now.reproducible and all(old == new for old, new in pairs if old and new)
 
     def changed_files(self, digests: Mapping[str, str]) -> list[str]:
-        return [path for path, known in self.files.items() if known is not None and digests.get(path, known) != known]
+        """digests: empty for a file that is not there."""
+        now = {path: found or MISSING for path, found in digests.items()}
+        return [path for path, known in self.files.items() if known is not None and now.get(path, known) != known]
 
 
 class Freshness:
@@ -70,7 +72,7 @@ class Freshness:
         }
         paths = {path for stored in self._stored.values() for generation in stored for path in generation.files}
         found = dispatcher.complete(file_digests, [(list(map(os.path.abspath, paths)), [])])[0] if paths else {}
-        self._digests = {path: found[os.path.abspath(path)] or MISSING for path in paths}
+        self._digests = {path: found[os.path.abspath(path)] for path in paths}
 
         self._choose_for_models(probed)
         self._choose_for_methods(probed)
