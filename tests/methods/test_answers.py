@@ -39,7 +39,7 @@ def test_an_estimator_has_a_bias_and_no_failures(run, engine):
 
 def test_model_se_and_its_error_follow_morris_white_and_crowther(run):
     results = run(scenarios=SCENARIO, methods=["exact"], targets=["mu"], replicates=12_000, keep_replicates=True)
-    kept, found = results.replicates, row(results)
+    kept, found = pd.read_parquet(results.folder / "replicates.parquet"), row(results)
     n, model_se, empirical_se = len(kept), np.sqrt(np.mean(kept.se**2)), kept.estimate.std()
     assert found.model_se == pytest.approx(model_se)
     assert found.model_se_mcse == pytest.approx(np.sqrt((kept.se**2).var() / (4 * n * model_se**2)))
@@ -110,10 +110,13 @@ def test_r_returns_a_named_list(run):
     Path("mine.R").write_text("""
         named <- function(data, target, level, ...) {
           test <- t.test(tapply(data$y, data$group, mean), conf.level = level)
-          list(se = test$stderr, upper = test$conf.int[2], estimate = test$estimate, lower = test$conf.int[1], ok = TRUE)
+          ends <- test$conf.int
+          list(se = test$stderr, upper = ends[2], estimate = test$estimate, lower = ends[1], ok = TRUE)
         }
         point <- function(data, target, level) list(estimate = mean(tapply(data$y, data$group, mean)))
-        by_place <- function(data, target, level) with(named(data, target, level), c(lower = lower, upper = upper, est = estimate))
+        by_place <- function(data, target, level) {
+          with(named(data, target, level), c(lower = lower, upper = upper, est = estimate))
+        }
     """)
     methods = ["exact", *({"name": name, "file": "mine.R"} for name in ("named", "point", "by_place"))]
     methods += [{"name": "named", "file": "mine.R", "label": "above", "options": {"bound": "upper"}}]
@@ -161,9 +164,8 @@ def test_both_engines_agree_on_standard_deviations_and_bounds(run):
 
 def test_standard_deviations_are_roots_and_run_only_when_named(run):
     assert list(run().summary.target) == ["sigma2_b", "sigma2_w", "sigma2_total"]
-    kept = run(
-        scenarios=SCENARIO | {"sigma2_b": 0.25}, targets=["sigma2_b", "sigma_b"], keep_replicates=True
-    ).replicates
+    results = run(scenarios=SCENARIO | {"sigma2_b": 0.25}, targets=["sigma2_b", "sigma_b"], keep_replicates=True)
+    kept = pd.read_parquet(results.folder / "replicates.parquet")
     columns = ["truth", "estimate", "lower", "upper"]
     variance, sd = (kept.loc[kept.target == name, columns].to_numpy() for name in ("sigma2_b", "sigma_b"))
     assert (variance < 0).any()
@@ -207,4 +209,4 @@ def test_in_analyze_worst_and_plan():
         return stats.chi.mean(df) / math.sqrt(stats.chi2.ppf(0.05, df)) - 1
 
     least = next(I for I in range(2, 100) if margin(2 * I) <= 0.25)
-    assert coverlab.plan("I", {"J": 3, "icc": 0.5}, "sigma_w", "exact", width=0.25, **bound).value == least
+    assert coverlab.plan("I", {"J": 3, "icc": 0.5}, "sigma_w", "exact", width=0.25, **bound).sizes == {"I": least}

@@ -44,7 +44,7 @@ def test_the_normal_model_as_a_generator_agrees_with_the_built_in_one_for_every_
     # `hoffman_kringle` serves only `tolerance`, which needs the population's whole law.
     methods = [
         {"name": name, "options": {"resamples": 99} if name.endswith("bootstrap") else {}}
-        for name in METHODS.keys() - {"hoffman_kringle"}
+        for name in sorted(METHODS.keys() - {"hoffman_kringle"})
     ]
     study = {"scenarios": {"I": 6, "J": 3, "sigma2_b": 0.5, "mu": 5}, "methods": methods, "content": 0.8}
     own, built_in = run(model="own", **study).summary, run(**study).summary
@@ -103,7 +103,7 @@ def test_a_formula(run):
     study = {"methods": ["exact", "mls"], "targets": ["sigma2_part", "sigma_part", "ratio_part"], "replicates": 5000}
     scenario = {"n_part": 5, "n_operator": 3, "J": 2, "sigma2_part": 4, "sigma2_operator": 1}
     own, built_in = run(model="crossed", scenarios={}, **study), run(model=formula, scenarios=scenario, **study)
-    assert list(own.summary.truth) == [4, 2, 4]
+    assert list(own.summary.truth) == [4, 4, 2]
     assert_agree(own.summary, built_in.summary, ["coverage", "mean_width"])
 
 

@@ -26,7 +26,7 @@ def alone(y):
     return OneWayData.observed(np.concatenate(groups)[None], np.array(list(map(len, groups))))
 
 
-@pytest.mark.parametrize("name", METHODS.keys() - DRAWING)
+@pytest.mark.parametrize("name", sorted(METHODS.keys() - DRAWING))
 def test_a_ragged_batch_gives_each_data_set_the_limits_that_it_has_alone(name):
     data = drawn(8, J=3, missing=0.35, J_cv=0.4)
     assert data.usable().all()

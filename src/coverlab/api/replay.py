@@ -21,7 +21,7 @@ from coverlab.engines.simulation import Simulation
 from coverlab.engines.workers.parcel import Parcel
 from coverlab.engines.workers.sandbox import Sandboxed
 from coverlab.methods.applying import interval_records, shape_of
-from coverlab.models.streams import global_generators_kept
+from coverlab.plugins.generators import global_generators_kept
 from coverlab.storage.contents import FolderContents
 from coverlab.storage.older_results import stored_study
 from coverlab.study.reading import read_study

@@ -9,7 +9,6 @@ from typing import TypeVar
 import numpy as np
 
 from coverlab.numerics.arrays import Floats
-from coverlab.plugins.generators import global_generators_kept as global_generators_kept
 
 BLOCK = 10_000  # replicates tallied together: round counts end on a block's edge, and its arrays stay in cache
 

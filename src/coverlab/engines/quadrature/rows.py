@@ -14,8 +14,8 @@ from coverlab.engines.quadrature.equivariant import NotIntegrable, Standardised
 from coverlab.engines.quadrature.law_of_t import LawOfT
 from coverlab.models.formula.model import Balanced
 from coverlab.models.one_way.model import OneWay, departures_in
-from coverlab.models.streams import global_generators_kept
 from coverlab.numerics.quantiles import f_quantile
+from coverlab.plugins.generators import global_generators_kept
 from coverlab.study.study import Study
 
 Rows = dict[tuple[int, int], dict[str, float]]  # measures, by scenario and cell

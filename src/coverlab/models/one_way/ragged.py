@@ -67,6 +67,11 @@ def _first(values: Floats, among: Bools) -> Floats:
     return np.take_along_axis(values, among.argmax(axis=-1)[..., None], axis=-1)[..., 0]
 
 
+def _over(total: Floats, count: Ints) -> Floats:
+    """NaN where there is too little data."""
+    return frozen(total / np.where(count > 0, count, np.nan))
+
+
 class RaggedLayout:
     """There is none that the replicates share."""
 
@@ -94,6 +99,14 @@ class RaggedData(OneWayData):
         return frozen(self._summaries.sizes.astype(int))
 
     @cached_property
+    def msb(self) -> Floats:
+        return _over(self.ssb, self.dfb)
+
+    @cached_property
+    def msw(self) -> Floats:
+        return _over(self.ssw, self.dfw)
+
+    @cached_property
     def y(self) -> Floats:
         return frozen(self._y())
 
@@ -113,12 +126,12 @@ class RaggedData(OneWayData):
 
     @property
     def n0(self) -> Floats:
-        return np.asarray((self.N - np.sum(self.sizes**2, axis=1) / self.N) / self.dfb)
+        return _over(self.N - _over(np.sum(self.sizes**2, axis=1), self.N), self.dfb)
 
     @cached_property
     def weighted(self) -> tuple[Floats, Floats]:
         deviations = np.where(self.sizes > 0, self.deviations, 0)
-        centre = np.sum(self.sizes * deviations, axis=1) / self.N
+        centre = _over(np.sum(self.sizes * deviations, axis=1), self.N)
         return self.mean + centre, np.sum(self.sizes * (deviations - centre[:, None]) ** 2, axis=1)
 
     def table(self) -> dict[str, Any]:
