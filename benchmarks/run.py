@@ -117,6 +117,26 @@ def methods(_: Path) -> None:
     report("cluster_bootstrap", each(20_000, methods="cluster_bootstrap"), "boot", boot)
 
 
+def ragged(_: Path) -> None:
+    """Lost values against t(5) effects, which also need raw values; at I = 10 and J = 5, on one core."""
+    cases = [
+        ("exact", "mu", 4_000_000),
+        ("mls", "sigma2_b", 4_000_000),
+        ("gpq", "sigma2_b", 1_000_000),
+        ("gpq", "sigma2_total", 100_000),
+        ("profile", "sigma2_b", 50_000),
+    ]
+    for method, target, replicates in cases:
+        keys = {"replicates": replicates, "methods": method, "targets": target}
+        lost, heavy = (
+            seconds_of(1, scenarios={"I": 10, "J": 5, "sigma2_b": 1} | more, **keys) / replicates
+            for more in ({"missing": 0.1}, {"distribution": "t(5)"})
+        )
+        print(
+            f"{method} for {target}: {1e6 * lost:,.1f} µs a replicate; with t(5) {1e6 * heavy:,.1f} µs; {lost / heavy:.1f}×"
+        )
+
+
 def designs(_folder: Path) -> None:
     """A million replicates of the three-way random design, against a million of one scenario of closed.yaml."""
     closed = YAML(typ="safe").load(HERE / "closed.yaml")
@@ -144,7 +164,8 @@ def quadrature(_: Path) -> None:
 
 
 BENCHMARKS = {
-    function.__name__: function for function in (loop, floor, memory, methods, designs, scaling, quadrature, rows)
+    function.__name__: function
+    for function in (loop, floor, memory, methods, ragged, designs, scaling, quadrature, rows)
 }
 
 if __name__ == "__main__":
