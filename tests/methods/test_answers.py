@@ -39,7 +39,7 @@ def test_an_estimator_has_a_bias_and_no_failures(run, engine):
 
 def test_model_se_and_its_error_follow_morris_white_and_crowther(run):
     results = run(scenarios=SCENARIO, methods=["exact"], targets=["mu"], replicates=12_000, keep_replicates=True)
-    kept, found = pd.read_parquet(results.folder / "replicates.parquet"), row(results)
+    kept, found = pd.read_parquet(results.folder / "replicates"), row(results)
     n, model_se, empirical_se = len(kept), np.sqrt(np.mean(kept.se**2)), kept.estimate.std()
     assert found.model_se == pytest.approx(model_se)
     assert found.model_se_mcse == pytest.approx(np.sqrt((kept.se**2).var() / (4 * n * model_se**2)))
@@ -165,7 +165,7 @@ def test_both_engines_agree_on_standard_deviations_and_bounds(run):
 def test_standard_deviations_are_roots_and_run_only_when_named(run):
     assert list(run().summary.target) == ["sigma2_b", "sigma2_w", "sigma2_total"]
     results = run(scenarios=SCENARIO | {"sigma2_b": 0.25}, targets=["sigma2_b", "sigma_b"], keep_replicates=True)
-    kept = pd.read_parquet(results.folder / "replicates.parquet")
+    kept = pd.read_parquet(results.folder / "replicates")
     columns = ["truth", "estimate", "lower", "upper"]
     variance, sd = (kept.loc[kept.target == name, columns].to_numpy() for name in ("sigma2_b", "sigma_b"))
     assert (variance < 0).any()
