@@ -132,9 +132,7 @@ def ragged(_: Path) -> None:
             seconds_of(1, scenarios={"I": 10, "J": 5, "sigma2_b": 1} | more, **keys) / replicates
             for more in ({"missing": 0.1}, {"distribution": "t(5)"})
         )
-        print(
-            f"{method} for {target}: {1e6 * lost:,.1f} µs a replicate; with t(5) {1e6 * heavy:,.1f} µs; {lost / heavy:.1f}×"
-        )
+        print(f"{method}, {target}: {1e6 * lost:,.1f} µs a replicate; t(5) {1e6 * heavy:,.1f} µs; {lost / heavy:.1f}×")
 
 
 def designs(_folder: Path) -> None:
