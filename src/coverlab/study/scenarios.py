@@ -23,6 +23,7 @@ def read_scenarios(node: Node, model: Model, mistakes: Mistakes) -> tuple[Scenar
         mistakes.add(node, f"these are {min(count, 10**18):,} scenarios or more; the limit is {MOST_SCENARIOS:,}")
         return ()
     grids = [(grid, _axes(grid, model, mistakes)) for grid in mistakes.listed(node)]
+    kind = model.family if model.analysed_as is model else model.name
     scenarios: dict[str, Scenario] = {}
     for grid, axes in grids:
         for point in itertools.product(*axes.values()) if axes is not None else ():
@@ -32,7 +33,7 @@ def read_scenarios(node: Node, model: Model, mistakes: Mistakes) -> tuple[Scenar
                 mistakes.add(grid.value.get(error.name, grid), str(error))
                 continue
             # A letter first, so that no spreadsheet reads an id as a number.
-            text = json.dumps([model.family, model.identity(values)], sort_keys=True)
+            text = json.dumps([kind, model.identity(values)], sort_keys=True)
             name = "s" + hashlib.sha256(text.encode()).hexdigest()[:12]
             scenarios.setdefault(name, Scenario(name, values))
     return tuple(scenarios.values())
