@@ -3,11 +3,12 @@
 import sys
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib import import_module, metadata
 from types import FunctionType
 from typing import Any, NamedTuple
+from weakref import WeakSet
 
 from coverlab.common.errors import InputError
 
@@ -25,6 +26,8 @@ Catalog = Mapping[Entry, Any]
 _session: dict[Entry, Any] = {}  # built-ins, installed packages and notebook cells
 _built_in: set[Entry] = set()
 _collectors: list[dict[Entry, Any]] = []
+_included: list[Catalog] = []  # from the plug-in files of a call that is under way
+_replaced: WeakSet[Any] = WeakSet()  # functions whose entry a later one took
 
 
 def register(entry: Entry, value: Any, built_in: bool) -> None:
@@ -38,7 +41,24 @@ def register(entry: Entry, value: Any, built_in: bool) -> None:
         raise InputError(f"{entry.name!r} is a built-in {entry.kind}; give yours another name")
     if _collectors and entry in _collectors[-1]:
         raise InputError(f"the {entry.kind} {entry.name!r} is defined twice; give each its own name")
+    if not _collectors and entry in _session:
+        with suppress(TypeError):  # not every callable can be referred to weakly
+            _replaced.update(getattr(_session[entry], "functions", ()))
     (_collectors[-1] if _collectors else _session)[entry] = value
+
+
+def was_replaced(function: object) -> bool:
+    return any(function is replaced for replaced in _replaced)
+
+
+@contextmanager
+def including(entries: Catalog) -> Iterator[None]:
+    """Have the catalog hold these too, meanwhile."""
+    _included.append(entries)
+    try:
+        yield
+    finally:
+        _included.pop()
 
 
 @contextmanager
@@ -55,7 +75,7 @@ def catalog() -> Catalog:
     """Everything that is registered outside a study's own files."""
     _load_built_ins()
     _load_entry_points()
-    return dict(_session)
+    return {entry: value for entries in (_session, *_included) for entry, value in entries.items()}
 
 
 def named(entries: Catalog, kind: str, model: str = "") -> dict[str, Any]:

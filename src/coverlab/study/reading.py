@@ -22,6 +22,8 @@ from coverlab.plugins.catalog import Catalog, catalog, named
 from coverlab.plugins.fingerprint import empty_caches
 from coverlab.plugins.r import RFunction
 from coverlab.study.document import Mistakes, Node, check_size, from_python, python_children
+from coverlab.study.frames import is_frame, scenarios_in
+from coverlab.study.functions import FunctionNamer
 from coverlab.study.outputs import read_outputs
 from coverlab.study.scenarios import read_scenarios
 from coverlab.study.study import Study
@@ -67,14 +69,22 @@ KEYS = [
 
 
 def read_study(
-    source: Source, replicates: int | None = None, *, folder: Path | None = None, lenient: bool = False
+    source: Source,
+    replicates: int | None = None,
+    *,
+    folder: Path | None = None,
+    lenient: bool = False,
+    called: str = "The study",
 ) -> Study:
     """From a file or a dict. Raises InputError with every mistake in it.
 
     folder: where a dict's files are. lenient: leave out methods that are not registered, such as a notebook's.
+    called: what the list of mistakes calls a dict.
     """
     if isinstance(source, Mapping):
-        mistakes, folder, defaults = Mistakes("The study"), folder or Path.cwd(), {}
+        mistakes, folder, defaults = Mistakes(called), folder or Path.cwd(), {}
+        if is_frame(source.get("scenarios")):
+            source = {**source, "scenarios": scenarios_in(source["scenarios"])}
         check_size(source, python_children)
         root = from_python(source)
     else:
@@ -112,7 +122,7 @@ def _study(
     entries = {**catalog(), **plugins.entries}
     levels = [mistakes.checked(n, checks.probability) for n in mistakes.listed(given.get("level") or from_python(0.95))]
     model = mistakes.checked(
-        given.get("model") or from_python("one-way"), lambda name: _model(name, entries, settings["content"])
+        given.get("model") or from_python("one-way"), lambda name: model_named(name, entries, settings["content"])
     )
     if model is None:
         mistakes.raise_any()
@@ -120,14 +130,14 @@ def _study(
     if "part" in given and given["part"].value is not None:
         model = mistakes.checked(given["part"], partial(_with_part, model, entries)) or model
 
-    # A plug-in file has just been run, so only the session's functions can hold old values.
-    drawing = model.definition.functions if isinstance(model, Custom) else named(entries, "distribution").values()
-    empty_caches(function for function in drawing if function not in plugins.fingerprints)
+    empty_drawing_caches(model, entries, plugins)
     scenarios = read_scenarios(given["scenarios"], model, mistakes) if "scenarios" in given else ()
     if not model.targets:  # a plug-in model has none until one of its scenarios is valid
         mistakes.raise_any()
-    reader = UseReader(model, entries, scenarios, mistakes, folder, lenient)
-    uses = reader.read(given["methods"], given.get("targets")) if "methods" in given else ()
+    namer = FunctionNamer(entries, model, mistakes)
+    methods = namer.with_names(given["methods"], given.get("targets")) if "methods" in given else None
+    reader = UseReader(model, namer.entries, scenarios, mistakes, folder, lenient)
+    uses = reader.read(methods, given.get("targets")) if methods else ()
     empty_caches({use.method.function for use in uses} - plugins.fingerprints.keys())
     copied = [(file.name, file.source) for file in plugins.files]
     copied += [(f.file, f.source) for f in (use.method.function for use in uses) if isinstance(f, RFunction)]
@@ -187,6 +197,12 @@ def _study(
     )
 
 
+def empty_drawing_caches(model: Model, entries: Catalog, plugins: files.Installed) -> None:
+    """A plug-in file has just been run, so only the session's functions can hold old values."""
+    drawing = model.definition.functions if isinstance(model, Custom) else named(entries, "distribution").values()
+    empty_caches(function for function in drawing if function not in plugins.fingerprints)
+
+
 def _replicates(node: Node, mistakes: Mistakes) -> tuple[Any, Any]:
     """The count and None; or the most and the precision."""
     if not isinstance(node.value, dict):
@@ -205,7 +221,7 @@ def _plugins(node: Node | None, folder: Path, mistakes: Mistakes) -> files.Insta
     return (node and mistakes.checked(node, load)) or files.Installed()
 
 
-def _model(name: Any, entries: Catalog, content: float = 0.9) -> Model:
+def model_named(name: Any, entries: Catalog, content: float = 0.9) -> Model:
     distributions = named(entries, "distribution")
     if isinstance(name, str) and "~" in name:
         formula = parse(name)
@@ -213,7 +229,9 @@ def _model(name: Any, entries: Catalog, content: float = 0.9) -> Model:
     custom = named(entries, "model")
     if checks.choice("model", "one-way", "two-sample", *custom, "y ~ (a formula)")(name) in custom:
         definition = custom[name]
-        return like(definition, _model(definition.like, entries), content) if definition.like else Custom(definition)
+        return (
+            like(definition, model_named(definition.like, entries), content) if definition.like else Custom(definition)
+        )
     return TwoSample() if name == "two-sample" else OneWay(distributions)
 
 
