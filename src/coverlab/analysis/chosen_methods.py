@@ -9,7 +9,7 @@ from coverlab.common.errors import InputError, unknown
 from coverlab.methods.applying import Use
 from coverlab.methods.registry import COMMON_OPTIONS, Method
 from coverlab.models.base import Scenario
-from coverlab.plugins.catalog import catalog, named
+from coverlab.plugins.catalog import Catalog, catalog, named
 from coverlab.study.document import Mistakes, from_python
 from coverlab.study.uses import UseReader
 
@@ -24,13 +24,16 @@ def entries_of(methods: Methods) -> list[Mapping[str, Any]]:
     return [entry for k, entry in enumerate(entries) if entry not in entries[:k]]
 
 
-def uses_of(entries: list[Mapping[str, Any]], fitted: Fitted, common: Mapping[str, Any]) -> tuple[Use, ...]:
-    """Every built-in method if none is named. `common` options go to each method that takes them."""
+def uses_of(
+    entries: list[Mapping[str, Any]], fitted: Fitted, common: Mapping[str, Any], from_files: Catalog
+) -> tuple[Use, ...]:
+    """If none is named, the built-in methods and those from files. `common` options go to each that takes them."""
     model, mistakes = fitted.model, Mistakes("The analysis")
     known: dict[str, Method] = named(catalog(), "method", model.family)
     sizes = (Scenario("", fitted.sizes),) if model.family == "formula" else ()  # a term can have too many pairs
     reader = UseReader(model, catalog(), sizes, mistakes, Path.cwd(), lenient=False)
-    entries = entries or [{"name": name} for name, method in known.items() if method.built_in and reader.usable(method)]
+    offered = [method for method in known.values() if method.built_in or method in from_files.values()]
+    entries = entries or [{"name": method.name} for method in offered if reader.usable(method)]
     completed = [_with_options(entry, known.get(str(entry.get("name"))), common) for entry in entries]
     uses = reader.read(from_python(completed, "methods"), None)
     mistakes.raise_any()

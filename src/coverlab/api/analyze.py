@@ -16,12 +16,15 @@ from coverlab.analysis.fit import Fitted, fit
 from coverlab.analysis.outcome import AnalysisContents, Analyzed
 from coverlab.analysis.printing import parts
 from coverlab.api.keywords import checks_keywords
+from coverlab.api.plugin_files import Plugins, plugged_in
 from coverlab.common import checks
+from coverlab.common.errors import InputError
 from coverlab.common.formats import ESTIMATOR
 from coverlab.common.text import Shown, Table
 from coverlab.datafiles.columns import DataSource, read_columns
 from coverlab.methods.applying import Use, applied, check_one_sided, interval_records, shape_of
 from coverlab.methods.designs.comparisons import adjusted_p
+from coverlab.models.base import Data
 from coverlab.models.formula.data import DesignData
 from coverlab.models.formula.parser import parse
 from coverlab.models.one_way.data import OneWayData
@@ -102,6 +105,7 @@ def analyze(
     content: float = 0.9,
     methods: Methods = None,
     options: Mapping[str, Any] | None = None,
+    plugins: Plugins = None,
     truncate: bool = False,
     advise: bool = False,
     seed: int = 1,
@@ -128,6 +132,8 @@ def analyze(
         Names, or dicts with `name` and any of `label`, `targets` and `options`. By default every built-in method.
     options : dict, optional
         For every method that takes them, such as ``{"draws": 10_000}``.
+    plugins : str, path, or list of them, optional
+        Python files that register methods. Without `methods`, these run beside the built-in ones.
     truncate : bool, default False
         Clip limits and estimates to the parameter space.
     advise : bool, default False
@@ -163,6 +169,7 @@ def analyze(
     >>> print(f"{mu.lower:.3f} to {mu.upper:.3f}")  # 5 ± 4.3027 √(18/6), from t with 2 degrees of freedom
     -2.452 to 12.452
     """
+    _check_is_table(data)
     level = checks.named("level", checks.probability, level)
     content = checks.named("content", checks.probability, content)
     seed = checks.named("seed", checks.integer(0, 2**128), seed)
@@ -171,19 +178,20 @@ def analyze(
     frame, notes, _ = read_columns(
         data, [parsed.response], parsed.factors, gaps=gaps, wide=wide, decimal=decimal, encoding=encoding, sheet=sheet
     )
-    fitted = fit(frame, parsed, [str(entry.get("name")) for entry in entries], part)
-    uses = uses_of(entries, fitted, {"truncate": truncate, **(options or {})})
-    if any(use.bound for use in uses):
-        check_one_sided(level)
-    records = [record for use in uses for record in _records(use, fitted, level, content, seed)]
-    order = list(fitted.model.targets)
-    intervals = pd.DataFrame(sorted(records, key=lambda record: order.index(record["target"])))
+    with plugged_in(plugins) as installed:
+        fitted = fit(frame, parsed, [str(entry.get("name")) for entry in entries], part)
+        uses = uses_of(entries, fitted, {"truncate": truncate, **(options or {})}, installed.entries)
+        if any(use.bound for use in uses):
+            check_one_sided(level)
+        records = [record for use in uses for record in _records(use, fitted, level, content, seed)]
+        order = list(fitted.model.targets)
+        intervals = pd.DataFrame(sorted(records, key=lambda record: order.index(record["target"])))
 
-    if advise:
-        from coverlab.api.advise import NOTE, advised  # loads joblib
+        if advise:
+            from coverlab.api.advise import NOTE, advised  # loads joblib
 
-        intervals = advised(intervals, fitted, uses, level, content, seed)
-        notes.append(NOTE)
+            intervals = advised(intervals, fitted, uses, level, content, seed)
+            notes.append(NOTE)
 
     tables: dict[str, Any] = dict(fitted.tables)
     if isinstance(fitted.data, OneWayData):
@@ -203,6 +211,17 @@ def analyze(
         _source=Analyzed(frame, parsed, fitted, uses),
         **tables,
     )
+
+
+def _check_is_table(data: object) -> None:
+    if isinstance(data, Mapping):
+        raise InputError("analyze takes a DataFrame or a file, not a dict; give pandas.DataFrame(data)")
+    if isinstance(data, np.ndarray | pd.Series | list | tuple | Data):
+        raise InputError(
+            "analyze takes a DataFrame or a file, with the columns that the formula names. For an (I, J) array with a "
+            "row for each group, or a list of groups, write coverlab.analyze(pandas.DataFrame(y).T, 'y ~ (1|group)', "
+            "wide=True); for one interval, or for simulated data, coverlab.interval('mls', y, 'sigma2_b')"
+        )
 
 
 def _on_random_draws(use: Use) -> Iterator[str]:

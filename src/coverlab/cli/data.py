@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from coverlab.cli.shared import Number, echo_json, json_option, part_option, settings, together, writing
+from coverlab.cli.shared import Number, echo_json, json_option, part_option, plugin_option, settings, together, writing
 from coverlab.common.errors import InputError, tell
 
 WARNINGS = ("Warning", "Dropped", "The file")  # the notes that go to standard error
@@ -25,6 +25,7 @@ reading = together(
 @click.option("--level", type=Number(), default=0.95, show_default=True)
 @click.option("--content", type=Number(), default=0.9, show_default=True, help="Of tolerance limits.")
 @click.option("--methods", metavar="A,B", help="[default: all]")
+@plugin_option
 @click.option("--truncate", is_flag=True, help="Clip limits and estimates to the parameter space.")
 @click.option("--advise", is_flag=True, help="Add each method's true coverage in this design, and which to report.")
 @click.option("--seed", type=int, default=1, show_default=True, help="For methods that draw.")

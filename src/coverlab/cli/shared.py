@@ -16,6 +16,9 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON."
 part_option = click.option(
     "--part", metavar="NAME", help="In a gauge study.  [default: a factor called part, else the first random one]"
 )
+plugin_option = click.option(
+    "--plugin", "plugins", multiple=True, metavar="FILE", help="A Python file that registers methods. Can be repeated."
+)
 
 
 def together(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:

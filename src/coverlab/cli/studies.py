@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from coverlab.cli.shared import Number, echo_json, json_option
+from coverlab.cli.shared import Number, echo_json, json_option, plugin_option
 from coverlab.common.errors import InputError, tell
 from coverlab.common.roles import part_warnings
 from coverlab.common.text import Table, first_rows, printable
@@ -87,16 +87,22 @@ def init_command(name: str) -> None:
 
 
 @click.command("methods")
+@click.argument("name", required=False)
+@plugin_option
 @json_option
-def methods_command(as_json: bool) -> None:
-    """List the methods, with their targets, options and sources."""
-    from coverlab.methods.listing import facts, listing
+def methods_command(name: str | None, plugins: tuple[str, ...], as_json: bool) -> None:
+    """List the methods, with their targets, options and sources; or show one, with its formula."""
+    from coverlab.api.describe import described
+    from coverlab.methods.listing import facts
 
+    methods = described(name, plugins)
     if as_json:
-        echo_json(listing())
+        echo_json(methods)
         return
-    for method in listing():
+    for method in methods:
         click.echo(textwrap.fill(f"{method['name']}: {method['description']}", 100, subsequent_indent="  "))
+        if name and method["formula"]:
+            click.echo(f"\n{method['formula']}\n")
         for key, text in facts(method).items():
             click.echo(textwrap.fill(text, 100, initial_indent=f"  {key:<11}", subsequent_indent=" " * 13))
         click.echo()
