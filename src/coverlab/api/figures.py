@@ -16,6 +16,7 @@ from coverlab.storage.contents import FolderContents, completed_summary
 from coverlab.storage.folder import REPLICATES
 from coverlab.storage.older_results import stored_study
 from coverlab.storage.parquet import read_frame
+from coverlab.storage.sources import is_combined, source_of_row
 from coverlab.study.reading import read_study
 from coverlab.study.study import Study
 
@@ -33,9 +34,9 @@ def _first_replicates(results: FolderContents, row: pd.Series) -> pd.DataFrame:
     if (results.folder / REPLICATES).is_file() and row["replicates"]:
         of_the_row = [(key, "=", row[key]) for key in ("scenario", "target", "method", "level")]
         intervals = read_frame(results.folder / REPLICATES, [*of_the_row, ("replicate", "<", MOST_REPLICATES)])
-    else:
-        intervals = _made_again(_study_of_built_in(results, row["method"]), row)
-    return intervals.head(MOST_INTERVALS)
+        if len(intervals) or not is_combined(results.metadata):  # some of those combined may have kept none
+            return intervals.head(MOST_INTERVALS)
+    return _made_again(_study_of_built_in(source_of_row(results, row), row["method"]), row).head(MOST_INTERVALS)
 
 
 def _study_of_built_in(results: FolderContents, label: str) -> Study:

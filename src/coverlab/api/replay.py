@@ -10,6 +10,7 @@ import pandas as pd
 
 from coverlab.analysis.cautions import caution
 from coverlab.analysis.printing import intervals_table
+from coverlab.api.scenario_choice import scenario_id
 from coverlab.common import checks
 from coverlab.common.errors import InputError, tell
 from coverlab.common.roles import part_warnings
@@ -24,6 +25,7 @@ from coverlab.methods.applying import interval_records, shape_of
 from coverlab.plugins.generators import global_generators_kept
 from coverlab.storage.contents import FolderContents
 from coverlab.storage.older_results import stored_study
+from coverlab.storage.sources import sources_of
 from coverlab.study.reading import read_study
 from coverlab.study.study import Study
 
@@ -70,13 +72,40 @@ class Replay(Shown):
         yield from self.tracebacks
 
 
-def replay(results: FolderContents, scenario: str, replicate: int) -> Replay:
+def replay(results: FolderContents, scenario: str | Mapping[str, Any], replicate: int) -> Replay:
     """This runs the copies of the study's plug-ins that the folder holds."""
-    totals = results.summary.groupby("scenario", sort=False)["replicates"].max()
-    total = int(totals[checks.choice("scenario", *totals.index)(scenario)])
-    if not (results.metadata.get("study") and total):
+    chosen = scenario_id(results.summary, scenario)
+    totals = {source: _simulated(source, chosen) for source in sources_of(results)}
+    if not any(totals.values()):
         raise InputError("these results were not simulated by coverlab, so there is no replicate to replay")
-    replicate = checks.named("replicate", checks.integer(0, total - 1), replicate)
+    replicate = checks.named("replicate", checks.integer(0, max(totals.values()) - 1), replicate)
+    return _as_one(
+        {source.folder: _of_study(source, chosen, replicate, n) for source, n in totals.items() if replicate < n}
+    )
+
+
+def _simulated(results: FolderContents, scenario: str) -> int:
+    """The number of replicates that coverlab drew for it."""
+    counts = results.summary["replicates"][results.summary["scenario"] == scenario]
+    return int(counts.max()) if results.metadata.get("study") and len(counts) else 0
+
+
+def _as_one(replays: Mapping[Path, Replay]) -> Replay:
+    """In combined results, a scenario's methods may come from several studies."""
+    first, *others = replays.values()
+    if not others:
+        return first
+    if not all(other.data.equals(first.data) for other in others):
+        raise InputError(
+            "this scenario's methods come from studies that drew different data, as with different seeds; "
+            f"replay one of them: {', '.join(map(str, replays))}"
+        )
+    intervals = pd.concat([each.intervals for each in replays.values()])
+    intervals = intervals.drop_duplicates(["level", "target", "method", "of"], ignore_index=True)
+    return Replay(first.title, first.data, intervals, list(dict.fromkeys(intervals["traceback"].dropna())))
+
+
+def _of_study(results: FolderContents, scenario: str, replicate: int, total: int) -> Replay:
     study = read_study(stored_study(results.metadata), folder=results.folder, lenient=True)
     folder = results.folder.absolute()  # plug-ins may have a working directory of their own
     with study.plugins.active():
@@ -105,6 +134,8 @@ def _replay(results: FolderContents, study: Study, scenario: str, replicate: int
         intervals = pd.DataFrame(
             [record for cell in simulation.cells for record in _records(simulation, cell, replicate, total)]
         )
+    if intervals.empty:  # none of the methods is defined in this session
+        intervals = pd.DataFrame(columns=["target", "method", "of", "level", "traceback"])
     setting = ", ".join(f"{name}={value}" for name, value in chosen.values.items())
     tracebacks = list(dict.fromkeys(intervals["traceback"].dropna()))
     return Replay(f"Scenario {scenario} ({setting}), replicate {replicate}", data, intervals, tracebacks)

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Results(FolderContents, Shown):
-    """A study's results, as `run`, `load` and `summarize` return them. Printed, they give an overview.
+    """A study's results, as `run`, `load`, `combine` and `summarize` return them. Printed, they give an overview.
 
     Attributes
     ----------
@@ -191,13 +191,13 @@ class Results(FolderContents, Shown):
             return write_report(self, Pool(jobs))
 
     @checks_keywords
-    def replay(self, scenario: str, replicate: int) -> "Replay":
+    def replay(self, scenario: str | Mapping[str, Any], replicate: int) -> "Replay":
         """Make one replicate again from its seed. Unlike the other methods, this runs the study's plug-ins.
 
         Parameters
         ----------
-        scenario : str
-            An id from the summary's `scenario` column.
+        scenario : str or dict
+            An id from the summary's `scenario` column; or enough parameters to single one out, as ``{"icc": 0.2}``.
         replicate : int
             Counted from 0.
 
@@ -211,7 +211,7 @@ class Results(FolderContents, Shown):
         >>> import coverlab
         >>> study = {"scenarios": {"I": 5, "J": 3, "icc": [0.2, 0.8]}, "targets": "mu", "methods": "exact"}
         >>> results = coverlab.run(study | {"replicates": 100}, "out", jobs=1, report=False, progress=False)
-        >>> replayed = results.replay(results.summary["scenario"][0], 7)
+        >>> replayed = results.replay({"icc": 0.2}, 7)
         >>> len(replayed.data)  # I × J
         15
         >>> replayed.intervals["method"].tolist()
@@ -277,7 +277,7 @@ def load(folder: str | os.PathLike[str]) -> Results:
     Parameters
     ----------
     folder : str or path
-        A folder that `run` or `summarize` wrote, or its summary.parquet.
+        A folder that `run`, `combine` or `summarize` wrote, or its summary.parquet.
 
     Returns
     -------

@@ -1,5 +1,6 @@
 """Commands that take a results folder."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +15,12 @@ if TYPE_CHECKING:
 
 @click.command("replay")
 @click.argument("results")
-@click.option("--scenario", required=True, metavar="ID", help="From the summary's scenario column.")
+@click.option(
+    "--scenario",
+    required=True,
+    metavar="ID|NAME=VALUE,...",
+    help="From the summary's scenario column; or its parameters.",
+)
 @click.option("--replicate", required=True, type=int, metavar="K", help="Counted from 0.")
 @click.option("--save-data", metavar="FILE.csv", help="Write the replicate's data.")
 @json_option
@@ -22,7 +28,7 @@ def replay_command(results: str, scenario: str, replicate: int, save_data: str |
     """One replicate's data and intervals. This runs the study's plug-ins."""
     from coverlab.api.results import load
 
-    replayed = load(results).replay(scenario, replicate)
+    replayed = load(results).replay(_id_or_parameters(scenario), replicate)
     if save_data:
         with writing(save_data) as path:
             replayed.data.to_csv(path, index=False)
@@ -30,6 +36,23 @@ def replay_command(results: str, scenario: str, replicate: int, save_data: str |
         echo_json({"intervals": replayed.intervals, "data": replayed.data})
     else:
         click.echo(repr(replayed))
+
+
+def _id_or_parameters(text: str) -> str | dict[str, Any]:
+    """A comma separates parameters only before a NAME=, since values such as [2,3,4] have commas of their own."""
+    pairs = re.split(r",(?=[^,=()\[\]]+=)(?![^(]*\))", text)
+    return settings(None, None, tuple(pairs)) if "=" in text else text
+
+
+@click.command("combine")
+@click.argument("results", nargs=-1, required=True)
+@click.option("--out", required=True, metavar="DIR", help="A new folder, or one that combine wrote before.")
+def combine_command(results: tuple[str, ...], out: str) -> None:
+    """Put several results into one folder."""
+    from coverlab.api.combine import combine
+
+    combined = combine(results, out)
+    click.echo(f"{combined!r}\nResults are in {combined.folder}")
 
 
 @click.command("compare")
@@ -113,4 +136,4 @@ def report_command(results: str) -> None:
     click.echo(f"Wrote {load(results).report()}")
 
 
-COMMANDS = (plot_command, table_command, report_command, replay_command, compare_command)
+COMMANDS = (plot_command, table_command, report_command, replay_command, combine_command, compare_command)

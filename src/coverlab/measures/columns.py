@@ -8,6 +8,11 @@ def label_columns(summary: pd.DataFrame) -> list[str]:
     return list(summary.columns[: summary.columns.get_loc("truth")])
 
 
+def parameter_columns(summary: pd.DataFrame) -> list[str]:
+    """All that describe a scenario, whether the study gave them or not."""
+    return [name for name in label_columns(summary) if name not in ("scenario", "target", "method", "level")]
+
+
 def own_name(summary: pd.DataFrame, name: str) -> str:
     """The name of a column that is not reserved, such as `size`. A parameter so called keeps it, and ours gives way."""
     return f"coverlab_{name}" if {name, f"{name}_mcse"} & set(label_columns(summary)) else name

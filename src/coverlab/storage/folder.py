@@ -18,6 +18,7 @@ CHECKPOINT, LOCK, SOFT_LOCK = "checkpoint.bin", ".lock", ".in-use"
 REPLICATES, PLUGINS = "replicates/part-0.parquet", "plugins"
 REPORT = "report.html"
 EARLIER = "earlier"  # results that a smaller study replaced
+SOURCES = "sources"  # copies of the results that were combined
 DERIVED = ".derived"  # lists the figures and reports that coverlab wrote, to tell them from a user's
 DERIVED_NAME = re.compile(r"report\.html|(figures|tables)/[\w=-]+\.\w+")  # whatever else that list says, it stays
 
@@ -26,12 +27,17 @@ def check_is_ours(folder: Path) -> None:
     """A run may write to a new or empty folder, or to one that coverlab made."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{str(folder)!r} is a file; choose a folder with --out")
-    names = {path.name for path in folder.iterdir()} - {LOCK, SOFT_LOCK, ".DS_Store"} if folder.exists() else set()
+    names = names_in(folder)
     if names and not (_has_our_summary(folder) or _has_our_study(folder) or _has_our_checkpoint(folder)):
         raise InputError(
             f"{str(folder)!r} holds something else ({', '.join(sorted(names)[:3])}) and will not be overwritten; "
             "choose another folder with --out"
         )
+
+
+def names_in(folder: Path) -> set[str]:
+    """Without what an otherwise empty folder may hold."""
+    return {path.name for path in folder.iterdir()} - {LOCK, SOFT_LOCK, ".DS_Store"} if folder.exists() else set()
 
 
 def _has_our_summary(folder: Path) -> bool:
