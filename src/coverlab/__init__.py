@@ -5,9 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from coverlab.api.analyze import Analysis, analyze
+    from coverlab.api.combine import combine
+    from coverlab.api.describe import describe
+    from coverlab.api.interval import interval
     from coverlab.api.plan import plan
     from coverlab.api.results import Results, load
     from coverlab.api.run import run
+    from coverlab.api.simulate import simulate
     from coverlab.api.summarize import summarize
     from coverlab.api.worst import worst
     from coverlab.common.errors import CoverlabError, InputError
@@ -22,12 +26,16 @@ __all__ = [
     "InputError",
     "Results",
     "analyze",
+    "combine",
+    "describe",
     "distribution",
+    "interval",
     "load",
     "method",
     "model",
     "plan",
     "run",
+    "simulate",
     "summarize",
     "worst",
 ]
@@ -39,12 +47,16 @@ _HOMES = {
     "InputError": "common.errors",
     "Results": "api.results",
     "analyze": "api.analyze",
+    "combine": "api.combine",
+    "describe": "api.describe",
     "distribution": "models.distributions",
+    "interval": "api.interval",
     "load": "api.results",
     "method": "methods.registry",
     "model": "models.plug_in",
     "plan": "api.plan",
     "run": "api.run",
+    "simulate": "api.simulate",
     "summarize": "api.summarize",
     "worst": "api.worst",
 }

@@ -8,12 +8,13 @@ from dataclasses import fields, is_dataclass
 import pytest
 
 import coverlab
+from coverlab.api.interval import Interval
 from coverlab.api.plan import Plan
 from coverlab.api.replay import Replay
 from coverlab.measures.comparing import Comparison
 
 NAMED = {name: getattr(coverlab, name) for name in coverlab.__all__}
-NAMED |= {returned.__name__: returned for returned in (Plan, Replay, Comparison)}
+NAMED |= {returned.__name__: returned for returned in (Interval, Plan, Replay, Comparison)}
 PUBLIC = NAMED | {
     f"{owner.__name__}.{name}": method
     for owner in filter(inspect.isclass, NAMED.values())
