@@ -69,6 +69,12 @@ def test_different_models_are_told_apart(run):
     pd.testing.assert_frame_equal(again.summary, both.summary)
 
 
+def test_a_study_without_a_departure_has_it_at_zero(run):
+    scenario = {"I": 5, "J": 3, "sigma2_b": 1}
+    both = coverlab.combine([run(scenarios=scenario), run(scenarios=scenario | {"missing": 0.1})], "both")
+    assert both.summary.missing.unique().tolist() == [0, 0.1]
+
+
 def test_imported_results_join(run):
     table = pd.DataFrame({"b": [0.1, -0.2, 0.4, 3], "se": 1.0, "m": "theirs"})
     imported = coverlab.summarize(table, truth=0, estimate="b", se="se", method="m", out="theirs", report=False)

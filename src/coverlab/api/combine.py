@@ -12,6 +12,7 @@ from coverlab.api.results import Results, load
 from coverlab.common.errors import InputError, shown, tell
 from coverlab.common.text import printable
 from coverlab.engines.to_folder import keep_what_is_lost
+from coverlab.models.one_way.model import OneWay
 from coverlab.storage import folder as layout
 from coverlab.storage import joining, sources
 from coverlab.storage.contents import FolderContents, completed_summary
@@ -63,7 +64,7 @@ def combine(results: Iterable[Results | str | os.PathLike[str]], out: str | os.P
     originals = [source for each in inputs for source in sources.sources_of(each)]
     joining.check_meanings(originals)
     model_column = _model_column(originals)
-    summaries = [_summary_of(each, model_column) for each in inputs]
+    summaries = [_summary_of(each, model_column, _implied(originals)) for each in inputs]
     summary = joining.joined_summary(summaries, [each.folder for each in inputs])
     failures, schema = joining.joined_failures(inputs), joining.replicate_schema(inputs)
     parameters = [*filter(None, [model_column]), *(name for source in originals for name in source.parameters)]
@@ -126,13 +127,26 @@ def _model_column(originals: Sequence[FolderContents]) -> str | None:
     return f"coverlab_{MODEL}" if any(MODEL in source.summary for source in originals) else MODEL
 
 
-def _summary_of(results: Results, model_column: str | None) -> pd.DataFrame:
-    summary = completed_summary(results).copy()
+def _implied(originals: Sequence[FolderContents]) -> dict[str, Any]:
+    """The one-way defaults that have a column only where they are given, such as `missing`, if some study gave them."""
+    one_way = [source for source in originals if joining.model_of(source) == OneWay.name]
+    return {name: value for name, value in OneWay.implied.items() if any(name in each.parameters for each in one_way)}
+
+
+def _summary_of(results: Results, model_column: str | None, implied: dict[str, Any]) -> pd.DataFrame:
+    """With the parameters that it needs beside the others."""
+    summary, own = completed_summary(results).copy(), sources.sources_of(results)
+    models = summary["scenario"].map(
+        {scenario: joining.model_of(source) for source in own for scenario in source.summary["scenario"]}
+    )
+    for name, value in implied.items():
+        if name not in summary:
+            summary.insert(list(summary).index("target"), name, float("nan"))
+        if (is_implied := summary[name].isna() & (models == OneWay.name)).any():
+            summary.loc[is_implied, name] = value
     if model_column:
-        own = sources.sources_of(results)
-        models = {scenario: joining.model_of(source) for source in own for scenario in source.summary["scenario"]}
         summary = summary.drop(columns=_model_column(own) or [])
-        summary.insert(1, model_column, summary["scenario"].map(models))
+        summary.insert(1, model_column, models)
     return summary
 
 
