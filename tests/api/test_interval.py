@@ -150,6 +150,39 @@ def test_bad_calls():
         coverlab.interval("mls", data, "sigma2_b")
 
 
+def test_standard_errors_and_further_quantities_are_attributes():
+    def rich(data, target, level):
+        return {"estimate": data.mean, "se": data.msw, "singular": data.msb < data.msw}
+
+    assert coverlab.interval("exact", Y, "mu").se == pytest.approx(stats.sem(Y.mean(axis=1)))
+    data = coverlab.simulate(SCENARIO, 300)
+    result = coverlab.interval(rich, data, "mu")
+    np.testing.assert_array_equal([result.se, result.singular], [data.msw, data.msb < data.msw])
+    assert np.isnan(result.lower).all()
+    assert result.extra_singular is result.singular
+
+
+def test_one_sided_limits_and_standard_deviations():
+    expected = stats.ttest_1samp(Y.mean(axis=1), 0, alternative="less").confidence_interval()
+    assert coverlab.interval("exact", Y, "mu", bound="upper")[:2] == pytest.approx(expected)
+    ssw = 2 * Y.var(axis=1, ddof=1).sum()
+    assert coverlab.interval("exact", Y, "sigma_w")[:2] == pytest.approx(
+        np.sqrt(ssw / stats.chi2.ppf([0.975, 0.025], 8))
+    )
+
+
+def test_ragged_data_from_a_generator(run):
+    @coverlab.model("lossy", like="one-way", truth=lambda lost: {"mu": 0})
+    def lossy(rng, replicates, lost):
+        return {"y": np.where(rng.random((replicates, 3, 2)) < lost, np.nan, rng.normal(size=(replicates, 3, 2)))}
+
+    data = coverlab.simulate({"lost": 0.3}, 300, model="lossy")
+    with pytest.warns(RuntimeWarning, match="TooLittleData"):
+        result = coverlab.interval("exact", data, "mu")
+    study = run(model="lossy", scenarios={"lost": 0.3}, methods="exact", replicates=300, keep_replicates=True)
+    np.testing.assert_array_equal(result, kept(study))
+
+
 def test_a_model_that_has_changed_since_is_noticed():
     spread = [1]
 

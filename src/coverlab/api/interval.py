@@ -11,10 +11,12 @@ from coverlab.api.groups import groups_in, observed
 from coverlab.api.plugin_files import Plugins, paths_of
 from coverlab.api.simulate import ORIGINS, Origin
 from coverlab.common.errors import CoverlabError, InputError, shown
+from coverlab.common.formats import EXTRA
 from coverlab.engines.cells import Batches, Cell, cells
 from coverlab.engines.simulation import Simulation
 from coverlab.methods.answers import Answer, retry_in_halves
-from coverlab.methods.applying import Applied, applied, shape_of
+from coverlab.methods.applying import applied, shape_of
+from coverlab.methods.returned import Returned
 from coverlab.models.base import Data
 from coverlab.numerics.arrays import Floats
 from coverlab.plugins.catalog import is_built_in
@@ -56,8 +58,8 @@ class Interval(Limits):
 
     def __getattr__(self, name: str) -> Any:
         """A further quantity also goes by the name of its column in a summary."""
-        if name.removeprefix("extra_") in vars(self):
-            return vars(self)[name.removeprefix("extra_")]
+        if name.removeprefix(EXTRA) in vars(self):
+            return vars(self)[name.removeprefix(EXTRA)]
         raise AttributeError(f"the result has no {name!r}; it has: {', '.join([*self._fields, *vars(self)])}")
 
     def __repr__(self) -> str:
@@ -184,9 +186,9 @@ def _check_unchanged(data: Data, origin: Origin) -> None:
             )
 
 
-def _quantities(answer: Applied | Answer) -> Quantities:
+def _quantities(answer: Returned | Answer) -> Quantities:
     assert answer.limits is not None
-    extras = {name: value for name, value in getattr(answer, "extras", {}).items() if not name.startswith("_")}
+    extras = {name: value for name, value in answer.extras.items() if not name.startswith("_")}
     return dict(zip(LIMITS, answer.limits, strict=True)) | extras
 
 
@@ -237,6 +239,10 @@ def _of_replicates(cell: Cell, origin: Origin, data: Data, content: float) -> Qu
     if failed:
         message = f"{label} raised on {failed:,} of {data.replicates:,} replicates, which are NaN. {first_failure}"
         warnings.warn(message, RuntimeWarning, stacklevel=3)
+    for reason, which in data.too_little().items():
+        if which.any():
+            message = f"{which.sum():,} of {data.replicates:,} replicates are NaN. {reason}"
+            warnings.warn(message, RuntimeWarning, stacklevel=3)
     if warned:
         warnings.warn(f"{label} warned. First: {next(iter(warned))}", RuntimeWarning, stacklevel=3)
     return found
@@ -244,7 +250,7 @@ def _of_replicates(cell: Cell, origin: Origin, data: Data, content: float) -> Qu
 
 def _result(quantities: Mapping[str, Any], cell: Cell) -> Interval:
     lower, upper, estimate = (quantities[name] for name in LIMITS)
-    further = {name.removeprefix("extra_"): value for name, value in quantities.items() if name not in LIMITS}
+    further = {name.removeprefix(EXTRA): value for name, value in quantities.items() if name not in LIMITS}
 
     def nothing() -> Any:
         return lower * np.nan
