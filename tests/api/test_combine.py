@@ -76,11 +76,12 @@ def test_a_study_without_a_departure_has_it_at_zero(run):
 
 
 def test_imported_results_join(run):
-    table = pd.DataFrame({"b": [0.1, -0.2, 0.4, 3], "se": 1.0, "m": "theirs"})
-    imported = coverlab.summarize(table, truth=0, estimate="b", se="se", method="m", out="theirs", report=False)
+    table = pd.DataFrame({"b": [0.1, -0.2, 0.4, 3], "se": 1.0, "m": "theirs", "n": 7})
+    imported = coverlab.summarize(table, truth=0, estimate="b", se="se", method="m", by="n", out="theirs", report=False)
     both = coverlab.combine([run(targets="sigma2_b", keep_replicates=True), imported], "both")
     assert both.summary.coverage.iloc[-1] == 0.75
     assert "theirs" in repr(both)
+    assert list(both.summary).index("n") < list(both.summary).index("target")
     assert len(pd.read_parquet("both/replicates")) == 1004
 
 

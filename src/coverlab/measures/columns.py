@@ -10,7 +10,8 @@ def label_columns(summary: pd.DataFrame) -> list[str]:
 
 def parameter_columns(summary: pd.DataFrame) -> list[str]:
     """All that describe a scenario, whether the study gave them or not."""
-    return [name for name in label_columns(summary) if name not in ("scenario", "target", "method", "level")]
+    of_the_method = summary.columns[summary.columns.get_loc("method") : summary.columns.get_loc("level") + 1]
+    return [name for name in label_columns(summary) if name not in ("scenario", "target", *of_the_method)]
 
 
 def own_name(summary: pd.DataFrame, name: str) -> str:

@@ -57,18 +57,28 @@ def _meanings(source: FolderContents) -> Iterator[tuple[str, Any, str]]:
 def joined_summary(summaries: Sequence[pd.DataFrame], folders: Sequence[Path]) -> pd.DataFrame:
     """Each cell once, in the order of first appearance."""
     parameters = list(dict.fromkeys(name for summary in summaries for name in parameter_columns(summary)))
+    options = list(dict.fromkeys(name for summary in summaries for name in _option_columns(summary)))
     for summary, folder in zip(summaries, folders, strict=True):
-        for name in set(parameters) & set(summary) - set(label_columns(summary)):
-            raise InputError(f"{name!r} is a measure in {str(folder)!r}, and elsewhere a parameter; rename that")
-    summaries = _with_one_type(summaries, parameters)
+        for names, own in ((parameters, parameter_columns(summary)), (options, _option_columns(summary))):
+            for name in set(names) & set(summary) - set(own):
+                raise InputError(
+                    f"the column {name!r} means one thing in {str(folder)!r}, and another in the other results; "
+                    "rename that parameter or option"
+                )
+    summaries = _with_one_type(summaries, [*parameters, *options])
     for (a, first), (b, second) in combinations(zip(summaries, folders, strict=True), 2):
         _check_shared_rows(a, b, f"{str(first)!r} and {str(second)!r}")
 
     rows = pd.concat(summaries, ignore_index=True)
     if rows.duplicated(KEYS).any():  # a later copy may have further columns, as from a baseline
         rows = rows.groupby(KEYS, sort=False, as_index=False).first()
-    labels = ["scenario", *parameters, "target", "method", "level", "truth"]
+    labels = ["scenario", *parameters, "target", "method", *options, "level", "truth"]
     return rows[[*labels, *(name for name in rows if name not in labels)]]
+
+
+def _option_columns(summary: pd.DataFrame) -> list[str]:
+    """Those that describe a method, which stand between `method` and `level`."""
+    return list(summary.columns[summary.columns.get_loc("method") + 1 : summary.columns.get_loc("level")])
 
 
 def _with_one_type(summaries: Sequence[pd.DataFrame], parameters: Sequence[str]) -> list[pd.DataFrame]:
