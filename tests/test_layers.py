@@ -164,7 +164,8 @@ def test_a_needless_import_inside_a_function_is_found():
 
 
 def test_the_engines_know_no_particular_method():
-    assert inside(COVERLAB.imported_by("coverlab.engines"), "coverlab.methods") == {"applying", "answers", "slips"}
+    allowed = {"applying", "answers", "returned", "slips"}
+    assert inside(COVERLAB.imported_by("coverlab.engines"), "coverlab.methods") == allowed
 
 
 def test_help_loads_no_numerical_library():
