@@ -10,6 +10,7 @@ from coverlab.common.errors import InputError
 from coverlab.engines.cells import Batches, cells
 from coverlab.engines.simulation import Simulation
 from coverlab.engines.summary import replicate_table
+from coverlab.measures.columns import own_name
 from coverlab.plugins.catalog import is_built_in
 from coverlab.report.figures.plotting import plot
 from coverlab.storage.contents import FolderContents, completed_summary
@@ -36,7 +37,14 @@ def _first_replicates(results: FolderContents, row: pd.Series) -> pd.DataFrame:
         intervals = read_frame(results.folder / REPLICATES, [*of_the_row, ("replicate", "<", MOST_REPLICATES)])
         if len(intervals) or not is_combined(results.metadata):  # some of those combined may have kept none
             return intervals.head(MOST_INTERVALS)
-    return _made_again(_study_of_built_in(source_of_row(results, row), row["method"]), row).head(MOST_INTERVALS)
+    study = _study_of_built_in(source_of_row(results, row), _entry_label(results.summary, row))
+    return _made_again(study, row).head(MOST_INTERVALS)
+
+
+def _entry_label(summary: pd.DataFrame, row: pd.Series) -> str:
+    """Of the study's entry that the row comes from."""
+    sweep = row.get(own_name(summary, "sweep"))
+    return str(row["method"] if pd.isna(sweep) else sweep)
 
 
 def _study_of_built_in(results: FolderContents, label: str) -> Study:
@@ -55,7 +63,8 @@ def _study_of_built_in(results: FolderContents, label: str) -> Study:
 
 
 def _made_again(study: Study, row: pd.Series) -> pd.DataFrame:
-    (cell,) = (c for c in cells(study) if (c.scoring.target.name, c.scoring.level) == (row["target"], row["level"]))
+    wanted = row["method"], row["target"], row["level"]
+    (cell,) = (c for c in cells(study) if (c.use.label, c.scoring.target.name, c.scoring.level) == wanted)
     scenario = next(scenario for scenario in study.scenarios if scenario.id == row["scenario"])
     simulation = Simulation.of(study, scenario)
     total = int(row["replicates"]) or MOST_REPLICATES  # an integrated row has none

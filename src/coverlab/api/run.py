@@ -131,11 +131,14 @@ def run(
 
 
 def _labels_in(redo: str | Iterable[str], study: Study) -> list[str]:
-    """Commas separate labels, unless the whole is one."""
-    known = [use.label for use in study.uses]
+    """Commas separate labels, unless the whole is one. A sweep's label stands for all its variants."""
+    known = {use.label: [use.label] for use in study.uses}
+    for use in study.uses:
+        if use.sweep:
+            known.setdefault(use.sweep.label, []).append(use.label)
     if isinstance(redo, str):
         redo = [redo] if redo in known else [label.strip() for label in redo.split(",") if label.strip()]
-    return [checks.named("redo", checks.choice("label", *known), label) for label in redo]
+    return [label for given in redo for label in known[checks.named("redo", checks.choice("label", *known), given)]]
 
 
 def _warn(study: Study) -> None:

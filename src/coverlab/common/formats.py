@@ -10,6 +10,9 @@ RESERVED = frozenset(
     {"scenario", "target", "method", "level", "truth", "replicates", "engine", "quadrature_error"}
     | {measure + suffix for measure in MEASURES for suffix in ("", "_mcse")}
 )
+# Further columns, which give way to a parameter of the same name.
+YIELDING = ("size", "null_value", "part", "bound", "sweep", "relative_bias", "model_se_error")
+GIVEN_WAY = "coverlab_"  # before the name of a column that has given way
 COVERAGES = ("coverage", "coverage_unconditional")
 SHARES = (*COVERAGES, "above_truth", "below_truth", "power", "failure_rate", "unbounded_rate", "negative_rate")
 # These leave out the replicates that gave no interval.
@@ -37,3 +40,7 @@ TABLE_FORMATS = {".tex": "latex", ".md": "markdown", ".html": "html", ".csv": "c
 # What a method returns besides its limits and its estimate.
 SE, EXTRA = "se", "extra_"  # the second is put before a further quantity's own name
 ESTIMATOR = "_estimator"  # 1 where the answer has an estimate, and names neither limit
+
+
+def is_result_column(name: str) -> bool:
+    return name in RESERVED or name.removesuffix("_mcse") in YIELDING or name.startswith((EXTRA, GIVEN_WAY))

@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from coverlab.common.formats import ESTIMATOR, SE
+from coverlab.common.variants import value_text
 from coverlab.engines.cells import Cell, Span, blocks
 from coverlab.engines.monte_carlo.ledger import Ledger
 from coverlab.engines.simulation import Simulation, joined
@@ -17,6 +18,7 @@ from coverlab.measures.derived import with_own_columns, with_relative_bias
 from coverlab.measures.performance import measures
 from coverlab.measures.size import with_size
 from coverlab.measures.tally import EMPTY, Tally
+from coverlab.methods.applying import Sweep
 from coverlab.models.base import same
 from coverlab.numerics.arrays import Floats
 from coverlab.study.study import Study
@@ -106,16 +108,30 @@ def _null_values(study: Study, cells: list[Cell], truth: pd.Series) -> tuple[Flo
 
 
 def row_labels(study: Study, cells: list[Cell]) -> pd.DataFrame:
-    """The summary's columns from `scenario` to `truth`."""
+    """The summary's columns from `scenario` to `truth`; and `sweep`, if a method has one."""
     scenarios = scenario_table(study)
     labels = scenarios.loc[scenarios.index.repeat(len(cells))].reset_index(drop=True)
     targets = [cell.scoring.target.name for cell in cells]
     labels["target"] = targets * len(scenarios)
     labels["method"] = [cell.use.label for cell in cells] * len(scenarios)
+    sweeps = [cell.use.sweep for cell in cells]
+    for name in dict.fromkeys(name for sweep in sweeps if sweep for name in sweep.point):
+        labels[name] = _swept_column(name, sweeps) * len(scenarios)
     labels["level"] = [cell.scoring.level for cell in cells] * len(scenarios)
     truths = ({t: study.model.truth(t, s.values, study.content) for t in set(targets)} for s in study.scenarios)
     labels["truth"] = [truth[target] for truth in truths for target in targets]
+    if any(sweeps):
+        labels[own_name(labels, "sweep")] = [sweep.label if sweep else None for sweep in sweeps] * len(scenarios)
     return labels
+
+
+def _swept_column(name: str, sweeps: list[Sweep | None]) -> list[Any]:
+    """None for a method that does not sweep the option. A column has one type, so values of several become text."""
+    values = {k: sweep.point[name] for k, sweep in enumerate(sweeps) if sweep and name in sweep.point}
+    types = set(map(type, values.values()))
+    if not (types <= {int, float} or types == {bool}):
+        values = {k: value_text(value) for k, value in values.items()}
+    return [values.get(k) for k in range(len(sweeps))]
 
 
 def scenario_table(study: Study) -> pd.DataFrame:

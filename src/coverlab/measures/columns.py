@@ -14,6 +14,11 @@ def parameter_columns(summary: pd.DataFrame) -> list[str]:
     return [name for name in label_columns(summary) if name not in ("scenario", "target", *of_the_method)]
 
 
+def swept_options(summary: pd.DataFrame) -> list[str]:
+    """Their columns stand between `method` and `level`, and are empty for the methods that do not sweep them."""
+    return list(summary.columns[summary.columns.get_loc("method") + 1 : summary.columns.get_loc("level")])
+
+
 def own_name(summary: pd.DataFrame, name: str) -> str:
     """The name of a column that is not reserved, such as `size`. A parameter so called keeps it, and ours gives way."""
     return f"coverlab_{name}" if {name, f"{name}_mcse"} & set(label_columns(summary)) else name

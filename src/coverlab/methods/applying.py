@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,14 @@ from coverlab.models.streams import BLOCK
 from coverlab.numerics.arrays import Floats
 
 
+class Sweep(NamedTuple):
+    """A variant's place in the sweep of a method's options."""
+
+    label: str  # of the whole sweep
+    axes: Mapping[str, list[Any]]  # each option's values
+    point: Mapping[str, Any]  # this variant's
+
+
 @dataclass(frozen=True, eq=False)
 class Use:
     """A method as a study or an analysis uses it."""
@@ -26,6 +34,7 @@ class Use:
     method: Method
     targets: tuple[str, ...]
     options: Mapping[str, Any] = field(default_factory=dict)
+    sweep: Sweep | None = None
 
     @cached_property
     def arguments(self) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from typing import Any
 import jinja2
 import pandas as pd
 
+from coverlab.common.variants import value_text
 from coverlab.measures.size import rates_in
 from coverlab.report.findings import findings
 from coverlab.report.overview import effort
@@ -71,4 +72,5 @@ def _listed(column: pd.Series) -> str:
 def _method(entry: Mapping[str, Any]) -> str:
     details = [entry["name"]] * (entry["name"] != entry["label"])
     details += [f"{name} = {value}" for name, value in entry["options"].items() if value is not None]
+    details += [f"{name} = {', '.join(map(value_text, values))}" for name, values in entry.get("sweep", {}).items()]
     return str(entry["label"]) + (f" ({', '.join(details)})" if details else "")

@@ -10,7 +10,7 @@ from coverlab.common import checks
 from coverlab.common.errors import InputError, unknown
 from coverlab.common.formats import OF_RETURNED
 from coverlab.common.text import cell
-from coverlab.measures.columns import label_columns, own_name
+from coverlab.measures.columns import label_columns, own_column, own_name, swept_options
 from coverlab.measures.size import is_size
 from coverlab.numerics.arrays import Ints
 
@@ -18,14 +18,19 @@ TWINS = {"icc": "sigma2_b", "sigma2_b": "icc"}  # beside sigma2_w, either one sa
 
 
 def selected(summary: pd.DataFrame, where: Mapping[str, Any]) -> pd.DataFrame:
-    """The rows with one of the wanted values in each named column. None selects all."""
+    """The rows with one of the wanted values in each named column. None selects all.
+
+    A sweep's label selects all its variants. A swept option selects among those that have it, and keeps the rest.
+    """
     for name, wanted in where.items():
         if wanted is None:
             continue
         column = summary[checks.choice("column", *label_columns(summary))(name)]
-        keep = np.zeros(len(column), bool)
+        keep = column.isna().to_numpy() & (name in swept_options(summary))
         for value in wanted if isinstance(wanted, list | tuple | set | np.ndarray) else [wanted]:
             found = _equal(column, value)
+            if name == "method":
+                found = found | own_column(summary, "sweep").isin([str(value)]).to_numpy()
             if not found.any():
                 raise InputError(unknown(name, value, map(plain, column.dropna().unique())))
             keep |= found

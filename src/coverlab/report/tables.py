@@ -14,7 +14,7 @@ from coverlab.common.text import printable
 from coverlab.measures import size
 from coverlab.measures.columns import own_name, parts
 from coverlab.measures.verdicts import FALSE_ALARM, off_level
-from coverlab.report import names, remarks
+from coverlab.report import names, remarks, sweeps
 from coverlab.report.digits import percent, printed, with_error
 from coverlab.report.markup import MARKUPS, inert
 from coverlab.report.selection import column_of, combinations, having, is_numeric, plain, selected, varying
@@ -55,6 +55,10 @@ def table(
     checks.choice("format", *TABLE_FORMATS.values())(format)
     rows = having(selected(selected(summary, where or {}), {"target": target, "method": methods}), measure)
     measure = column_of(measure)
+    size_states = size.size_behind(summary, parameters) if measure == "power" else pd.Series(size.HELD, summary.index)
+    if options := sweeps.shared_options(rows):
+        rows, parameters = sweeps.along(rows, options), [*parameters, *options]
+    rows, size_states = rows.reset_index(drop=True), size_states[rows.index].reset_index(drop=True)
     keys = varying(rows, ["target", "level"])
     keys += [name for name in parameters if rows[name].nunique(dropna=False) > 1 and name not in keys]
     keys = keys or ["target"]
@@ -66,7 +70,7 @@ def table(
     if measure == "coverage":
         marks, notes = _coverage_marks(rows)
     elif measure == "power":
-        marks, notes = _size_marks(rows, size.size_behind(summary, parameters))
+        marks, notes = _size_marks(rows, size_states)
         rows = rows[size.is_size(rows) | rows["power"].notna() | ~_beside_a_size(rows)]
         rows = rows.assign(**{RATE: size.is_size(rows).map({True: "size", False: "power"})})
         rows = rows.sort_values(RATE, ascending=False, kind="stable")

@@ -28,7 +28,7 @@ from coverlab.study.outputs import read_outputs
 from coverlab.study.scenarios import read_scenarios
 from coverlab.study.study import Study
 from coverlab.study.uses import UseReader
-from coverlab.study.written import filled_scenarios, written_method
+from coverlab.study.written import filled_scenarios, written_methods
 from coverlab.study.yaml_text import from_file
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
@@ -167,7 +167,7 @@ def _study(
         "replicates": {"mcse": mcse, "max": most} if mcse else most,
         "level": list(levels_once),
         "scenarios": filled_scenarios(given["scenarios"], model),
-        "methods": [written_method(use) for use in uses],
+        "methods": written_methods(uses),
         "null_values": null_values,
         "baseline": baseline,
         **outputs,

@@ -61,13 +61,15 @@ def _axes(grid: Node, model: Model, mistakes: Mistakes) -> dict[str, list[Any]] 
     axes = {}
     for name, node in given.items():
         items = _values(name, node, model) if mistakes.listed(node) else []
-        points = [p for item in items for p in (_range(item, mistakes) if isinstance(item.value, dict) else [item])]
+        points = [
+            p for item in items for p in (range_points(item, mistakes) if isinstance(item.value, dict) else [item])
+        ]
         checked = (mistakes.checked(point, model.parameters[name]) for point in points)
         axes[name] = [value for value in checked if value is not None]
     return axes if isinstance(grid.value, dict) and len(given) == len(grid.value) else None
 
 
-def _range(node: Node, mistakes: Mistakes) -> list[Node]:
+def range_points(node: Node, mistakes: Mistakes) -> list[Node]:
     keys = {
         "from": checks.number(),
         "to": checks.number(),

@@ -21,8 +21,17 @@ def schema() -> dict[str, Any]:
 
     span = mapping("from", "to", "steps", **{"from": number}, to=number, steps=count, scale={"enum": ["linear", "log"]})
     values = some({"anyOf": [span, {"type": ["number", "string", "boolean", "array"]}]})
+    swept = some({"anyOf": [span, {"type": ["number", "string", "boolean", "array", "null"]}]})
+    sweep = {"type": "object", "additionalProperties": swept, "minProperties": 1}
     method = mapping(
-        "name", name=name, label=text, targets=some(text), options={"type": "object"}, file=text, function=text
+        "name",
+        name=name,
+        label=text,
+        targets=some(text),
+        options={"type": "object"},
+        sweep=sweep,
+        file=text,
+        function=text,
     )
     listed: dict[str, dict[str, Any]] = {part: {key: {} for key in keys} for part, keys in outputs.KEYS.items()}
     return {"$schema": "http://json-schema.org/draft-07/schema#", "title": "A coverlab study"} | mapping(

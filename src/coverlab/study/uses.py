@@ -15,6 +15,7 @@ from coverlab.models.plug_in import Custom
 from coverlab.plugins.catalog import Catalog, named
 from coverlab.plugins.r import load_function
 from coverlab.study.document import Mistakes, Node
+from coverlab.study.sweeps import swept_names, variants
 
 BASES = {"one-way": "one-way", "two-sample": "two-sample", "formula": "y ~ (its formula)"}  # as like= names them
 
@@ -39,7 +40,7 @@ class UseReader:
         uses = []
         lines: dict[str | None, int] = {}
         for item in self.mistakes.listed(node):
-            keys = ["name", "label", "targets", "options", "file", "function"]
+            keys = ["name", "label", "targets", "options", "sweep", "file", "function"]
             entry = self.mistakes.mapping(item, "key", keys) if isinstance(item.value, dict) else {"name": item}
             if "name" not in entry:
                 self.mistakes.add(item, "a method needs a name, as in {name: mls, targets: [sigma2_b]}")
@@ -57,9 +58,10 @@ class UseReader:
             own = self._targets(entry["targets"]) if "targets" in entry else None
             method = name and (self._in_r(name, entry, item, own or listed) if in_r else self.methods[name])
             if name and method:
-                options = self._options(method, entry.get("options"), item)
+                options = self._options(method, entry.get("options"), item, swept_names(entry.get("sweep")))
                 use = Use(label or name, method, self._chosen(method, label or name, own, listed, item), options)
-                uses.append(self._with_its_bound(use, item, named=own is not None))
+                use = self._with_its_bound(use, item, named=own is not None)
+                uses += self._variants(use, entry["sweep"], lines) if "sweep" in entry else [use]
         return tuple(uses)
 
     def usable(self, method: Method) -> bool:
@@ -74,6 +76,16 @@ class UseReader:
         else:
             fix = "`coverlab methods` lists each method's models; like= gives a generator those of a built-in model"
         raise InputError(f"{name} is a method for the model {' or '.join(models)}, not for {self.model.name}. {fix}")
+
+    def _variants(self, use: Use, node: Node, lines: dict[str | None, int]) -> list[Use]:
+        """lines: of the labels so far, to which the variants' are added."""
+        parameters = {*self.model.parameters, *(name for scenario in self.scenarios for name in scenario.values)}
+        found = variants(use, node, parameters, self.mistakes)
+        for variant in found:
+            if variant.sweep and variant.sweep.point and variant.label in lines:
+                self.mistakes.add(node, f"the label {variant.label!r} is repeated; set `label`")
+            lines[variant.label] = node.line
+        return found
 
     def _in_r(self, name: str, entry: dict[str, Node], item: Node, targets: dict[str, Node] | None) -> Method | None:
         if "file" not in entry or not targets:
@@ -137,7 +149,7 @@ class UseReader:
                 self.left_out.append((use.label, target, reason))
         return replace(use, targets=kept)
 
-    def _options(self, method: Method, node: Node | None, item: Node) -> dict[str, object]:
+    def _options(self, method: Method, node: Node | None, item: Node, swept: list[str]) -> dict[str, object]:
         if node and not isinstance(node.value, dict):
             self.mistakes.add(
                 node, f"{shown(node.plain)} is not allowed; it must be a mapping, as in {{truncate: true}}"
@@ -145,7 +157,7 @@ class UseReader:
             return {}
         given = node.value if node else {}
         for name, default in method.defaults.items():
-            if default is inspect.Parameter.empty and name not in given:
+            if default is inspect.Parameter.empty and name not in (*given, *swept):
                 self.mistakes.add(item, f"{method.name} needs the option {name!r}")
         return {name: self.mistakes.checked(value, partial(method.check_option, name)) for name, value in given.items()}
 

@@ -1,6 +1,7 @@
 """Parts of a study as its results store them, with the defaults filled in."""
 
 import inspect
+from collections.abc import Sequence
 from typing import Any
 
 from coverlab.methods.applying import Use
@@ -14,6 +15,18 @@ def filled_scenarios(node: Node, model: Model) -> Any:
         grid | {k: v for k, v in model.defaults.items() if k not in grid} for grid in (n.plain for n in node.items)
     ]
     return grids if isinstance(node.value, list) else grids[0]
+
+
+def written_methods(uses: Sequence[Use]) -> list[dict[str, Any]]:
+    """The variants of a sweep are one entry again."""
+    entries = {}
+    for use in uses:
+        entry = written_method(use)
+        if use.sweep:
+            fixed = {name: value for name, value in entry["options"].items() if name not in use.sweep.axes}
+            entry |= {"label": use.sweep.label, "options": fixed, "sweep": dict(use.sweep.axes)}
+        entries[entry["label"]] = entry
+    return list(entries.values())
 
 
 def written_method(use: Use) -> dict[str, Any]:

@@ -50,7 +50,7 @@ def curves(request: Request) -> Figure:
             values = np.array([own[measure].to_numpy(float), *band(own, measure)])
             _curve(ax, at, values, look, joined=not axis.categories and len(own) > 1)
             if request.is_size and (high := too_high(own).to_numpy()).any():
-                ax.plot(at[high], values[0, high], look["marker"], color=look["color"], gid="too high")
+                ax.plot(at[high], values[0, high], look["marker"] or ".", color=look["color"], gid="too high")
             shift = 0 if axis.categories else min(0.035, 0.2 / len(legend)) * aside
             marks |= _mark_off_scale(ax, at, own[measure].to_numpy(float), look["color"], shift)
     if request.is_size and too_high(rows).any():

@@ -10,11 +10,13 @@ from coverlab.common import checks
 from coverlab.common.errors import InputError
 from coverlab.common.formats import FIGURE_KINDS
 from coverlab.measures import size
-from coverlab.measures.columns import label_columns
-from coverlab.report import remarks
+from coverlab.measures.columns import label_columns, own_column, swept_options
+from coverlab.report import remarks, sweeps
 from coverlab.report.figures import style
 from coverlab.report.names import measure_title
 from coverlab.report.selection import TWINS, column_of, count, having, is_numeric, selected, varying
+
+WITH_AN_AXIS = ("coverage", "width", "power", "size", "tails", "heatmap")  # kinds that put a parameter along x
 
 
 @dataclass(frozen=True)
@@ -117,10 +119,63 @@ def request(
     if width is not None and str(width) not in style.WIDTHS:
         width = checks.named("width", checks.number("single, double, or 2 to 30 inches", lambda w: 2 <= w <= 30), width)
     rows = having(selected(selected(summary, where or {}), {"target": target, "method": methods}), measure)
-    measure, styles = column_of(measure), style.method_styles(summary["method"])
+    measure, styles = column_of(measure), style.method_styles(_entries_first(summary))
     asked = Request(rows, parameters, styles, measure, x, row, col, width, y, replicates)
-    if measure != "power":
+    if measure == "power":
+        asked = _size_or_power(asked, summary)
+    if kind in WITH_AN_AXIS and not x:
+        asked = replace(asked, x=_natural_sweep(asked))
+    return _along_sweeps(asked)
+
+
+def _entries_first(summary: pd.DataFrame) -> list[str]:
+    """The methods, with a sweep's later variants last, so that its length does not change the others' looks."""
+    first_of_entry = ~own_column(summary, "sweep").astype(object).fillna(summary["method"]).duplicated()
+    return [*summary["method"][first_of_entry], *summary["method"].unique()]
+
+
+def _natural_sweep(asked: Request) -> str | None:
+    """A swept option, if it makes at least as good an axis as any parameter."""
+
+    def merit(name: str) -> tuple[bool, bool, int]:
+        values = asked.rows[name].nunique()
+        return values > 1, is_numeric(asked.rows[name]), values
+
+    taken = (asked.y, *asked.facets)
+    free = [name for name in swept_options(asked.rows) if name not in taken and asked.rows[name].nunique() > 1]
+    best = max([*free, asked.axis([asked.y] if asked.y else [])], key=merit)
+    return best if best in free else None
+
+
+def _along_sweeps(asked: Request) -> Request:
+    """A swept option with an axis or panels is drawn as a parameter is. Otherwise each variant is a method."""
+    options = [name for name in (asked.x, asked.y, *asked.facets) if name and name in swept_options(asked.rows)]
+    if not options:
         return asked
+    for name in options:
+        if asked.rows[name].isna().all():
+            raise InputError(f"no selected method sweeps {name}; select one that does, or another column")
+    rows = sweeps.along(asked.rows, options)
+    styles = {}
+    for _, first in rows.drop_duplicates("method").iterrows():
+        is_level = first[sweeps.IS_REFERENCE] and options[0] == asked.x and _is_continuous(rows[asked.x])
+        styles[first["method"]] = {**asked.styles[first[sweeps.VARIANT]], **({"marker": ""} if is_level else {})}
+    return replace(
+        asked,
+        rows=rows.reset_index(drop=True),
+        parameters=[*asked.parameters, *options],
+        styles=styles,
+        replicates=lambda row: asked.replicates(pd.Series({**row, "method": row[sweeps.VARIANT]})),
+        size_states=None if asked.size_states is None else asked.size_states[rows.index].reset_index(drop=True),
+    )
+
+
+def _is_continuous(column: pd.Series) -> bool:
+    return is_numeric(column) and column.nunique() > 1
+
+
+def _size_or_power(asked: Request, summary: pd.DataFrame) -> Request:
+    rows, parameters = asked.rows, asked.parameters
     if size.rates_in(rows) == "size":
         return replace(asked, rows=rows[size.is_size(rows)], is_size=True)
     return replace(asked, rows=rows[~size.is_size(rows)], size_states=size.size_behind(summary, parameters))

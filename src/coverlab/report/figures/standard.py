@@ -38,7 +38,7 @@ def _all_figures(summary: pd.DataFrame, parameters: Sequence[str]) -> Iterator[t
             if not _has(of_target, kind):
                 continue
             asked = request(of_target, parameters, kind)
-            rows, x = asked.rows, asked.axis()
+            rows, x = asked.rows, asked.x or asked.axis()
             by = sorted(asked.split_by([x]), key=lambda name: count(rows, [name]))
             apart = next(by[:k] for k in range(len(by) + 1) if count(rows, by[k:]) <= MOST_PANELS)
             parts = [values for values, _ in groups(rows, apart)]
