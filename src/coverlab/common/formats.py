@@ -20,12 +20,17 @@ OF_RETURNED = (
     *("coverage", "above_truth", "below_truth", "power", "unbounded_rate"),
     *("mean_width", "median_width", "interval_score", "coverage_difference", "width_ratio"),
 )
+# These leave out the replicates that gave no estimate.
+OF_ESTIMATES = ("bias", "relative_bias", "empirical_se", "rmse", "negative_rate", "model_se", "model_se_error")
+WIDTHS = ("mean_width", "median_width", "interval_score", "width_ratio")
 
 FIGURE_KINDS = {  # each with the measure that it shows, unless given another
     "coverage": "coverage",
     "width": "median_width",
     "power": "power",
     "size": "size",
+    "bias": "bias",
+    "rmse": "rmse",
     "tails": "above_truth",
     "tradeoff": "median_width",
     "heatmap": "coverage",

@@ -2,6 +2,8 @@
 
 import pandas as pd
 
+from coverlab.common.formats import EXTRA, GIVEN_WAY
+
 
 def label_columns(summary: pd.DataFrame) -> list[str]:
     """The columns that say what a row is about."""
@@ -21,12 +23,34 @@ def swept_options(summary: pd.DataFrame) -> list[str]:
 
 def own_name(summary: pd.DataFrame, name: str) -> str:
     """The name of a column that is not reserved, such as `size`. A parameter so called keeps it, and ours gives way."""
-    return f"coverlab_{name}" if {name, f"{name}_mcse"} & set(label_columns(summary)) else name
+    return GIVEN_WAY + name if {name, f"{name}_mcse"} & set(label_columns(summary)) else name
 
 
 def own_column(summary: pd.DataFrame, name: str) -> pd.Series:
     """Empty if the summary lacks it."""
     return summary.get(own_name(summary, name), pd.Series(float("nan"), summary.index))
+
+
+def own_errors(summary: pd.DataFrame, name: str) -> pd.Series:
+    """The Monte Carlo errors of `own_column`."""
+    return summary.get(f"{own_name(summary, name)}_mcse", pd.Series(float("nan"), summary.index))
+
+
+def extras(summary: pd.DataFrame) -> list[str]:
+    """The further quantities that methods returned, such as `extra_singular`, under their plain names."""
+    names = (name.removeprefix(GIVEN_WAY) for name in summary if f"{name}_mcse" in summary)
+    return [name for name in names if name.startswith(EXTRA)]
+
+
+def is_estimator(rows: pd.DataFrame) -> pd.Series:
+    """Where the method gives neither intervals nor tests. One that fails to has an unconditional coverage of 0."""
+    return rows["coverage_unconditional"].isna() & rows["power"].isna()
+
+
+def sides(rows: pd.DataFrame) -> pd.Series:
+    """For a method with the option `bound`, "lower" or "upper"; else the empty text."""
+    bound = own_column(rows, "bound").astype(object)
+    return bound.where(bound.notna(), "")
 
 
 def parts(summary: pd.DataFrame) -> list[str]:
