@@ -99,8 +99,10 @@ class _Evidence:
         return list(dict.fromkeys(trials))
 
     def by_target(self) -> list[pd.DataFrame]:
+        """One-sided limits are set apart, since they compete only with those of their side."""
         rows = pd.DataFrame([self.rows[trial] for trial in sorted(self.rows, key=self._order)])
-        return [own for _, own in rows.groupby("target", sort=False)]
+        side = rows["method"].map({label: use.options.get("bound") or "" for label, use in self.uses.items()})
+        return [own for _, own in rows.groupby(["target", side], sort=False)]
 
     def add(self, trials: Sequence[Trial]) -> None:
         """Run each with its next number of replicates. Those that can be integrated never come again."""

@@ -117,7 +117,10 @@ def charged_widths(rows: pd.DataFrame, standing: pd.DataFrame) -> pd.DataFrame:
 
 
 def narrowest(rows: pd.DataFrame, standing: pd.DataFrame, tie: float = TIE) -> tuple[list[str], int]:
-    """The methods that hold and are the narrowest in most of these rows' scenarios, and in how many."""
+    """The methods that hold and are the narrowest in most of these rows' scenarios, and in how many.
+
+    The rows must be of one side: a one-sided limit's width is its distance from the truth.
+    """
     widths = charged_widths(rows, standing)
     least = widths.min(axis=1)
     wins = (widths.le(least + tie * least.abs(), axis=0) & np.isfinite(widths)).sum()
