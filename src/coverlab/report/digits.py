@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from coverlab.common.formats import COVERAGES, OF_RETURNED, SHARES
+from coverlab.common.formats import COVERAGES, EXTRA, GIVEN_WAY, OF_RETURNED, SHARES
 from coverlab.measures.verdicts import DOUBT, Z
 from coverlab.numerics.arrays import Floats
 
@@ -17,12 +17,14 @@ INTEGRATED_TO = 1e-9  # a smaller probability has no true digit, unless α is ne
 def errors(rows: pd.DataFrame, measure: str) -> Floats:
     """Monte Carlo errors. For an event seen never or always the formula gives 0, so the exact bound stands in."""
     mcse = rows[f"{measure}_mcse"].to_numpy(float)
-    if measure not in (*SHARES, "coverage_difference"):
+    may_be_share = measure.removeprefix(GIVEN_WAY).startswith(EXTRA) and rows[measure].dropna().between(0, 1).all()
+    if measure not in (*SHARES, "coverage_difference") and not may_be_share:
         return np.asarray(mcse)
     trials = (rows["replicates"] * (1 - rows["failure_rate"] if measure in OF_RETURNED else 1)).to_numpy(float)
     with np.errstate(all="ignore"):
         bound = 1 - DOUBT ** (1 / trials)
-    return np.asarray(np.where((mcse == 0) & (trials > 0), bound / Z, mcse))
+    is_unseen = (mcse == 0) & (rows[measure].isin([0, 1]).to_numpy() if may_be_share else True)
+    return np.asarray(np.where(is_unseen & (trials > 0), bound / Z, mcse))
 
 
 def printed(rows: pd.DataFrame, measure: str) -> list[tuple[str, str]]:
@@ -41,6 +43,16 @@ def printed(rows: pd.DataFrame, measure: str) -> list[tuple[str, str]]:
         else:
             cells.append(rounded(value, mcse))
     return cells
+
+
+def span(rows: pd.DataFrame, measure: str) -> str:
+    """The least and the greatest, to three digits or to as many as are known."""
+    if rows[measure].isna().all():
+        return ""
+    ends = rows.loc[[rows[measure].idxmin(), rows[measure].idxmax()]]
+    known = [value for value, _ in printed(ends, measure)]
+    short = [f"{value:#.3g}".removesuffix(".") for value in ends[measure]]
+    return " to ".join(dict.fromkeys(min(texts, key=len) for texts in zip(known, short, strict=True)))
 
 
 def with_error(value: str, mcse: str) -> str:

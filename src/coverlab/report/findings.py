@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from coverlab.measures.columns import sides
 from coverlab.measures.verdicts import HOLDS, UNDECIDED, narrowest, standings
 from coverlab.report.digits import percent, printed, with_error
 from coverlab.report.remarks import left_out
@@ -24,6 +25,7 @@ class MethodFinding(NamedTuple):
 class Finding(NamedTuple):
     target: str
     level: float
+    side: str  # of one-sided limits; else empty
     methods: list[MethodFinding]
     narrowest: list[str]
     wins: int
@@ -55,10 +57,10 @@ class Finding(NamedTuple):
 def findings(summary: pd.DataFrame, parameters: Sequence[str]) -> Iterator[Finding]:
     intervals = summary[summary["coverage_unconditional"].notna()]
     names = varying(summary, parameters)
-    for (target, level), rows in intervals.groupby(["target", "level"], sort=False):
+    for (target, level, side), rows in intervals.groupby(["target", "level", sides(intervals)], sort=False):
         standing = standings(rows, rows["scenario"].nunique())
         methods = [_of_method(own, standing.loc[method], names) for method, own in rows.groupby("method", sort=False)]
-        yield Finding(target, level, methods, *narrowest(rows, standing), rows["scenario"].nunique())
+        yield Finding(target, level, side, methods, *narrowest(rows, standing), rows["scenario"].nunique())
 
 
 def _of_method(rows: pd.DataFrame, standing: pd.Series, names: Sequence[str]) -> MethodFinding:

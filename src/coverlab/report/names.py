@@ -2,6 +2,8 @@
 
 import re
 
+from coverlab.common.formats import EXTRA, GIVEN_WAY
+
 SYMBOLS = {
     "I": "I",
     "J": "J",
@@ -9,6 +11,11 @@ SYMBOLS = {
     "sigma2_total": r"\sigma^2_{\mathrm{total}}",
     "sigma2_b": r"\sigma^2_b",
     "sigma2_w": r"\sigma^2_w",
+    "sigma_total": r"\sigma_{\mathrm{total}}",
+    "sigma_b": r"\sigma_b",
+    "sigma_w": r"\sigma_w",
+    "J_cv": r"\mathrm{CV}(J)",
+    "sigma2_w_cv": r"\mathrm{CV}(\sigma^2_w)",
     "ratio": r"\sigma^2_b/\sigma^2_w",
     "n1": "n_1",
     "n2": "n_2",
@@ -20,6 +27,7 @@ WORDS = {
     "percent_rr": "%R&R",
     "empirical_se": "empirical SE",
     "model_se": "model SE",
+    "model_se_error": "relative error of model SE",
     "new_observation": "new observation",
     "lower_tolerance": "lower tolerance limit",
     "upper_tolerance": "upper tolerance limit",
@@ -30,8 +38,9 @@ WORDS = {
 
 def symbol(name: str) -> str | None:
     """TeX mathematics for a name that has a symbol. Only letters and digits of a user's factor get into it."""
-    if found := None if name in SYMBOLS else re.fullmatch(r"(sigma2|n)_([A-Za-z0-9]+(?:_[A-Za-z0-9]+)*)", name):
-        return {"sigma2": r"\sigma^2", "n": "n"}[found[1]] + r"_{\mathrm{" + found[2].replace("_", "{:}") + "}}"
+    if found := None if name in SYMBOLS else re.fullmatch(r"(sigma2|sigma|n)_([A-Za-z0-9]+(?:_[A-Za-z0-9]+)*)", name):
+        letter = {"sigma2": r"\sigma^2", "sigma": r"\sigma", "n": "n"}[found[1]]
+        return letter + r"_{\mathrm{" + found[2].replace("_", "{:}") + "}}"
     return SYMBOLS.get(name)
 
 
@@ -40,5 +49,8 @@ def words(name: str) -> str:
 
 
 def measure_title(measure: str) -> str:
+    measure = measure.removeprefix(GIVEN_WAY)
+    if measure.startswith(EXTRA):
+        return f"Mean of {measure.removeprefix(EXTRA)}"
     text = words(measure).replace("_", " ")
     return text[0].upper() + text[1:]

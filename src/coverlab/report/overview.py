@@ -6,31 +6,46 @@ import pandas as pd
 
 from coverlab.common.text import Table, cell, printable
 from coverlab.measures import size
+from coverlab.measures.columns import is_estimator, sides
 from coverlab.measures.verdicts import FALSE_ALARM, SLACK, off_level
 from coverlab.report import remarks
-from coverlab.report.digits import INTEGRATED_TO, coverage_text, errors, percent, printed, with_error
+from coverlab.report.digits import INTEGRATED_TO, coverage_text, errors, percent, span, with_error
+from coverlab.report.estimates import estimates_table, on_standard_errors
 from coverlab.report.findings import Finding, findings
 
-LABELS = ("target", "method", "level", "verdict", "lowest at")
+LABELS = ("target", "method", "limit", "level", "verdict", "lowest at")
 COLUMNS = (*LABELS, "coverage (MCSE)", "highest", "low", "median width", "size", "power", "fails")
 
 
 def overview(summary: pd.DataFrame, parameters: Sequence[str]) -> Iterator[Table | str]:
     """A line for each target, method and level: ranges over the scenarios, never their average."""
     levels, count = summary["level"].unique(), summary["scenario"].nunique()
-    yield f"{count:,} scenario{'s' * (count > 1)}, {effort(summary)}, level {', '.join(f'{x:.12g}' for x in levels)}"
+    alone = is_estimator(summary).groupby([summary["target"], summary["method"]]).transform("all")
+    at_levels = "" if alone.all() else f", level {', '.join(f'{x:.12g}' for x in levels)}"
+    yield f"{count:,} scenario{'s' * (count > 1)}, {effort(summary)}{at_levels}"
 
+    if not alone.all():
+        yield from _intervals_and_tests(summary[~alone], parameters)
+    if estimates := estimates_table(summary, parameters):
+        yield estimates
+    if closing := [*on_standard_errors(summary), *(remarks.on_the_part(summary) if alone.all() else ())]:
+        yield "\n".join(map(printable, closing))
+
+
+def _intervals_and_tests(summary: pd.DataFrame, parameters: Sequence[str]) -> Iterator[Table | str]:
     varying = [name for name in parameters if summary[name].nunique(dropna=False) > 1]
-    found = {(finding.target, finding.level): finding for finding in findings(summary, parameters)}
+    found = {(finding.target, finding.level, finding.side): finding for finding in findings(summary, parameters)}
     size_states = size.size_behind(summary, parameters)
     lines = [
-        {"target": target, "method": method, "level": f"{level:.12g}"}
-        | _verdict(found.get((target, level)), method)
+        {"target": target, "method": method, "limit": side, "level": f"{level:.12g}"}
+        | _verdict(found.get((target, level, side)), method)
         | _coverage(rows, varying)
         | _rejections(rows, size_states[rows.index])
-        for (target, method, level), rows in summary.groupby(["target", "method", "level"], sort=False)
+        for (target, method, level, side), rows in summary.groupby(
+            ["target", "method", "level", sides(summary)], sort=False
+        )
     ]
-    hidden = ["level"] * (len(levels) == 1) + ["highest", "low"] * (not varying)
+    hidden = ["level"] * (summary["level"].nunique() == 1) + ["highest", "low"] * (not varying)
     header = [name for name in COLUMNS if name not in hidden and any(line.get(name) for line in lines)]
     yield Table(header, [[line.get(name, "") for name in header] for line in lines], len({*header} & {*LABELS}))
 
@@ -43,6 +58,8 @@ def overview(summary: pd.DataFrame, parameters: Sequence[str]) -> Iterator[Table
         notes.append("Where that is undecided, more replicates will tell.")
     counted = "; 'low' counts such scenarios" if "low" in header else ""
     notes.append(f"* coverage significantly below the level, or size above α (binomial p < {FALSE_ALARM}){counted}")
+    if "limit" in header:
+        notes.append(f"{remarks.ONE_SIDED_WIDTH} It is compared only with limits of the same side.")
     notes += [*remarks.on_the_size(summary, size_states), *remarks.on_the_null(summary), *remarks.on_the_part(summary)]
     yield "\n".join(map(printable, notes))
 
@@ -72,26 +89,16 @@ def _coverage(rows: pd.DataFrame, varying: Sequence[str]) -> dict[str, str]:
         + (" *" if low[worst] else "  "),
         "highest": highest,
         "low": f"{low.sum()}/{len(rows)}",
-        "median width": _range(rows, "median_width"),
+        "median width": span(rows, "median_width"),
     }
 
 
 def _rejections(rows: pd.DataFrame, size_states: pd.Series) -> dict[str, str]:
-    sizes, powers = _range(rows[size.is_size(rows)], "power"), _range(rows[~size.is_size(rows)], "power")
+    sizes, powers = span(rows[size.is_size(rows)], "power"), span(rows[~size.is_size(rows)], "power")
     return {
         "size": sizes and sizes + (" *" if size.too_high(rows).any() else "  "),
         "power": powers and powers + (f" {remarks.NOT_HELD_MARK}" if (size_states == size.NOT_HELD).any() else "  "),
     }
-
-
-def _range(rows: pd.DataFrame, measure: str) -> str:
-    """The least and the greatest, to three digits or to as many as are known."""
-    if rows[measure].isna().all():
-        return ""
-    ends = rows.loc[[rows[measure].idxmin(), rows[measure].idxmax()]]
-    known = [value for value, _ in printed(ends, measure)]
-    short = [f"{value:#.3g}".removesuffix(".") for value in ends[measure]]
-    return " to ".join(dict.fromkeys(min(texts, key=len) for texts in zip(known, short, strict=True)))
 
 
 def effort(summary: pd.DataFrame) -> str:

@@ -10,8 +10,11 @@ import jinja2
 import pandas as pd
 
 from coverlab.common.variants import value_text
+from coverlab.measures.columns import extras, is_estimator, own_column
 from coverlab.measures.size import rates_in
+from coverlab.report.estimates import estimates_table, on_standard_errors
 from coverlab.report.findings import findings
+from coverlab.report.names import measure_title
 from coverlab.report.overview import effort
 from coverlab.report.remarks import on_the_part
 from coverlab.report.selection import plain
@@ -34,6 +37,7 @@ def study_contents(
 ) -> dict[str, Any]:
     """What study.html shows besides the figures."""
     study = about.get("study")
+    estimates = estimates_table(summary, parameters)
     if len(failures):
         failures = failures.assign(count=failures.groupby(["method", "kind", "message"])["count"].transform("sum"))
         failures = failures.drop_duplicates(["method", "kind", "message"]).head(100)
@@ -41,6 +45,9 @@ def study_contents(
         "title": study["name"] if study else "Imported results",
         "study": study,
         "findings": list(findings(summary, parameters)),
+        "estimates": estimates.html() if estimates else "",
+        "standard_errors": list(on_standard_errors(summary)),
+        "only_estimators": bool(is_estimator(summary).all()),
         "roles": on_the_part(summary),
         "tables": list(_tables(summary, parameters)),
         "failures": failures.to_dict("records"),
@@ -56,12 +63,17 @@ def study_contents(
 
 def _tables(summary: pd.DataFrame, parameters: Sequence[str]) -> Iterator[tuple[str, str]]:
     for target, rows in summary.groupby("target", sort=False):
-        for measure in (
-            ("coverage", "median_width", "power", "bias") if len(rows) <= MOST_ROWS * rows["method"].nunique() else ()
-        ):
-            if rows[measure].notna().any() and (measure != "bias" or rows["coverage"].isna().all()):
-                title = rates_in(rows) if measure == "power" else measure.replace("_", " ")
+        if len(rows) > MOST_ROWS * rows["method"].nunique():
+            continue
+        of_estimates = ["bias", "rmse"] if is_estimator(rows).any() else ["bias"] * bool(rows["coverage"].isna().all())
+        for measure in ("coverage", "median_width", "power", *of_estimates, "model_se_error", *extras(rows)):
+            if own_column(rows, measure).notna().any():
+                title = rates_in(rows) if measure == "power" else _in_a_sentence(measure_title(measure))
                 yield f"{target}: {title}", table(rows, parameters, "html", measure=measure)
+
+
+def _in_a_sentence(title: str) -> str:
+    return title if title.isupper() else title[0].lower() + title[1:]
 
 
 def _listed(column: pd.Series) -> str:

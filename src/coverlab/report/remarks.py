@@ -4,25 +4,33 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from coverlab.common.formats import OF_RETURNED
+from coverlab.common.formats import GIVEN_WAY, OF_ESTIMATES, OF_RETURNED, WIDTHS
 from coverlab.common.roles import part_remarks
 from coverlab.measures import size
-from coverlab.measures.columns import own_column, parts
+from coverlab.measures.columns import is_estimator, own_column, parts, sides
 from coverlab.measures.verdicts import NEGLIGIBLE
 from coverlab.report.digits import percent
 
 NOT_HELD_MARK = "‡"
+ONE_SIDED_WIDTH = "A one-sided limit's width is its distance from the truth."
 
 
 def left_out(rows: pd.DataFrame, measure: str) -> pd.Series:
     """The share of replicates that a measure passes over; 0 if that is too small to matter beside α."""
-    share = rows["failure_rate"].fillna(0) * (measure in OF_RETURNED)
+    passes_over = is_estimator(rows) if _is_of_estimates(measure) else measure in OF_RETURNED
+    share = rows["failure_rate"].fillna(0) * passes_over
     if measure in ("mean_width", "width_ratio"):
         share += (1 - share) * rows["unbounded_rate"].fillna(0)
     return share.where(share > NEGLIGIBLE * (1 - rows["level"]), 0)
 
 
+def _is_of_estimates(measure: str) -> bool:
+    return measure.removeprefix(GIVEN_WAY) in OF_ESTIMATES
+
+
 def why_left_out(measure: str) -> str:
+    if _is_of_estimates(measure):
+        return "no estimate"
     return "no interval, or an unbounded one" if measure in ("mean_width", "width_ratio") else "no interval"
 
 
@@ -30,6 +38,16 @@ def on_failures(rows: pd.DataFrame, measure: str) -> list[str]:
     most = left_out(rows, measure).groupby(rows["method"], sort=False).max()
     listed = ", ".join(f"{percent(share)} for {method}" for method, share in most[most > 0].items())
     return [f"Data sets that gave {why_left_out(measure)} are left out: up to {listed}."] if listed else []
+
+
+def on_one_sided_widths(rows: pd.DataFrame, measure: str) -> list[str]:
+    return [ONE_SIDED_WIDTH] if measure in WIDTHS and (sides(rows) != "").any() else []
+
+
+def method_titles(rows: pd.DataFrame) -> dict[str, str]:
+    """Each method's label, which for a one-sided limit says so."""
+    pairs = dict(zip(rows["method"], sides(rows), strict=True))
+    return {method: f"{method} ({side} limit)" if side else method for method, side in pairs.items()}
 
 
 def on_the_part(rows: pd.DataFrame) -> list[str]:

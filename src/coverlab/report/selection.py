@@ -8,9 +8,9 @@ import pandas as pd
 
 from coverlab.common import checks
 from coverlab.common.errors import InputError, unknown
-from coverlab.common.formats import OF_RETURNED
+from coverlab.common.formats import COVERAGES, OF_RETURNED
 from coverlab.common.text import cell
-from coverlab.measures.columns import label_columns, own_column, own_name, swept_options
+from coverlab.measures.columns import is_estimator, label_columns, own_column, own_name, swept_options
 from coverlab.measures.size import is_size
 from coverlab.numerics.arrays import Ints
 
@@ -53,20 +53,30 @@ def having(rows: pd.DataFrame, measure: str) -> pd.DataFrame:
         raise InputError("no selected row has a size; that needs a scenario whose truth is the null value")
     if measure in ("size", own_name(rows, "size")):
         return rows[is_size(rows)]
+    measure = column_of(rows, measure)
     if measure not in rows or f"{measure}_mcse" not in rows:
         raise InputError(unknown("measure", measure, [name for name in rows if f"{name}_mcse" in rows]))
     applies = rows[measure].notna()
     if measure in OF_RETURNED and applies.any():  # a method that always fails is shown, with that
-        applies |= (rows["failure_rate"] == 1) & applies.groupby(rows["target"]).transform("any")
+        applies |= (rows["failure_rate"] == 1) & ~is_estimator(rows) & applies.groupby(rows["target"]).transform("any")
+    if measure in (*OF_RETURNED, *COVERAGES) and is_estimator(rows).all():
+        raise InputError(
+            f"the selected methods are estimators, which have no {measure}; choose the measure bias or rmse"
+        )
     rows = rows[applies.groupby([rows["target"], rows["method"]]).transform("any")]
     if rows.empty:
         raise InputError(f"no selected row has {measure}; select another target, method or measure")
     return rows
 
 
-def column_of(measure: str) -> str:
+def column_of(rows: pd.DataFrame, measure: str) -> str:
     """Rows with a size hold it as `power` too, a name that no parameter can take."""
-    return "power" if measure in ("size", "coverlab_size") else measure
+    return "power" if measure in ("size", "coverlab_size") else _yielded(rows, measure)
+
+
+def _yielded(rows: pd.DataFrame, measure: str) -> str:
+    """The measure's column, if it gave way to a parameter of its name."""
+    return own_name(rows, measure) if own_name(rows, measure) in rows else measure
 
 
 def varying(rows: pd.DataFrame, names: Sequence[str], given: Sequence[str] = ()) -> list[str]:

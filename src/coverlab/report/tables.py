@@ -12,7 +12,7 @@ from coverlab.common import checks
 from coverlab.common.formats import TABLE_FORMATS
 from coverlab.common.text import printable
 from coverlab.measures import size
-from coverlab.measures.columns import own_name, parts
+from coverlab.measures.columns import own_name, parts, sides
 from coverlab.measures.verdicts import FALSE_ALARM, off_level
 from coverlab.report import names, remarks, sweeps
 from coverlab.report.digits import percent, printed, with_error
@@ -54,7 +54,7 @@ def table(
 ) -> str:
     checks.choice("format", *TABLE_FORMATS.values())(format)
     rows = having(selected(selected(summary, where or {}), {"target": target, "method": methods}), measure)
-    measure = column_of(measure)
+    measure = column_of(rows, measure)
     size_states = size.size_behind(summary, parameters) if measure == "power" else pd.Series(size.HELD, summary.index)
     if options := sweeps.shared_options(rows):
         rows, parameters = sweeps.along(rows, options), [*parameters, *options]
@@ -92,7 +92,9 @@ def table(
         sentences.append("Monte Carlo errors in brackets.")
     if left_out.any():
         sentences.append(f"In square brackets, the data sets left out for giving {remarks.why_left_out(measure)}.")
-    return _marked_up(format, rows, keys, labels, lines, " ".join([*sentences, *notes, *remarks.on_the_part(rows)]))
+    sentences += [*notes, *remarks.on_one_sided_widths(rows, measure), *remarks.on_the_part(rows)]
+    titles = remarks.method_titles(rows)
+    return _marked_up(format, rows, keys, [titles[label] for label in labels], lines, " ".join(sentences))
 
 
 def _beside_a_size(rows: pd.DataFrame) -> pd.Series:
@@ -155,6 +157,8 @@ def _csv(rows: pd.DataFrame, keys: list[str], labels: list[str], lines: list[Lin
             columns.append((f"{label} (left out)", [f"{cell.left_out:.3g}" for cell in cells]))
         if measure == "power" and any(cell.mark.word for cell in cells):
             columns.append((f"{label} (size)", [cell.mark.word for cell in cells]))
+    bounds = dict(zip(rows["method"], sides(rows), strict=True))
+    columns += [(f"{label} (bound)", [bounds[label]] * len(lines)) for label in labels if bounds[label]]
     if size.is_size(rows).any() and measure == "power":
         columns.append(("size or power", by_key.get(RATE, ["size"] * len(lines))))
     columns += [(own_name(rows, "part"), [inert(part)] * len(lines)) for part in parts(rows)]

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
 
 from coverlab.common.formats import SHARES
+from coverlab.measures.columns import sides
 from coverlab.measures.size import rates_in, too_high
 from coverlab.numerics.arrays import Floats
 from coverlab.report.figures import style
@@ -71,8 +72,7 @@ def tails(request: Request) -> Figure:
         axis.dress(ax)
         dress_measure(ax, -down, up, log=False)
         ax.yaxis.set_major_formatter(lambda value, _: f"{abs(value):.3g}")
-        alpha, target = 1 - part["level"].iloc[0], part["target"].iloc[0]
-        for line in {"lower_tolerance": [alpha], "upper_tolerance": [-alpha]}.get(target, [alpha / 2, -alpha / 2]):
+        for line in _nominal_tails(part):
             ax.axhline(line, **NOMINAL)
         for method, own in part.groupby("method", sort=False):
             look = {"label": method, **request.styles[method]}
@@ -80,6 +80,14 @@ def tails(request: Request) -> Figure:
                 values = sign * np.array([own[side].to_numpy(float), *band(own, side)])
                 _curve(ax, axis.positions(own), values, look, joined=not axis.categories and len(own) > 1)
     return panels.labelled(_x_title(request, x, by), panels.of_target("Misses below ↓ and above ↑"))
+
+
+def _nominal_tails(rows: pd.DataFrame) -> list[float]:
+    """Of one panel. A lower limit can miss only by being above the truth, and has all of α for that."""
+    alpha = 1 - rows["level"].iloc[0]
+    of_target = {"lower_tolerance": "lower", "upper_tolerance": "upper"}.get(rows["target"].iloc[0])
+    lines = {"lower": [alpha], "upper": [-alpha], "": [alpha / 2, -alpha / 2]}
+    return [line for side in ([of_target] if of_target else sides(rows).unique()) for line in lines[side]]
 
 
 def _curve_limits(rows: pd.DataFrame, measure: str) -> tuple[float, float, bool]:

@@ -33,6 +33,7 @@ def heatmap(request: Request) -> Figure:
         by = [*by, "method"]
     panels = Panels(request, by, {}, right=0.75, left=1.3 if y == "method" else 0.75)
     xs, ys = ([style.text(values[name]) for values, _ in groups(rows, [name])] for name in (x, y))
+    y_labels = list(map(style.text, panels.method_titles.values())) if y == "method" else ys
     norm, colour_map, extend = _colours(request)
     colours = ScalarMappable(norm, colour_map)
 
@@ -46,7 +47,7 @@ def heatmap(request: Request) -> Figure:
         finite = np.minimum(grid, 1e300)  # infinity would be left blank
         ax.pcolormesh(np.arange(len(xs)), np.arange(len(ys)), finite, norm=norm, cmap=colour_map)
         _label(ax.xaxis, xs, room=max(4, LABELS_ACROSS // panels.n_columns))
-        _label(ax.yaxis, ys, room=LABELS_DOWN)
+        _label(ax.yaxis, y_labels, room=LABELS_DOWN)
         if len(xs) * panels.n_columns <= NUMBERS_ACROSS and len(ys) <= NUMBERS_DOWN:
             _write_numbers(ax, request, grid, marked, colours)
     if request.is_size and too_high(rows).any():
@@ -67,6 +68,8 @@ def _colours(request: Request) -> tuple[Normalize, str, str]:
         norm = Normalize(centre - (1 - level), centre + (1 - level))
         return (norm, "RdBu_r", "max") if request.is_size else (norm, "RdBu", "min")
     low, high, log = measure_range(rows[measure].to_numpy(float), may_log=measure not in SHARES)
+    if centre == 0:  # as for a bias, of which either sign is bad
+        return Normalize(-max(abs(low), abs(high)), max(abs(low), abs(high))), "PuOr", "neither"
     return LogNorm(low, high) if log else Normalize(low, high), "cividis", "neither"
 
 

@@ -7,10 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from coverlab.common.errors import InputError
+from coverlab.measures.columns import sides
 from coverlab.report.figures import style
 from coverlab.report.figures.panels import Panels, method_legend
 from coverlab.report.figures.request import Request
 from coverlab.report.figures.scales import NOMINAL, band, dress_measure, limits_of, measure_range, nominal
+from coverlab.report.remarks import method_titles
 from coverlab.report.selection import groups, varying
 
 CURVES_HEIGHT, LOOP_HEIGHT = 1.9, 0.3  # inches, in a nested-loop plot
@@ -22,7 +24,8 @@ BRACKET: dict[str, Any] = {"ha": "center", "va": "center_baseline", "size": 7, "
 def tradeoff(request: Request) -> Figure:
     """Coverage against width, with a point for each scenario. Widths are relative, since scenarios differ in scale."""
     rows, measure = request.rows, request.measure
-    typical = rows[measure].groupby([rows[key] for key in ("scenario", "target", "level")]).transform("median")
+    alike = [rows["scenario"], rows["target"], rows["level"], sides(rows)]
+    typical = rows[measure].groupby(alike).transform("median")
     relative = (rows[measure] / typical).where(typical > 0)
     panels = Panels(request, request.split_by_kind(), method_legend(request, linestyle="none"), right=0.2)
     low, high, log = measure_range(relative.to_numpy(), may_log=True)
@@ -82,7 +85,8 @@ def lollipop(request: Request) -> Figure:
     methods = list(dict.fromkeys(rows["method"]))
     if len(methods) > MOST_LOLLIPOPS:
         raise InputError(f"{len(methods)} methods do not fit; select some with --methods")
-    left = 0.25 + 0.062 * min(30, max(map(len, methods)))
+    titles = list(method_titles(rows).values())
+    left = 0.25 + 0.062 * min(30, max(map(len, titles)))
     panels = Panels(request, request.split_by([]), {}, left=left, height=0.15 + 0.15 * len(methods))
     low, high, log = limits_of(rows, measure)
     for ax, part in panels:
@@ -97,6 +101,6 @@ def lollipop(request: Request) -> Figure:
             if start < stop and (start > 0 or not log):
                 ax.text(start, y, "(", color=look["color"], **BRACKET)
                 ax.text(stop, y, ")", color=look["color"], **BRACKET)
-        ax.set_yticks(range(len(methods)), list(map(style.text, methods)))
+        ax.set_yticks(range(len(methods)), list(map(style.text, titles)))
         ax.set_ylim(len(methods) - 0.4, -0.6)
     return panels.labelled(panels.of_target(request.title), "")

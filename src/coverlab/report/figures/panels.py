@@ -11,11 +11,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
 
+from coverlab.measures.columns import is_estimator
 from coverlab.report.figures import layout, style
 from coverlab.report.figures.facets import MOST_ACROSS, Place, divide
 from coverlab.report.figures.rendering import StyledFigure
 from coverlab.report.figures.request import Request
-from coverlab.report.remarks import NOT_HELD_MARK
+from coverlab.report.remarks import NOT_HELD_MARK, method_titles
 from coverlab.report.selection import count
 
 BETWEEN_COLUMNS, FOR_OWN_SCALE = 0.12, 0.06  # shares of a panel's width; the second for each column
@@ -48,6 +49,11 @@ class Panels:
         width = layout.figure_width(request.width, shape)
         margins = layout.Margins(left, bottom, right)
         settings = {place: _first(part, [*by, *request.implied_by(by)]) for place, part in parts.items()}
+        self.method_titles = method_titles(request.rows)
+        for setting in settings.values():
+            if "method" in setting:
+                setting["method"] = self.method_titles[setting["method"]]
+        legend = {self._in_legend(name): artist for name, artist in legend.items()}
         titles = layout.titles(settings, layout.panel_width(width, shape, margins))
         remarks = layout.remark_lines(request.remarks, width)
         self.layout = layout.Layout(
@@ -114,7 +120,10 @@ class Panels:
             labelspacing=0.4,
         )
         for text, name in zip(legend.get_texts(), entries, strict=True):
-            text.set_text(style.text(name) + (f" {NOT_HELD_MARK}" if name in self.request.overstated else ""))
+            text.set_text(style.text(name))
+
+    def _in_legend(self, name: str) -> str:
+        return self.method_titles.get(name, name) + (f" {NOT_HELD_MARK}" if name in self.request.overstated else "")
 
     def _add_small_print(self, text: str, line: int) -> Text:
         """At the lower right. Line 0 is the caption's, and the remarks are below it."""
@@ -135,5 +144,7 @@ def _first(rows: pd.DataFrame, names: Sequence[str]) -> dict[str, Any]:
 def _what_is_constant(request: Request) -> str:
     rows = request.rows
     parameters = style.setting(_first(rows, [name for name in request.parameters if count(rows, [name]) == 1]))
-    level = f"level {rows['level'].iloc[0]:.12g}" if count(rows, ["level"]) == 1 else ""
+    level = (
+        f"level {rows['level'].iloc[0]:.12g}" if count(rows, ["level"]) == 1 and not is_estimator(rows).all() else ""
+    )
     return "; ".join(filter(None, [parameters, level]))

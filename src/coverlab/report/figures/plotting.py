@@ -14,10 +14,10 @@ from coverlab.report.figures.heatmap import heatmap
 from coverlab.report.figures.overviews import lollipop, nested_loop, tradeoff
 from coverlab.report.figures.rendering import styled
 from coverlab.report.figures.replicates import estimates, zip_plot
-from coverlab.report.figures.request import Request, request
+from coverlab.report.figures.request import CURVES, Request, request
 
 DRAW: dict[str, Callable[[Request], Figure]] = {
-    **dict.fromkeys(["coverage", "width", "power", "size"], curves),
+    **dict.fromkeys(CURVES, curves),
     "tails": tails,
     "tradeoff": tradeoff,
     "heatmap": heatmap,

@@ -10,13 +10,15 @@ from coverlab.common import checks
 from coverlab.common.errors import InputError
 from coverlab.common.formats import FIGURE_KINDS
 from coverlab.measures import size
-from coverlab.measures.columns import label_columns, own_column, swept_options
+from coverlab.measures.columns import is_estimator, label_columns, own_column, swept_options
 from coverlab.report import remarks, sweeps
 from coverlab.report.figures import style
 from coverlab.report.names import measure_title
 from coverlab.report.selection import TWINS, column_of, count, having, is_numeric, selected, varying
 
-WITH_AN_AXIS = ("coverage", "width", "power", "size", "tails", "heatmap")  # kinds that put a parameter along x
+CURVES = ("coverage", "width", "power", "size", "bias", "rmse")
+OF_ANY_MEASURE = ("coverage", "heatmap", "nested-loop", "lollipop")  # for estimators alone, these show the bias
+WITH_AN_AXIS = (*CURVES, "tails", "heatmap")  # kinds that put a parameter along x
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,7 @@ class Request:
     def remarks(self) -> list[str]:
         found = [] if self.size_states is None else remarks.on_the_size(self.rows, self.size_states)
         found += remarks.on_the_null(self.rows) if self.measure == "power" else []
+        found += remarks.on_one_sided_widths(self.rows, self.measure)
         return [*found, *remarks.on_failures(self.rows, self.measure), *remarks.on_the_part(self.rows)]
 
     def widened(self) -> "Request":
@@ -110,7 +113,6 @@ def request(
     replicates: Callable[[pd.Series], pd.DataFrame] = pd.DataFrame,
 ) -> Request:
     checks.choice("kind", *FIGURE_KINDS)(kind)
-    measure = measure or FIGURE_KINDS[kind]
     chosen = [name for name in (x, y, row, col) if name]
     for name in chosen:
         checks.choice("column", *label_columns(summary))(name)
@@ -118,8 +120,10 @@ def request(
         raise InputError("x, y, row and col must be different columns")
     if width is not None and str(width) not in style.WIDTHS:
         width = checks.named("width", checks.number("single, double, or 2 to 30 inches", lambda w: 2 <= w <= 30), width)
-    rows = having(selected(selected(summary, where or {}), {"target": target, "method": methods}), measure)
-    measure, styles = column_of(measure), style.method_styles(_entries_first(summary))
+    rows = selected(selected(summary, where or {}), {"target": target, "method": methods})
+    measure = measure or ("bias" if kind in OF_ANY_MEASURE and is_estimator(rows).all() else FIGURE_KINDS[kind])
+    rows = having(rows, measure)
+    measure, styles = column_of(rows, measure), style.method_styles(_entries_first(summary))
     asked = Request(rows, parameters, styles, measure, x, row, col, width, y, replicates)
     if measure == "power":
         asked = _size_or_power(asked, summary)

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from coverlab.common.formats import COVERAGES, SHARES
+from coverlab.common.formats import COVERAGES, GIVEN_WAY, SHARES
 from coverlab.measures.size import rates_in
 from coverlab.measures.verdicts import SLACK
 from coverlab.numerics.arrays import Floats
@@ -82,8 +82,9 @@ class ParameterAxis:
 
 
 def nominal(measure: str, level: float) -> float | None:
-    at = {"coverage": level, "coverage_unconditional": level, "power": 1 - level, "bias": 0, "coverage_difference": 0}
-    return (at | {"width_ratio": 1}).get(measure)
+    at = {"coverage": level, "coverage_unconditional": level, "power": 1 - level, "width_ratio": 1}
+    at |= dict.fromkeys(["bias", "relative_bias", "model_se_error", "coverage_difference"], 0)
+    return at.get(measure.removeprefix(GIVEN_WAY))
 
 
 def band(rows: pd.DataFrame, measure: str) -> tuple[Floats, Floats]:

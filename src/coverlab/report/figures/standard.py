@@ -8,12 +8,13 @@ import pandas as pd
 
 from coverlab.common.errors import tell
 from coverlab.common.formats import FIGURE_KINDS
+from coverlab.measures.columns import is_estimator
 from coverlab.measures.size import rates_in
 from coverlab.report.figures.request import request
 from coverlab.report.selection import count, groups, plain
 
 MOST_PANELS, MOST_PARTS, MOST_FIGURES = 20, 6, 60
-STANDARD = ("coverage", "width", "power", "size")  # by importance
+STANDARD = ("coverage", "bias", "rmse", "width", "power", "size")  # by importance
 
 
 def standard_figures(summary: pd.DataFrame, parameters: Sequence[str]) -> Iterator[tuple[str, dict[str, Any]]]:
@@ -32,7 +33,7 @@ def standard_figures(summary: pd.DataFrame, parameters: Sequence[str]) -> Iterat
 
 
 def _all_figures(summary: pd.DataFrame, parameters: Sequence[str]) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Each target's coverage, width, power and size, in parts if one figure would be crowded."""
+    """Each target's figures, in parts if one would be crowded."""
     for target, of_target in summary.groupby("target", sort=False):
         for kind in STANDARD:
             if not _has(of_target, kind):
@@ -50,4 +51,6 @@ def _all_figures(summary: pd.DataFrame, parameters: Sequence[str]) -> Iterator[t
 
 
 def _has(rows: pd.DataFrame, kind: str) -> bool:
+    if kind in ("bias", "rmse") and not is_estimator(rows).any():
+        return False
     return kind in rates_in(rows) if kind in ("power", "size") else bool(rows[FIGURE_KINDS[kind]].notna().any())
