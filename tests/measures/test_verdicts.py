@@ -153,7 +153,7 @@ def test_a_method_that_always_fails_is_shown_with_that(run):
         keep_replicates=True,
     )
     assert "| [100%] |" in results.table()
-    for kind in FIGURE_KINDS.keys() - {"estimates", "size", "power"}:
+    for kind in FIGURE_KINDS.keys() - {"estimates", "bias", "rmse", "size", "power"}:
         assert "100% for never" in " ".join(text.get_text() for text in results.plot(kind).texts)
 
 

@@ -101,7 +101,7 @@ class _Evidence:
     def by_target(self) -> list[pd.DataFrame]:
         """One-sided limits are set apart, since they compete only with those of their side."""
         rows = pd.DataFrame([self.rows[trial] for trial in sorted(self.rows, key=self._order)])
-        side = rows["method"].map({label: use.options.get("bound") or "" for label, use in self.uses.items()})
+        side = rows["method"].map({label: use.bound or "" for label, use in self.uses.items()})
         return [own for _, own in rows.groupby(["target", side], sort=False)]
 
     def add(self, trials: Sequence[Trial]) -> None:

@@ -43,8 +43,15 @@ def extras(summary: pd.DataFrame) -> list[str]:
 
 
 def is_estimator(rows: pd.DataFrame) -> pd.Series:
-    """Where the method gives neither intervals nor tests. One that fails to has an unconditional coverage of 0."""
-    return rows["coverage_unconditional"].isna() & rows["power"].isna()
+    """Where the method gives neither intervals nor tests.
+
+    A row without any answer cannot tell, and has an unconditional coverage of 0. It goes by the method's other rows.
+    """
+    alone = rows["coverage_unconditional"].isna() & rows["power"].isna()
+    unanswered = rows["failure_rate"] == 1
+    if not (alone.any() and unanswered.any()):
+        return alone
+    return alone | (unanswered & rows.assign(_alone=alone).groupby(["target", "method"])["_alone"].transform("any"))
 
 
 def sides(rows: pd.DataFrame) -> pd.Series:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from coverlab.measures.columns import sides
+from coverlab.measures.columns import is_estimator, sides
 from coverlab.measures.verdicts import HOLDS, UNDECIDED, narrowest, standings
 from coverlab.report.digits import percent, printed, with_error
 from coverlab.report.remarks import left_out
@@ -55,7 +55,7 @@ class Finding(NamedTuple):
 
 
 def findings(summary: pd.DataFrame, parameters: Sequence[str]) -> Iterator[Finding]:
-    intervals = summary[summary["coverage_unconditional"].notna()]
+    intervals = summary[summary["coverage_unconditional"].notna() & ~is_estimator(summary)]
     names = varying(summary, parameters)
     for (target, level, side), rows in intervals.groupby(["target", "level", sides(intervals)], sort=False):
         standing = standings(rows, rows["scenario"].nunique())

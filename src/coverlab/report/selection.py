@@ -59,6 +59,8 @@ def having(rows: pd.DataFrame, measure: str) -> pd.DataFrame:
     applies = rows[measure].notna()
     if measure in OF_RETURNED and applies.any():  # a method that always fails is shown, with that
         applies |= (rows["failure_rate"] == 1) & ~is_estimator(rows) & applies.groupby(rows["target"]).transform("any")
+    if measure in ("bias", "rmse") and applies.any():
+        applies |= is_estimator(rows)
     if measure in (*OF_RETURNED, *COVERAGES) and is_estimator(rows).all():
         raise InputError(
             f"the selected methods are estimators, which have no {measure}; choose the measure bias or rmse"
