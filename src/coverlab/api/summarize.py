@@ -13,10 +13,11 @@ from coverlab.api.keywords import checks_keywords
 from coverlab.api.results import Results, load
 from coverlab.common import checks
 from coverlab.common.errors import InputError, tell
-from coverlab.common.formats import RESERVED, SE
+from coverlab.common.formats import ESTIMATOR, RESERVED, SE
 from coverlab.datafiles.columns import DataSource, read_columns
 from coverlab.datafiles.numerals import NotANumberError, Numerals
 from coverlab.engines.to_folder import keep_what_is_lost
+from coverlab.measures.derived import with_own_columns, with_relative_bias
 from coverlab.measures.performance import error_of_empirical_se, measures
 from coverlab.measures.scores import Scoring
 from coverlab.measures.size import with_size
@@ -54,7 +55,8 @@ def summarize(
 ) -> Results:
     """Make a results folder from another tool's table of replicates.
 
-    A row with a missing limit or standard error is a failed replicate.
+    A row with a missing limit or standard error is a failed replicate. If neither is named, the methods are
+    estimators, and fail where the estimate is missing.
 
     Parameters
     ----------
@@ -155,7 +157,7 @@ def summarize(
         )
 
     at_null = [same(rows["truth"], null).all() for rows in parts]
-    summary = with_size(pd.DataFrame(records).join(measured), null, at_null)
+    summary = with_size(with_relative_bias(with_own_columns(pd.DataFrame(records), measured)), null, at_null)
 
     folder = Path(out).expanduser()
     _store(folder, summary, pd.concat(parts), list(settings))
@@ -234,14 +236,14 @@ def _measures(parts: list[pd.DataFrame], scoring: Scoring, has_se: bool, has_int
 
     def tallied(rows: pd.DataFrame) -> Tally:
         limits = np.ascontiguousarray(rows[["lower", "upper", "estimate"]].T)
-        return tally(limits, rows["truth"].to_numpy(), scoring, extras={SE: rows["se"].to_numpy()} if has_se else {})
+        extras = {SE: rows["se"].to_numpy()} if has_se else {}
+        if not has_intervals:  # none was meant, so only a missing estimate is a failure
+            extras[ESTIMATOR] = np.ones(len(rows))
+        return tally(limits, rows["truth"].to_numpy(), scoring, extras=extras)
 
     columns = measures(list(map(tallied, parts)))
     estimates = np.array([rows["estimate"].count() for rows in parts])
     columns["empirical_se_mcse"] = error_of_empirical_se(
         columns["empirical_se"], columns["empirical_se_mcse"], estimates
     )
-    table = pd.DataFrame(columns)
-    if not has_intervals:  # none was meant, so none has failed
-        table[[name + end for name in ("failure_rate", "coverage_unconditional") for end in ("", "_mcse")]] = np.nan
-    return table
+    return pd.DataFrame(columns)
