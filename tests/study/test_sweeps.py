@@ -110,3 +110,9 @@ def test_figures_and_tables_go_along_the_option(swept):
 def test_a_built_in_variant_is_made_again_for_its_figure(run):
     results = run(methods=[{"name": "mls", "sweep": {"truncate": [False, True]}}], targets="sigma2_b")
     assert len(results.plot("zip", col="truncate").axes) == 2
+
+
+def test_a_question_about_one_method_takes_no_sweep():
+    methods = [{"name": "mls", "targets": ["sigma2_b"], "sweep": {"truncate": [False, True]}}]
+    with pytest.raises(InputError, match="one value in `options`"):
+        coverlab.worst({"I": 5, "J": 3}, "sigma2_b", "mls", methods=methods)

@@ -26,6 +26,12 @@ def question(
     for name, value in parameters.items():
         if isinstance(value, list | dict) and not name.startswith(("effects_", "sizes")):
             raise InputError(f"{name} must be one value here; a study file can have a grid")
+    entries = keys.get("methods", ())
+    if any(
+        isinstance(entry, Mapping) and "sweep" in entry
+        for entry in (entries if isinstance(entries, list | tuple) else [entries])
+    ):
+        raise InputError("this is about one method, so it takes no `sweep`; give one value in `options`")
     checks.named("level", checks.probability, keys.setdefault("level", 0.95))
     return {"methods": [{"name": method, "targets": [target], "options": options or {}}], **keys}
 
