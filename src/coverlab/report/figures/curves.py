@@ -79,6 +79,8 @@ def tails(request: Request) -> Figure:
             for side, sign in SIDES.items():
                 values = sign * np.array([own[side].to_numpy(float), *band(own, side)])
                 _curve(ax, axis.positions(own), values, look, joined=not axis.categories and len(own) > 1)
+    if (sides(rows) != "").any():
+        panels.note("a one-sided limit's line is at α")
     return panels.labelled(_x_title(request, x, by), panels.of_target("Misses below ↓ and above ↑"))
 
 
