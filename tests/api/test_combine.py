@@ -128,3 +128,14 @@ def test_results_whose_folder_was_run_again_are_refused(run):
     first, second = (run("same", scenarios=grid(I)) for I in (3, 4))
     with pytest.raises(InputError, match="no longer"):
         coverlab.combine([first, second], "both")
+
+
+def test_sweeps_combine(run):
+    def swept(*values):
+        return run(
+            methods=[{"name": "gpq", "sweep": {"draws": list(values)}}, "mls"], targets="sigma2_b", replicates=50
+        )
+
+    both = coverlab.combine([swept(20, 30), swept(30, 40)], out="both")
+    assert_same(both.summary, swept(20, 30, 40).summary)
+    assert [line.get_label() for line in both.plot(x="draws").axes[0].lines].count("gpq") == 1

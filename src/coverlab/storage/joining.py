@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from coverlab.common.errors import InputError
-from coverlab.measures.columns import label_columns, parameter_columns, parts
+from coverlab.measures.columns import label_columns, parameter_columns, parts, swept_options
 from coverlab.measures.comparing import KEYS
 from coverlab.storage import folder as layout
 from coverlab.storage.contents import FolderContents
@@ -57,9 +57,9 @@ def _meanings(source: FolderContents) -> Iterator[tuple[str, Any, str]]:
 def joined_summary(summaries: Sequence[pd.DataFrame], folders: Sequence[Path]) -> pd.DataFrame:
     """Each cell once, in the order of first appearance."""
     parameters = list(dict.fromkeys(name for summary in summaries for name in parameter_columns(summary)))
-    options = list(dict.fromkeys(name for summary in summaries for name in _option_columns(summary)))
+    options = list(dict.fromkeys(name for summary in summaries for name in swept_options(summary)))
     for summary, folder in zip(summaries, folders, strict=True):
-        for names, own in ((parameters, parameter_columns(summary)), (options, _option_columns(summary))):
+        for names, own in ((parameters, parameter_columns(summary)), (options, swept_options(summary))):
             for name in set(names) & set(summary) - set(own):
                 raise InputError(
                     f"the column {name!r} means one thing in {str(folder)!r}, and another in the other results; "
@@ -74,11 +74,6 @@ def joined_summary(summaries: Sequence[pd.DataFrame], folders: Sequence[Path]) -
         rows = rows.groupby(KEYS, sort=False, as_index=False).first()
     labels = ["scenario", *parameters, "target", "method", *options, "level", "truth"]
     return rows[[*labels, *(name for name in rows if name not in labels)]]
-
-
-def _option_columns(summary: pd.DataFrame) -> list[str]:
-    """Those that describe a method, which stand between `method` and `level`."""
-    return list(summary.columns[summary.columns.get_loc("method") + 1 : summary.columns.get_loc("level")])
 
 
 def _with_one_type(summaries: Sequence[pd.DataFrame], parameters: Sequence[str]) -> list[pd.DataFrame]:
