@@ -137,5 +137,5 @@ def test_sweeps_combine(run):
         )
 
     both = coverlab.combine([swept(20, 30), swept(30, 40)], out="both")
-    assert_same(both.summary, swept(20, 30, 40).summary)
+    pd.testing.assert_frame_equal(in_order(both.summary), in_order(swept(20, 30, 40).summary))
     assert [line.get_label() for line in both.plot(x="draws").axes[0].lines].count("gpq") == 1
