@@ -61,6 +61,8 @@ def on_standard_errors(summary: pd.DataFrame) -> Iterator[str]:
 
 
 def _whole_percent(share: float) -> str:
+    if share == float("inf"):
+        return "an infinite factor"
     return f"{100 * float(f'{share:.2g}'):,.0f}%"
 
 
