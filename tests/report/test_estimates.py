@@ -106,6 +106,14 @@ def test_one_sided_limits_compete_on_their_own_side(run):
     assert nominal_lines(results.plot("tails")) == pytest.approx([-0.05, -0.025, 0.025])
 
 
+def test_advice_is_given_for_each_side():
+    rng = np.random.default_rng(1)
+    data = pd.DataFrame({"g": np.repeat(range(6), 3), "y": np.repeat(rng.normal(size=6), 3) + rng.normal(size=18)})
+    methods = [{"name": "exact", "targets": ["mu"]}, variant("exact", "top", bound="upper") | {"targets": ["mu"]}]
+    advice = coverlab.analyze(data, "y ~ (1|g)", methods=methods, advise=True).intervals
+    assert advice["recommended"].tolist() == [True, True]  # each is exact, and alone on its side
+
+
 def test_compare_covers_the_further_measures(own):
     old = own("mean", "scaled")
     assert old.compare(own("mean", "scaled", seed=2)).agree
