@@ -28,7 +28,14 @@ def _mean(law: LawOfT, name: str) -> Floats:
         is_given = ~np.isnan(values)
         return np.asarray(np.array([np.where(is_given, values, 0), is_given]) * law.density(t, s))
 
-    (total, given), (error, _) = integrate(integrand, law.edges, TOLERANCE)
-    at_the_ends = sum(np.abs(integrand(law.log_lambda + end, law.every_scenario)[0]) for end in law.ends)
-    is_settled = error + at_the_ends <= SETTLED * np.maximum(np.abs(total), SETTLED)
-    return np.where(is_settled, total / given, np.inf if name == SE else np.nan)
+    # The tolerance is absolute below 1, and at a high ICC the SE of σw² is tiny in the law's unit. So measure it first.
+    (rough, _), _ = integrate(integrand, law.edges, np.inf)
+    size = np.where((name == SE) & (rough > 0) & np.isfinite(rough), rough, 1)
+
+    def relative(t: Floats, s: Ints) -> Floats:
+        return np.asarray(integrand(t, s) / np.array([size[s], np.ones(len(s))]))
+
+    (total, given), (error, _) = integrate(relative, law.edges, TOLERANCE)
+    at_the_ends = sum(np.abs(relative(law.log_lambda + end, law.every_scenario)[0]) for end in law.ends)
+    is_settled = error + at_the_ends <= SETTLED * np.maximum(np.abs(total), 1)
+    return np.where(is_settled, size * total / given, np.inf if name == SE else np.nan)
