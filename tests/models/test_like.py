@@ -18,6 +18,7 @@ def normal_truths(sigma2_b, mu, content):
         **{"mu": mu, "sigma2_b": sigma2_b, "sigma2_w": 1, "sigma2_total": total},
         **{"ratio": sigma2_b, "icc": sigma2_b / total, "cv": total**0.5 / mu},
         **{"lower_tolerance": mu - Z(content) * total**0.5, "upper_tolerance": mu + Z(content) * total**0.5},
+        "tolerance": stats.norm(mu, total**0.5),
     }
 
 
@@ -41,11 +42,7 @@ def assert_agree(own, built_in, measures):
 
 def test_the_normal_model_as_a_generator_agrees_with_the_built_in_one_for_every_method(run):
     coverlab.model("own", like="one-way", truth=normal_truths)(normal)
-    # `hoffman_kringle` serves only `tolerance`, which needs the population's whole law.
-    methods = [
-        {"name": name, "options": {"resamples": 99} if name.endswith("bootstrap") else {}}
-        for name in sorted(METHODS.keys() - {"hoffman_kringle"})
-    ]
+    methods = [{"name": name, "options": {"resamples": 99} if name.endswith("bootstrap") else {}} for name in METHODS]
     study = {"scenarios": {"I": 6, "J": 3, "sigma2_b": 0.5, "mu": 5}, "methods": methods, "content": 0.8}
     own, built_in = run(model="own", **study).summary, run(**study).summary
     assert len(own) == len(built_in)

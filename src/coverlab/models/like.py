@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from coverlab.common.errors import InputError
-from coverlab.models.base import Data, Model, Target
+from coverlab.models.base import Data, Model, Target, Truth
 from coverlab.models.formula.data import DesignData, statistics_of
 from coverlab.models.formula.design import Design
 from coverlab.models.formula.model import Balanced
@@ -79,6 +79,25 @@ class Like(Custom):
                 raise InputError(f"for 3 replicates {name!r} has the shape {np.shape(three[name])}; {self._wanted}")
         return super()._told_apart(two, three)
 
+    def _truths(self, values: Mapping[str, Any]) -> Mapping[str, float]:
+        """Without the population, which is no number."""
+        return {name: truth for name, truth in self._given(values).items() if not self._is_population(name)}
+
+    def _is_population(self, target: str) -> bool:
+        return target in self.base.targets and self.base.targets[target].side == "content"
+
+    def _targets_at(self, values: Mapping[str, Any]) -> dict[str, Target]:
+        populations = {name: law for name, law in self._given(values).items() if self._is_population(name)}
+        for name in [*populations, *filter(self._is_population, self._entries(values).truths)]:
+            if not hasattr(populations.get(name), "cdf"):
+                raise InputError(f"the truth of {name} is the population: give truth= a law, such as stats.norm(0, 1)")
+        return super()._targets_at(values) | {name: self.base.targets[name] for name in populations}
+
+    def drawn_truth(self, target: str, values: Mapping[str, Any], streams: Streams, start: int, stop: int) -> Truth:
+        if self._is_population(target):
+            return self._given(values)[target].cdf  # type: ignore[no-any-return]
+        return super().drawn_truth(target, values, streams, start, stop)
+
     def _check(self, values: Mapping[str, Any]) -> None:
         trial = Streams(0, "trial")
         rows, truths, statistics = self._drawn(values, trial, 0, self._chunk(values))
@@ -99,8 +118,6 @@ class Like(Custom):
     def _target(self, name: str, has_members: bool) -> Target:
         """One that the base model lacks is for the user's own methods."""
         target = self.base.targets.get(name, Target(name))
-        if target.side == "content":
-            raise InputError(f"{name} has no true value to give; use lower_tolerance and upper_tolerance")
         if target.family and not has_members:
             raise InputError(f'{name} has members: return "truth": {{{name!r}: array}} of shape (replicates, members)')
         return replace(target, only_if_named=False)

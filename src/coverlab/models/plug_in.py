@@ -194,7 +194,7 @@ class Custom(Model):
         drawn = self._entries(values).truths
         for name in fixed.keys() & drawn:
             raise InputError(f"the truth of {name} is both drawn and given by truth=; keep one")
-        if not (fixed or drawn):
+        if not (self._given(values) or drawn):
             raise InputError('it has no target; give it truth=, or return "truth": {target: array} with the data')
         shapes = dict.fromkeys(fixed, ()) | drawn
         return with_standard_deviations(self._target(name, bool(shape)) for name, shape in shapes.items())
@@ -243,6 +243,10 @@ class Custom(Model):
 
     def _truths(self, values: Mapping[str, Any]) -> Mapping[str, float]:
         """Those that are not drawn."""
+        return self._given(values)
+
+    def _given(self, values: Mapping[str, Any]) -> Mapping[str, Any]:
+        """By the function `truth`."""
         if repr(values) in self._true or not self.definition.truth:
             return self._true.get(repr(values), {})
         wanted = inspect.signature(self.definition.truth).parameters
