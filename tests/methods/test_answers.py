@@ -1,5 +1,6 @@
 """Estimators, standard errors and further quantities; one-sided limits; standard deviations."""
 
+import json
 import math
 from pathlib import Path
 
@@ -58,6 +59,14 @@ def test_built_in_methods_report_standard_errors_and_the_boundary(run, engine):
     assert_is(summary.query("method == 'wald'"), "model_se", math.sqrt(2 / 9 * (16 * 6 / 16 + 12 / 100)))
     assert_is(summary.query("method == 'reml_wald'"), "extra_singular", stats.f.cdf(1 / 4, 4, 10))
     assert_is(summary.query("method in ['profile', 'lrt']"), "extra_singular", stats.f.cdf(5 / 16, 4, 10))
+
+
+def test_an_integrated_model_se_keeps_its_digits_at_any_icc(run):
+    scenarios = {"I": 4, "J": 3, "icc": [0.5, 0.95, 0.999999]}
+    summary = run(scenarios=scenarios, methods=["wald", "ml_wald"], targets="sigma2_w", engine="quadrature").summary
+    exactly = math.sqrt(2 / 8 * 10 / 8)  # SE² = 2 MSw²/8
+    assert list(summary.query("method == 'wald'").model_se) == pytest.approx([exactly] * 3, rel=1e-6)
+    assert summary.model_se.iloc[-1] == pytest.approx(exactly, rel=1e-5)  # the fit is then never on the boundary
 
 
 def test_a_fit_that_gives_up_still_reports_and_all_is_stored(run, tmp_path):
@@ -194,6 +203,15 @@ def test_bound_is_refused_where_it_has_no_meaning(run):
             run(methods=[{"name": name, "options": {"bound": "upper"}}])
     with pytest.raises(coverlab.InputError, match=r"above 0\.5"):
         run(methods=[{"name": "mls", "options": {"bound": "upper"}}], level=0.5)
+
+
+def test_the_command_gives_one_sided_limits_for_a_standard_deviation(cli):
+    Path("d.csv").write_text("batch,y\na,1\na,3\nb,4\nb,6\nc,7\nc,9\n")
+    command = "analyze", "d.csv", "--formula", "y ~ (1|batch)", "--option", "bound=upper", "--json"
+    rows = pd.DataFrame(json.loads(cli(*command, "--targets", "sigma_w")[1])["intervals"]).set_index("method")
+    assert set(rows.target) == {"sigma_w"}
+    assert list(rows.upper[["exact", "mls", "gpq"]]) == pytest.approx([math.sqrt(6 / stats.chi2.ppf(0.05, 3))] * 3)
+    assert cli(*command)[0] == 0  # the tests and the tolerance limits run as they are
 
 
 def test_in_analyze_worst_and_plan():

@@ -5,14 +5,16 @@ from pathlib import Path
 from typing import Any
 
 from coverlab.analysis.fit import Fitted
+from coverlab.common import checks
 from coverlab.common.errors import InputError, unknown
 from coverlab.methods.applying import Use
 from coverlab.methods.registry import COMMON_OPTIONS, Method
-from coverlab.models.base import Scenario
+from coverlab.models.base import Model, Scenario
 from coverlab.plugins.catalog import Catalog, catalog, named
 from coverlab.study.document import Mistakes, from_python
-from coverlab.study.uses import UseReader
+from coverlab.study.uses import UseReader, why_no_bound
 
+Names = str | Iterable[str] | None
 Methods = str | Iterable[str | Mapping[str, Any]] | None
 DESIGN_DRAWS = 200_000  # for `gpq` in a design: one data set can afford more than a study's replicates
 
@@ -25,17 +27,24 @@ def entries_of(methods: Methods) -> list[Mapping[str, Any]]:
 
 
 def uses_of(
-    entries: list[Mapping[str, Any]], fitted: Fitted, common: Mapping[str, Any], from_files: Catalog
+    entries: list[Mapping[str, Any]],
+    fitted: Fitted,
+    common: Mapping[str, Any],
+    from_files: Catalog,
+    targets: Names = None,
 ) -> tuple[Use, ...]:
     """If none is named, the built-in methods and those from files. `common` options go to each that takes them."""
     model, mistakes = fitted.model, Mistakes("The analysis")
     known: dict[str, Method] = named(catalog(), "method", model.family)
     sizes = (Scenario("", fitted.sizes),) if model.family == "formula" else ()  # a term can have too many pairs
     reader = UseReader(model, catalog(), sizes, mistakes, Path.cwd(), lenient=False)
+    listed = _names(targets)
+    for name in listed:
+        checks.named("targets", checks.choice("target", *model.targets), name)
     offered = [method for method in known.values() if method.built_in or method in from_files.values()]
-    entries = entries or [{"name": method.name} for method in offered if reader.usable(method)]
-    completed = [_with_options(entry, known.get(str(entry.get("name"))), common) for entry in entries]
-    uses = reader.read(from_python(completed, "methods"), None)
+    entries = entries or [{"name": method.name} for method in offered if reader.usable(method, listed)]
+    completed = [_with_options(entry, known.get(str(entry.get("name"))), common, model) for entry in entries]
+    uses = reader.read(from_python(completed, "methods"), from_python(listed, "targets") if listed else None)
     mistakes.raise_any()
 
     taken = sorted({name for use in uses for name in use.method.option_names})
@@ -46,9 +55,22 @@ def uses_of(
     return uses
 
 
-def _with_options(entry: Mapping[str, Any], method: Method | None, common: Mapping[str, Any]) -> Mapping[str, Any]:
+def _with_options(
+    entry: Mapping[str, Any], method: Method | None, common: Mapping[str, Any], model: Model
+) -> Mapping[str, Any]:
     if not isinstance(own := entry.get("options", {}), Mapping):
         return entry  # for the reader to refuse
     options = {"draws": DESIGN_DRAWS} if method and (method.name, method.model) == ("gpq", "formula") else {}
     options |= {k: v for k, v in common.items() if k in (method.option_names if method else COMMON_OPTIONS)}
-    return {**entry, "options": {**options, **own}}
+    if method and method.is_common("bound", options.get("bound")) and not _has_two_sides(method, model):
+        options.pop("bound", None)
+    swept = entry["sweep"] if isinstance(entry.get("sweep"), Mapping) else {}
+    return {**entry, "options": {**{k: v for k, v in options.items() if k not in swept}, **own}}
+
+
+def _has_two_sides(method: Method, model: Model) -> bool:
+    return any(not why_no_bound(method, model.targets[name]) for name in method.supported(model))
+
+
+def _names(names: Names) -> list[str]:
+    return [name.strip() for name in names.split(",")] if isinstance(names, str) else list(names or ())

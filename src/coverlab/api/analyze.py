@@ -11,7 +11,7 @@ import pandas as pd
 
 from coverlab.analysis import posterior
 from coverlab.analysis.cautions import caution
-from coverlab.analysis.chosen_methods import Methods, entries_of, uses_of
+from coverlab.analysis.chosen_methods import Methods, Names, entries_of, uses_of
 from coverlab.analysis.fit import Fitted, fit
 from coverlab.analysis.outcome import AnalysisContents, Analyzed
 from coverlab.analysis.printing import parts
@@ -104,6 +104,7 @@ def analyze(
     level: float = 0.95,
     content: float = 0.9,
     methods: Methods = None,
+    targets: Names = None,
     options: Mapping[str, Any] | None = None,
     plugins: Plugins = None,
     truncate: bool = False,
@@ -130,6 +131,8 @@ def analyze(
         The share of the population that tolerance limits hold.
     methods : str, or list of str or dict, optional
         Names, or dicts with `name` and any of `label`, `targets` and `options`. By default every built-in method.
+    targets : str or list of str, optional
+        By default all that the methods serve, but for standard deviations such as "sigma_b".
     options : dict, optional
         For every method that takes them, such as ``{"draws": 10_000}``.
     plugins : str, path, or list of them, optional
@@ -180,7 +183,7 @@ def analyze(
     )
     with plugged_in(plugins) as installed:
         fitted = fit(frame, parsed, [str(entry.get("name")) for entry in entries], part)
-        uses = uses_of(entries, fitted, {"truncate": truncate, **(options or {})}, installed.entries)
+        uses = uses_of(entries, fitted, {"truncate": truncate, **(options or {})}, installed.entries, targets)
         if any(use.bound for use in uses):
             check_one_sided(level)
         records = [record for use in uses for record in _records(use, fitted, level, content, seed)]

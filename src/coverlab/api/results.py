@@ -69,8 +69,8 @@ class Results(FolderContents, Shown):
         Parameters
         ----------
         kind : str, default "coverage"
-            "coverage", "width", "power", "size", "tails", "tradeoff", "heatmap", "nested-loop", "lollipop", "zip" or
-            "estimates". docs/figures.md describes them.
+            "coverage", "width", "power", "size", "bias", "rmse", "tails", "tradeoff", "heatmap", "nested-loop",
+            "lollipop", "zip" or "estimates". docs/figures.md describes them.
         target, methods : str or list of str, optional
             The targets, and the labels of the methods, to show. By default all.
         where : dict, optional

@@ -1,6 +1,7 @@
 """A study's `methods`: which method runs on which targets, under which label, with which options."""
 
 import inspect
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -64,8 +65,10 @@ class UseReader:
                 uses += self._variants(use, entry["sweep"], lines) if "sweep" in entry else [use]
         return tuple(uses)
 
-    def usable(self, method: Method) -> bool:
-        return any(not self._undefined(target) for target in method.supported(self.model))
+    def usable(self, method: Method, among: Collection[str] = ()) -> bool:
+        """For some target; or for one among these."""
+        supported = method.supported(self.model, if_named=bool(among))
+        return any(not self._undefined(target) for target in supported if target in among or not among)
 
     def _method_name(self, name: Any) -> str:
         models = [entry.model for entry in self.entries if (entry.kind, entry.name) == ("method", name)]
@@ -140,7 +143,7 @@ class UseReader:
         """Without the targets that a one-sided limit makes no sense for; it is a mistake to have named one."""
         if not use.bound:
             return use
-        reasons = {target: _no_bound(use, self.model.targets[target]) for target in use.targets}
+        reasons = {target: why_no_bound(use.method, self.model.targets[target]) for target in use.targets}
         kept = tuple(target for target, reason in reasons.items() if not reason)
         for target, reason in reasons.items():
             if reason and (named or not kept):
@@ -162,8 +165,8 @@ class UseReader:
         return {name: self.mistakes.checked(value, partial(method.check_option, name)) for name, value in given.items()}
 
 
-def _no_bound(use: Use, target: Target) -> str | None:
-    if use.method.test:
+def why_no_bound(method: Method, target: Target) -> str | None:
+    if method.test:
         return "a test has no limits"
     if target.side != "both":
         return "a tolerance target has its own sides"
