@@ -8,7 +8,7 @@ from scipy import special, stats
 
 import coverlab
 from coverlab.models.nulls import at_null
-from coverlab.numerics.sizes import LARGEST, cheapest, smallest
+from coverlab.numerics.least_design import LARGEST, cheapest, smallest
 from coverlab.study.reading import read_study
 
 

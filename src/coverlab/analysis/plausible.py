@@ -7,7 +7,7 @@ import numpy as np
 
 from coverlab.methods.components.combinations import chi2_interval
 from coverlab.methods.components.mls import mls_interval
-from coverlab.methods.one_way.pivots import mean_interval, ratio_interval
+from coverlab.methods.one_way.t_and_f import mean_interval, ratio_interval
 from coverlab.models.base import Combination, Data
 from coverlab.models.formula.data import DesignData
 from coverlab.models.formula.design import key_of

@@ -19,7 +19,7 @@ from coverlab.measures.columns import own_column
 from coverlab.measures.size import is_size
 from coverlab.measures.verdicts import HOLDS, SLACK, UNDECIDED
 from coverlab.models.base import MOST_VALUES
-from coverlab.numerics.sizes import Sizes, cheapest, smallest
+from coverlab.numerics.least_design import Sizes, cheapest, smallest
 from coverlab.report.digits import percent, printed, with_error
 from coverlab.report.remarks import left_out, on_the_part
 

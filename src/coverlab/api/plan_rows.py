@@ -15,7 +15,7 @@ from coverlab.measures.size import rejections, with_size
 from coverlab.measures.verdicts import HOLDS, UNDECIDED, ErrorRate, misses
 from coverlab.methods.applying import Use
 from coverlab.models.nulls import at_null
-from coverlab.numerics.sizes import LARGEST, LEAST, Sizes
+from coverlab.numerics.least_design import LARGEST, LEAST, Sizes
 from coverlab.plugins.catalog import catalog, named
 from coverlab.report.remarks import left_out
 from coverlab.study.reading import read_study

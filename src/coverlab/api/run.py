@@ -13,8 +13,8 @@ from coverlab.common.errors import tell
 from coverlab.common.roles import part_warnings
 from coverlab.common.text import printable
 from coverlab.engines.monte_carlo.freshness import Freshness
-from coverlab.engines.monte_carlo.history import check_and_record
 from coverlab.engines.monte_carlo.ledger import Ledger
+from coverlab.engines.monte_carlo.replacing import check_and_record
 from coverlab.engines.monte_carlo.rounds import simulate
 from coverlab.engines.monte_carlo.stored_failures import drop_passing_failures
 from coverlab.engines.quadrature.rows import integrated

@@ -12,9 +12,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from coverlab.common.errors import CoverlabError, tell
-from coverlab.engines.monte_carlo.history import codes_so_far
 from coverlab.engines.monte_carlo.ledger import Ledger
 from coverlab.engines.monte_carlo.probes import Digests, Probe, Probed, file_digests, probe
+from coverlab.engines.monte_carlo.replacing import codes_so_far
 from coverlab.engines.simulation import DATA
 from coverlab.engines.workers.crash_recovery import Dispatcher
 from coverlab.models.base import Scenario

@@ -1,6 +1,6 @@
 """Coverage and the other measures of one cell, as integrals over t = log(SSb/SSw).
 
-Given t, a limit is a known number times χ^degree, so each chance and moment has a closed form. `law_of_t` has that law.
+Given t, a limit is a known number times χ^degree, so each chance and moment has a closed form. `law_of_statistics` has that law.
 """
 
 from typing import NamedTuple
@@ -9,7 +9,7 @@ import numpy as np
 
 from coverlab.engines.quadrature.equivariant import Limits
 from coverlab.engines.quadrature.extras import extra_measures
-from coverlab.engines.quadrature.law_of_t import LawOfT
+from coverlab.engines.quadrature.law_of_statistics import LawOfT
 from coverlab.engines.quadrature.median_width import LEAST_MASS, median_width
 from coverlab.numerics.adaptive import integrate
 from coverlab.numerics.arrays import Bools, Floats, Ints

@@ -3,7 +3,7 @@
 import numpy as np
 
 from coverlab.common.formats import SE
-from coverlab.engines.quadrature.law_of_t import LawOfT
+from coverlab.engines.quadrature.law_of_statistics import LawOfT
 from coverlab.numerics.adaptive import integrate
 from coverlab.numerics.arrays import Floats, Ints
 

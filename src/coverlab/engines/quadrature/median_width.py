@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from coverlab.engines.quadrature.equivariant import RATIO, Limits
-from coverlab.engines.quadrature.law_of_t import LawOfT
+from coverlab.engines.quadrature.law_of_statistics import LawOfT
 from coverlab.numerics.adaptive import integrate
 from coverlab.numerics.arrays import Bools, Floats, Ints
 from coverlab.numerics.chi_normal import chi_normal

@@ -11,7 +11,7 @@ from coverlab.common.errors import InputError
 from coverlab.engines.cells import Cell, cells, partners
 from coverlab.engines.quadrature.coverage import measures
 from coverlab.engines.quadrature.equivariant import NotIntegrable, Standardised
-from coverlab.engines.quadrature.law_of_t import LawOfT
+from coverlab.engines.quadrature.law_of_statistics import LawOfT
 from coverlab.models.formula.model import Balanced
 from coverlab.models.one_way.model import OneWay, departures_in
 from coverlab.numerics.quantiles import f_quantile

@@ -3,7 +3,7 @@
 from coverlab.methods.components.combinations import MeanSquares, chi2_interval
 from coverlab.methods.designs import pivots as design_pivots
 from coverlab.methods.designs.means import is_a_mean, mean_intervals
-from coverlab.methods.one_way import pivots as one_way_pivots
+from coverlab.methods.one_way import t_and_f
 from coverlab.methods.registry import CLOSED_FORM, Interval, Named, method
 from coverlab.models.formula.model import Balanced
 from coverlab.models.one_way.data import OneWayData
@@ -37,9 +37,9 @@ def exact(data: MeanSquares, target: str, level: float) -> Interval | Named:
     """
     if isinstance(data, OneWayData):
         if target == "mu":
-            return one_way_pivots.mean_interval(data, level)
+            return t_and_f.mean_interval(data, level)
         if target in ("ratio", "icc"):
-            return one_way_pivots.ratio_interval(data, target, level)
+            return t_and_f.ratio_interval(data, target, level)
     elif is_a_mean(target):
         return mean_intervals(data, target, level)
     elif target.startswith("ratio_"):

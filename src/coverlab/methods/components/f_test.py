@@ -2,7 +2,7 @@
 
 from coverlab.methods.components.combinations import MeanSquares
 from coverlab.methods.designs.pivots import f_statistic
-from coverlab.methods.one_way.pivots import p_value
+from coverlab.methods.one_way.t_and_f import p_value
 from coverlab.methods.registry import CLOSED_FORM, method
 from coverlab.models.one_way.data import OneWayData
 from coverlab.numerics.arrays import Floats

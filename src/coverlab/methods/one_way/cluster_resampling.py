@@ -7,7 +7,6 @@ from scipy import special
 
 from coverlab.common import checks
 from coverlab.methods.one_way.likelihood import Fit
-from coverlab.methods.one_way.pivots import from_lambda
 from coverlab.methods.one_way.resamples import (
     AT_ONCE,
     BATCH,
@@ -19,6 +18,7 @@ from coverlab.methods.one_way.resamples import (
     standard_error,
     tails,
 )
+from coverlab.methods.one_way.t_and_f import from_lambda
 from coverlab.methods.registry import Named, method
 from coverlab.models.base import ROUNDING
 from coverlab.models.one_way.data import OneWayData

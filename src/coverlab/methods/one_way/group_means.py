@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from coverlab.methods.one_way.likelihood import fitted
-from coverlab.methods.one_way.pivots import p_value
+from coverlab.methods.one_way.t_and_f import p_value
 from coverlab.methods.registry import Interval, Named, around, method
 from coverlab.models.one_way.data import OneWayData
 from coverlab.numerics.arrays import as_column

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from coverlab.methods.one_way.pivots import from_lambda
+from coverlab.methods.one_way.t_and_f import from_lambda
 from coverlab.methods.registry import CLOSED_FORM, Interval, method
 from coverlab.models.one_way.data import OneWayData
 from coverlab.models.one_way.ragged import RaggedData

@@ -4,7 +4,7 @@ import numpy as np
 
 from coverlab.common import checks
 from coverlab.methods.one_way.likelihood import Fit
-from coverlab.methods.one_way.pivots import as_target
+from coverlab.methods.one_way.t_and_f import as_target
 from coverlab.methods.registry import Named, drawing_batch
 from coverlab.models.one_way.data import OneWayData
 from coverlab.numerics.arrays import Floats

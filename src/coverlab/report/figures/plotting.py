@@ -8,10 +8,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from coverlab.common.errors import tell
+from coverlab.report.figures.all_scenarios import lollipop, nested_loop, tradeoff
 from coverlab.report.figures.curves import curves, tails
 from coverlab.report.figures.facets import TooManyPanelsError
 from coverlab.report.figures.heatmap import heatmap
-from coverlab.report.figures.overviews import lollipop, nested_loop, tradeoff
 from coverlab.report.figures.rendering import styled
 from coverlab.report.figures.replicates import estimates, zip_plot
 from coverlab.report.figures.request import CURVES, Request, request

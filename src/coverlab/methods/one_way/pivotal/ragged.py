@@ -7,7 +7,7 @@ import numpy as np
 
 from coverlab.methods.one_way.pivotal import tabulated
 from coverlab.methods.one_way.pivotal.law import Law
-from coverlab.methods.one_way.pivots import as_target
+from coverlab.methods.one_way.t_and_f import as_target
 from coverlab.models.one_way.ragged import RaggedData
 from coverlab.numerics.arrays import Floats, Ints
 

@@ -7,7 +7,7 @@ from scipy import special
 
 from coverlab.methods.one_way.pivotal import integrals
 from coverlab.methods.one_way.pivotal.law import Law
-from coverlab.methods.one_way.pivots import as_target, from_lambda, mean_interval
+from coverlab.methods.one_way.t_and_f import as_target, from_lambda, mean_interval
 from coverlab.models.one_way.data import OneWayData
 from coverlab.numerics.arrays import Floats
 from coverlab.numerics.quantiles import chi2_quantile, f_quantile, t_quantile, z_quantile
