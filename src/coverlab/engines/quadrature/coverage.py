@@ -1,6 +1,7 @@
 """Coverage and the other measures of one cell, as integrals over t = log(SSb/SSw).
 
-Given t, a limit is a known number times χ^degree, so each chance and moment has a closed form. `law_of_statistics` has that law.
+Given t, a limit is a known number times χ^degree, so each chance and moment has a closed form.
+`law_of_statistics` has that law.
 """
 
 from typing import NamedTuple
