@@ -121,7 +121,7 @@ def test_each_error_against_the_true_value():
                 checked.add(measure)
                 assert abs(own.mean()) < 0.2 + 4 / count**0.5, (measure, method)
                 assert own.std() == pytest.approx(1, abs=0.05 + 4 / (2 * count) ** 0.5), (measure, method)
-    assert len(checked) == 13
+    assert len(checked) == 16
 
 
 def test_stopping_at_a_precision_of_a_hundredth_biases_coverage_by_at_most_the_manuals_figure():

@@ -1,6 +1,7 @@
 """Centred moments of a pair (x, y): per block, then pooled."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -35,15 +36,33 @@ def by_block(x: Floats, y: Floats, usable: NDArray[np.bool_]) -> Floats:
 def of_one(x: Floats) -> Floats:
     """Like `by_block`, of x with itself, where it is not NaN. A block without any has no row."""
     rows = []
-    for start in range(0, len(x), BLOCK):
-        block = x[start : start + BLOCK]
-        is_missing = np.isnan(block)
-        if not is_missing.all():
-            given = block[~is_missing] if is_missing.any() else block
-            mean, _, squares, unit = _centred(given)
-            sd = unit * math.sqrt(squares / len(given))
-            rows.append((len(given), mean, mean, sd, sd, 1.0))
+    for (given,) in _blocks_with(x):
+        mean, _, squares, unit = _centred(given)
+        sd = unit * math.sqrt(squares / len(given))
+        rows.append((len(given), mean, mean, sd, sd, 1.0))
     return np.array(rows).reshape(-1, len(Pair._fields))
+
+
+def with_spread(x: Floats, error: Floats) -> Floats:
+    """Likewise, of x and the error's squared distance from its block's mean; that is 0 where there is no error."""
+    rows = []
+    for given, errors in _blocks_with(x, error):
+        has_error = np.isfinite(errors)
+        if has_error.all():
+            deviations = errors - errors.mean()
+        else:
+            deviations = np.where(has_error, errors - errors[has_error].sum() / max(1, has_error.sum()), 0)
+        rows.append(_pair(given, deviations * deviations))
+    return np.array(rows).reshape(-1, len(Pair._fields))
+
+
+def _blocks_with(x: Floats, *others: Floats) -> Iterator[list[Floats]]:
+    """Each block's replicates in which x is not NaN, if it has any."""
+    for start in range(0, len(x), BLOCK):
+        block = [values[start : start + BLOCK] for values in (x, *others)]
+        is_given = ~np.isnan(block[0])
+        if is_given.any():
+            yield block if is_given.all() else [values[is_given] for values in block]
 
 
 def _pair(x: Floats, y: Floats) -> tuple[float, ...]:

@@ -11,7 +11,7 @@ from coverlab.numerics.arrays import Floats
 
 Measure = tuple[str, Floats, Floats]  # name, value, Monte Carlo error
 HEAVY_TAILS = 0.5  # of excess kurtosis, at which normal theory understates an error by a tenth
-CLEAR_EXCESS = 4  # standard errors of the kurtosis, which normal estimates seldom exceed
+CLEAR_EXCESS = 4  # standard errors of a kurtosis or a correlation, which normal estimates seldom exceed
 
 
 def measures(tallies: Sequence[t.Tally], paired: bool = False) -> dict[str, Floats]:
@@ -75,8 +75,13 @@ def _standard_errors(squares: moments.Pair, empirical: Measure, estimates: Float
     yield "model_se", model_se, mcse
     _, empirical_se, from_the_data = empirical
     ratio = model_se / empirical_se
-    of_empirical_se = error_of_empirical_se(empirical_se, from_the_data, estimates)
-    yield "model_se_error", ratio - 1, np.hypot(mcse, ratio * of_empirical_se) / empirical_se
+    # That takes the two for independent, as for a normal mean. A variance's SE grows with its estimate.
+    are_related = np.abs(squares.correlation) > CLEAR_EXCESS / np.sqrt(squares.n)
+    of_empirical_se = np.where(
+        are_related, from_the_data, error_of_empirical_se(empirical_se, from_the_data, estimates)
+    )
+    a, b, correlation = mcse, ratio * of_empirical_se, np.where(are_related, squares.correlation, 0)
+    yield "model_se_error", ratio - 1, np.sqrt(np.maximum(a * a + b * b - 2 * correlation * a * b, 0)) / empirical_se
 
 
 def error_of_empirical_se(empirical_se: Floats, from_the_data: Floats, estimates: Floats) -> Floats:

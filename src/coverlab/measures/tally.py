@@ -30,7 +30,7 @@ class Tally(NamedTuple):
 
     rows: Floats
     widths: median.Sketch
-    extras: Mapping[str, Floats] = {}  # the moments of each, by block; for the standard error, those of its square
+    extras: Mapping[str, Floats] = {}  # the moments of each, by block; for the standard error, those of `with_spread`
 
 
 EMPTY = Tally(np.zeros((1, COLUMNS)), median.sketch(np.empty(0)))
@@ -67,7 +67,9 @@ def tally(
     counts = rows[0]  # they only add up, so the first block's row holds them all
     counts[REPLICATES] = limits.shape[1]
     with np.errstate(all="ignore"):
-        further = {name: moments.of_one(x * x if name == SE else x) for name, x in (extras or {}).items()}
+        further = {name: moments.of_one(values) for name, values in (extras or {}).items() if name != SE}
+        if extras and SE in extras:
+            further[SE] = moments.with_spread(extras[SE] ** 2, _errors(limits, truth, scoring))
     if scoring.test:
         p_value, *_ = limits
         counts[TESTED] = np.count_nonzero(~np.isnan(p_value))
@@ -86,6 +88,13 @@ def tally(
         if baseline is not None:
             _paired(rows, own, scores(baseline, truth, scoring))
     return Tally(rows, median.sketch(widths), further)
+
+
+def _errors(limits: Floats, truth: Truth, scoring: Scoring) -> Floats:
+    if scoring.target.family:
+        return families.scores_of(limits).error
+    _, _, estimate = limits
+    return np.asarray(estimate - (np.nan if callable(truth) else truth))
 
 
 def _intervals(rows: Floats, own: Scores) -> Floats:
