@@ -120,7 +120,7 @@ elif __name__ == "__mp_main__":
 
 def test_no_parameter_can_take_the_name_of_a_column(run):
     columns = run(baseline="mls").summary.loc[:, "target":].columns
-    giving_way = {"size", "size_mcse", "null_value"}
+    giving_way = {"size", "size_mcse", "null_value", "relative_bias", "relative_bias_mcse"}
     assert set(columns) | {"scenario", "model_se", "model_se_mcse"} == RESERVED | giving_way
     with pytest.raises(coverlab.InputError, match="'mean_width' would clash"):
         coverlab.model("mine", truth=dict)(lambda rng, replicates, mean_width: {})

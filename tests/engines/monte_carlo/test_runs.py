@@ -55,7 +55,7 @@ def test_numbers_depend_on_nothing_but_the_seed(run, monkeypatch):
 
     others = {"scenarios": {"icc": [0.2, 0.5], "J": 3, "I": [5, 3]}, "methods": ["wald", *methods[::-1]]}
     wider = run(**study | others, level=[0.9, 0.95]).summary
-    assert_same(wider.query("icc == 0.5 and method != 'wald' and level == 0.95"), expected)
+    assert_same(wider.query("icc == 0.5 and method != 'wald' and level == 0.95")[expected.columns], expected)
     assert (run(**study, seed=2).summary.mean_width != expected.mean_width).any()
 
     monkeypatch.setattr(planner, "TASK", 1e-4)  # the smallest tasks, each cut short

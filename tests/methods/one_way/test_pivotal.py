@@ -4,8 +4,8 @@ from oracles import pivotal_cdf
 from scipy import signal
 from support import limits, statistics
 
-from coverlab.methods.one_way.pivotal import TARGETS
 from coverlab.methods.one_way.pivotal import limits as pivotal
+from coverlab.methods.one_way.pivotal.limits import TARGETS
 from coverlab.numerics.chains import effective_size, r_hat
 
 PRIORS = {"gpq": "pivot", "bayes_jeffreys": "jeffreys"}
