@@ -109,7 +109,8 @@ class Sizing:
         methods = [
             method
             for method in named(catalog(), "method", study.model.family).values()
-            if method.built_in and method.name != self.method and self.target in method.supported(study.model)
+            if method.built_in and method.name != self.method
+            if self.target in method.supported(study.model, if_named=True)
             if not (method.test and study.null_values.get(self.target))
         ]
         # The Wald intervals hold their size in the smallest designs only by never rejecting.
