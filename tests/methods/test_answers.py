@@ -85,6 +85,62 @@ def test_a_fit_that_gives_up_still_reports_and_all_is_stored(run, tmp_path):
     assert (row(results).extra_steps, row(results).extra_steps_mcse) == (3, 0)
 
 
+def test_a_method_that_never_converges_in_one_scenario_is_no_estimator_there(run):
+    @coverlab.method("fussy", targets="mu", batch=False)
+    def fussy(data, target, level):
+        return {"estimate": data.mean} | ({"lower": -9, "upper": 9} if data.I == 5 else {})
+
+    results = run(scenarios=SCENARIO | {"I": [5, 6]}, methods=["fussy"], replicates=50)
+    assert list(results.summary.failure_rate) == [0, 1]
+    assert "falls short" in repr(results)
+
+
+def test_an_estimator_runs_to_a_precision(run):
+    coverlab.method("mean", targets="mu")(lambda data, target, level: {"estimate": data.mean})
+    assert 2500 <= row(run(methods=["mean"], replicates={"mcse": 0.01})).replicates <= 3000  # 0.5²/0.01²
+
+
+def test_standard_errors_count_only_where_there_is_an_estimate(run):
+    @coverlab.method("own", targets=["mu", "group_mean"])
+    def own(data, target, level):
+        if target == "mu":
+            return {"estimate": np.where(data.mean > 2, data.mean, np.nan), "se": np.where(data.mean > 2, 1, 50)}
+        return {"estimate": np.nan_to_num(data.group_means), "se": np.where(data.sizes > 0, 1, 50), "n": data.sizes}
+
+    results = run(scenarios=SCENARIO | {"I": 20, "J": 2, "missing": 0.5}, methods=["own"])
+    assert list(results.summary.model_se) == [1, 1]
+    assert_near(results.summary[1:], "extra_n", 4 / 3)
+
+
+def test_one_limit_alone_is_unbounded_for_a_standard_deviation_too(run):
+    coverlab.method("above", targets="sigma2_w")(lambda data, target, level: {"upper": 3 * data.msw})
+    assert list(run(methods=["above"], targets=["sigma2_w", "sigma_w"]).summary.unbounded_rate) == [1, 1]
+
+
+def test_a_null_value_serves_a_variance_and_its_root(run):
+    for null_values in ({"sigma2_b": 0.25}, {"sigma_b": 0.5}):
+        summary = run(targets=["sigma2_b", "sigma_b"], null_values=null_values).summary
+        assert list(summary.null_value) == [0.25, 0.5]
+        assert summary.power[0] == summary.power[1]
+
+
+def test_a_lower_limit_that_grows_without_bound_has_a_mean_width_of_minus_infinity(run):
+    methods = [{"name": "satterthwaite", "options": {"bound": "lower"}}]
+    assert row(run(methods=methods, targets="sigma2_b", engine="quadrature")).mean_width == -math.inf
+
+
+def test_a_bare_function_is_told_how_it_serves_a_standard_deviation(run, capsys):
+    def own(data, target, level):
+        return {"estimate": 9.0 if target == "sigma2_w" else 5.0}
+
+    methods = [
+        {"name": own, "targets": ["sigma_w", "sigma2_w"]},
+        {"name": own, "label": "own SD", "targets": "sigma_w"},
+    ]
+    assert list(run(methods=methods).summary.query("target == 'sigma_w'").bias) == [2, 4]
+    assert "is the root of its sigma2_w" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize(
     ("answer", "message"),
     [
@@ -93,6 +149,7 @@ def test_a_fit_that_gives_up_still_reports_and_all_is_stored(run, tmp_path):
         (lambda d: {"estimate": d.mean - d.mean.mean()}, "mixes the replicates"),
         (lambda d: {"low": d.mean, "high": d.mean}, "none of 'lower', 'upper', 'estimate'"),
         (lambda d: {"Lower": d.mean, "upper": d.mean}, "write 'lower'"),
+        (lambda d: {"lower": d.mean, "uper": d.mean}, "write 'upper'"),
         (lambda d: {"estimate": d.mean, "status": "fine"}, "not a number"),
         (lambda d: {"estimate": d.mean, "means": d.group_means}, "one number a replicate"),
     ],
@@ -122,7 +179,7 @@ def test_r_returns_a_named_list(run):
           ends <- test$conf.int
           list(se = test$stderr, upper = ends[2], estimate = test$estimate, lower = ends[1], ok = TRUE)
         }
-        point <- function(data, target, level) list(estimate = mean(tapply(data$y, data$group, mean)))
+        point <- function(data, target, level) c(estimate = c(x = mean(tapply(data$y, data$group, mean))), se = 1)
         by_place <- function(data, target, level) {
           with(named(data, target, level), c(lower = lower, upper = upper, est = estimate))
         }

@@ -122,6 +122,29 @@ def test_truths_may_be_drawn_and_methods_never_see_them(run):
     assert summary.truth.isna().all()
 
 
+def test_a_drawn_truth_that_is_always_the_null_value_has_a_size(run):
+    @coverlab.model("own", like="one-way")
+    def own(rng, replicates, spread):
+        mu = spread * rng.normal(size=replicates)
+        return {"y": mu[:, None, None] + rng.normal(size=(replicates, 4, 3)), "truth": {"mu": mu}}
+
+    summary = run(model="own", scenarios={"spread": [0, 1]}, methods=["exact"]).summary
+    assert list(summary["size"].notna()) == [True, False]
+
+
+def test_results_of_an_edited_generator_do_not_combine(run):
+    def results_with(sd, method):
+        @coverlab.model("own", like="one-way", truth=lambda: {"sigma2_w": 1})
+        def own(rng, replicates):
+            return {"y": rng.normal(0, sd, (replicates, 4, 3))}
+
+        return run(model="own", scenarios={}, methods=[method])
+
+    assert len(coverlab.combine([results_with(1, "exact"), results_with(1, "mls")], "same").summary) == 2
+    with pytest.raises(coverlab.InputError, match="the code that draws the data is not the same"):
+        coverlab.combine([results_with(1, "exact"), results_with(2, "mls")], "edited")
+
+
 @pytest.mark.parametrize(
     ("entries", "message"),
     [

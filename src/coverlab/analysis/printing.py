@@ -36,6 +36,8 @@ def parts(analysis: AnalysisContents) -> Iterator[Table | str]:
     if len(analysis.precision):
         yield _precision(analysis.precision)
     title = f"{100 * analysis.level:g}% intervals"
+    if "bound" in analysis.intervals:
+        title += " and one-sided limits" if analysis.intervals["bound"].isna().any() else ", one-sided"
     if analysis.intervals["target"].str.endswith("tolerance").any():
         title += f"; tolerance limits hold {100 * analysis.content:g}% of the population"
     yield intervals_table(analysis.intervals, title, analysis.level)

@@ -63,6 +63,7 @@ def combine(results: Iterable[Results | str | os.PathLike[str]], out: str | os.P
     earlier_copies = _check_destination(folder, inputs)
     originals = [source for each in inputs for source in sources.sources_of(each)]
     joining.check_meanings(originals)
+    joining.check_generators(originals)
     model_column = _model_column(originals)
     summaries = [_summary_of(each, model_column, _implied(originals)) for each in inputs]
     summary = joining.joined_summary(summaries, [each.folder for each in inputs])

@@ -57,7 +57,7 @@ def _study_of_built_in(results: FolderContents, label: str) -> Study:
         study = None
     if not study or not all(map(is_built_in, study.functions)):
         raise InputError(
-            f"{label} needs a plug-in, which a figure never runs; run the study with keep_replicates: true"
+            f"{label} or its model needs a plug-in, which a figure never runs; rerun with keep_replicates: true"
         )
     return study
 

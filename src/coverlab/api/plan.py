@@ -320,6 +320,8 @@ def _check_question(aim: _Aim, sizing: Sizing) -> None:
     study = sizing.study(sizing.least_sizes)
     (use,) = study.uses
     asked_null = study.null_values.get(sizing.target)
+    if row["coverage_unconditional"].isna().all() and not use.method.test:
+        raise InputError(f"{use.label} is an estimator, so it has no {aim.name}")
     if aim.name == "width":
         if use.method.test:
             raise InputError(f"{use.label} has no width for {sizing.target}, as it is a test")

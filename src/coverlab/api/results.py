@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from coverlab.api.keywords import checks_keywords
+from coverlab.common.errors import InputError
 from coverlab.common.text import Shown, Table
 from coverlab.measures.comparing import Comparison, compared
 from coverlab.report.overview import overview
@@ -245,6 +246,8 @@ class Results(FolderContents, Shown):
         >>> results.compare(simulated).agree
         True
         """
+        if not isinstance(new, Results):
+            raise InputError("compare takes results; for a folder, write compare(coverlab.load(folder))")
         before, after = (_settings(results.metadata) for results in (self, new))
         changes = [
             f"{name}: {value} -> {after[name]}" for name, value in before.items() if after.get(name, value) != value
@@ -267,6 +270,7 @@ def _settings(metadata: dict[str, Any]) -> dict[str, Any]:
         **metadata["versions"],
         **{key: study.get(key) for key in ("model", "part", "seed", "content", "null_values")},
         **code,
+        **{f"code of the model's {name}": code for name, code in metadata.get("model_code", {}).items()},
     }
 
 

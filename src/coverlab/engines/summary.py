@@ -14,7 +14,7 @@ from coverlab.engines.monte_carlo.ledger import Ledger
 from coverlab.engines.simulation import Simulation, joined
 from coverlab.measures import families
 from coverlab.measures.columns import own_name
-from coverlab.measures.derived import with_own_columns, with_relative_bias
+from coverlab.measures.derived import with_own_columns, with_relative_bias, without_false_estimators
 from coverlab.measures.performance import measures
 from coverlab.measures.size import with_size
 from coverlab.measures.tally import EMPTY, Tally
@@ -59,7 +59,7 @@ def summary_and_failures(ledger: Ledger, totals: Mapping[int, int]) -> tuple[pd.
     replicates = np.repeat([totals[index] for index in range(len(study.scenarios))], len(ledger.cells))
     summary["replicates"] = np.where(is_integrated, 0, replicates)
     summary["engine"] = np.where(is_integrated, "quadrature", "monte-carlo")
-    summary = with_relative_bias(with_own_columns(summary, numbers))
+    summary = with_relative_bias(without_false_estimators(with_own_columns(summary, numbers)))
     summary = with_size(summary, *_null_values(study, ledger.cells, summary["truth"]))
     if (parts := summary["target"].map(study.model.part_in)).notna().any():
         summary["part"] = parts
@@ -102,7 +102,8 @@ def _null_values(study: Study, cells: list[Cell], truth: pd.Series) -> tuple[Flo
     at_null = same(truth.to_numpy(float), null).reshape(-1, len(cells))
     for k, cell in enumerate(cells):
         target = cell.scoring.target
-        if target.family and cell.null is not None:
+        is_drawn = truth[k :: len(cells)].isna().all()
+        if is_drawn and cell.null is not None:
             at_null[:, k] = [study.model.members_are(target.name, s.values, cell.null) for s in study.scenarios]
     return null, at_null.ravel()
 

@@ -29,6 +29,8 @@ def store(ledger: Ledger, totals: Mapping[int, int], folder: Path) -> None:
     study = ledger.study
     summary, failures = summary_and_failures(ledger, totals)
     about = provenance(study=study.document, parameters=study.axes, code=ledger.codes)
+    if ledger.model_codes:
+        about["model_code"] = ledger.model_codes
     about |= _versions(ledger, totals, about["versions"])
     _tell_of_another_part(study.part, folder)
     keep_what_is_lost(folder, summary, can_restore=_can_restore(ledger, folder))

@@ -91,7 +91,9 @@ def applied(
     if (lower > upper).any():
         raise ValueError("the lower limit is above the upper limit")
     if use.method.asked_for(target) != target.name:
+        has_no_lower = (lower == -np.inf) & (target.side == "both")  # it must not pass for a two-sided interval
         np.sqrt(np.maximum(limits, 0), out=limits)
+        lower[has_no_lower] = -np.inf
         # By the delta method, a standard error would be infinite wherever the estimate is 0.
         answer = answer._replace(extras={name: values for name, values in answer.extras.items() if name != SE})
     if use.options.get("truncate"):
@@ -108,7 +110,8 @@ def _called(
     use: Use, data: Data, target: Target, level: float, content: float, rows: list[int] | None = None
 ) -> Returned:
     method = use.method
-    form = Call(use.label, shape_of(data, target), not method.built_in and use.batch is False, method.test, use.bound)
+    is_single = not method.built_in and use.batch is False
+    form = Call(use.label, shape_of(data, target), is_single, method.test, use.bound, data.present(target.name))
     given_content = {"content": content} if "content" in method.keywords else {}
 
     def call(seen: Any) -> Any:

@@ -1,15 +1,18 @@
 """From what a method returns to arrays. A form that could be misread stops the run, and the message names its fix."""
 
+import warnings
 from collections.abc import Mapping
+from difflib import get_close_matches
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from coverlab.common.errors import MethodError
 from coverlab.common.formats import ESTIMATOR, EXTRA, SE
-from coverlab.numerics.arrays import Floats
+from coverlab.numerics.arrays import Bools, Floats
 
 LIMITS = ("lower", "upper", "estimate")
+MISSPELT = 0.85  # a key's likeness to one that is lacking: a letter in five is left out or added
 FORMS = "(lower, upper), (lower, upper, estimate) or a dict"
 ONE_AT_A_TIME = "If it is written for one data set, add batch=False to @coverlab.method"
 
@@ -34,6 +37,7 @@ class Call(NamedTuple):
     single: bool  # the method saw one data set, without a replicate axis
     test: bool = False
     bound: str | None = None
+    present: Bools | None = None  # the members that each replicate has
 
 
 def read_answer(answer: Any, call: Call) -> Returned:
@@ -45,9 +49,13 @@ def read_answer(answer: Any, call: Call) -> Returned:
         if name in LIMITS:
             limits[LIMITS.index(name)] = values
         else:
-            extras[name] = _one_a_replicate(values, name, call)
+            extras[name] = values
         if not values.shape:
             single_numbers.append(name)
+    if SE in extras and "estimate" in named:  # `model_se` must be of the same replicates as `empirical_se`
+        se = extras[SE][:, None] if extras[SE].shape == call.shape[:1] != call.shape else extras[SE]
+        extras[SE] = np.where(np.isnan(limits[LIMITS.index("estimate")]), np.nan, se)
+    extras = {name: _one_a_replicate(values, name, call) for name, values in extras.items()}
     return Returned(limits, extras, tuple(single_numbers))
 
 
@@ -72,8 +80,9 @@ def _of_a_dict(answer: Mapping[Any, Any], call: Call) -> dict[str, Any]:
     for key in answer:
         if not (isinstance(key, str) and key.isprintable() and key.strip()) or key.endswith("_mcse"):
             raise MethodError(f"the method {call.label} returned the key {key!r}, which cannot name a column")
-        if key not in known and key.strip().lower() in known:
-            raise MethodError(f"the method {call.label} returned the key {key!r}; write {key.strip().lower()!r}")
+        lacking = [name for name in known if name not in answer]
+        if key not in known and (meant := get_close_matches(key.strip().lower(), lacking, 1, MISSPELT)):
+            raise MethodError(f"the method {call.label} returned the key {key!r}; write {meant[0]!r}")
     named = {(key if key in known else EXTRA + key): value for key, value in answer.items()}
     if call.test:
         p = named.pop("p", np.nan)
@@ -88,10 +97,11 @@ def _of_a_dict(answer: Mapping[Any, Any], call: Call) -> dict[str, Any]:
         return {"lower": -np.inf, "upper": np.inf} | named
     if "estimate" in named:
         return named | {ESTIMATOR: 1.0}
-    if named and not call.single:  # for one data set, that is how a method gives up and says why
-        keys = ", ".join(map(repr, answer))
-        raise MethodError(f"the method {call.label} returned {keys}, and none of {', '.join(map(repr, LIMITS))}")
-    return named
+    problem = f"returned {', '.join(map(repr, answer)) or 'no key'}, and none of {', '.join(map(repr, LIMITS))}"
+    if not call.single:
+        raise MethodError(f"the method {call.label} {problem}")
+    warnings.warn(f"it {problem}", stacklevel=1)  # for one data set, that is how a method gives up and says why
+    return {name: value for name, value in named.items() if name != SE}
 
 
 def _numbers(part: Any, name: str, call: Call) -> Floats:
@@ -125,7 +135,7 @@ def _one_a_replicate(values: Floats, name: str, call: Call) -> Floats:
     if values.shape == call.shape[:1] or not values.shape:
         return np.array(np.broadcast_to(values, call.shape[:1]))
     by_member = np.broadcast_to(values**2 if name == SE else values, call.shape)
-    is_given = ~np.isnan(by_member)
+    is_given = ~np.isnan(by_member) & (True if call.present is None else call.present)
     with np.errstate(all="ignore"):
         mean = np.sum(by_member, axis=1, where=is_given) / is_given.sum(axis=1)
     return np.asarray(np.sqrt(mean) if name == SE else mean)

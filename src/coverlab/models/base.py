@@ -277,7 +277,7 @@ class Model(ABC):
         """Of a target that is no standard deviation."""
 
     def members_are(self, target: str, values: Mapping[str, Any], value: float) -> bool:
-        """Whether every member of a family has this true value."""
+        """Whether every member of a family has this true value; or a drawn truth has it in every replicate."""
         return False
 
     def drawn_truth(self, target: str, values: Mapping[str, Any], streams: Streams, start: int, stop: int) -> Truth:

@@ -11,7 +11,7 @@ import numpy as np
 from coverlab.common import checks
 from coverlab.common.errors import CoverlabError, InputError, shown
 from coverlab.common.formats import RESERVED
-from coverlab.models.base import Data, Model, ParameterError, Target, Truth, require, with_standard_deviations
+from coverlab.models.base import Data, Model, ParameterError, Target, Truth, require, same, with_standard_deviations
 from coverlab.models.repeats import ignores_its_seed
 from coverlab.models.streams import Columns, Streams, chunk_of
 from coverlab.numerics.arrays import Floats
@@ -177,6 +177,11 @@ class Custom(Model):
         truths = self._drawn(values, streams, start, stop).truths
         variance = self._root_of_a_truth(target)
         return np.sqrt(np.maximum(truths[variance], 0)) if variance else truths[target]
+
+    def members_are(self, target: str, values: Mapping[str, Any], value: float) -> bool:
+        """By a trial draw."""
+        truth = self.drawn_truth(target, values, Streams(0, "trial"), 0, self._chunk(values))
+        return not callable(truth) and bool(same(truth, value).all())
 
     def simulate(self, values: Mapping[str, Any], streams: Streams, start: int, stop: int) -> Data:
         entries = self._entries(values)

@@ -183,10 +183,19 @@ def _numbers(text: str) -> list[float]:
 def _by_name(replies: Replies) -> dict[str, list[float]] | None:
     """None for an answer that goes by position, as c(lower, upper, estimate) does, whatever names it has picked up."""
     names, is_list = replies["name"], bool(replies["list"])
+    if not is_list:  # c(estimate = coef(fit)[1]) is named estimate.(Intercept)
+        names = [
+            stem if (stem := name.partition(".")[0]) in {*POSITIONS, "se"} - set(names) else name for name in names
+        ]
     known = [name for name in names if name in (*POSITIONS, "se")]
     in_place = all(name in POSITIONS and names.index(name) == POSITIONS.index(name) for name in known)
     names_a_limit = is_list and bool({"lower", "upper"} & set(known))
-    if not known or "" in names or (len(names) in (2, 3) and in_place and not names_a_limit):
+    if (
+        not known
+        or "" in names
+        or len(set(names)) < len(names)
+        or (len(names) in (2, 3) and in_place and not names_a_limit)
+    ):
         return None
     return dict(zip(names, map(_numbers, replies["entry"]), strict=True))
 

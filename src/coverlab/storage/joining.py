@@ -10,7 +10,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from coverlab.common.errors import InputError
+from coverlab.common.errors import InputError, tell
+from coverlab.common.text import printable
 from coverlab.measures.columns import label_columns, parameter_columns, parts, swept_options
 from coverlab.measures.comparing import KEYS
 from coverlab.storage import folder as layout
@@ -34,6 +35,17 @@ def check_meanings(sources: Sequence[FolderContents]) -> None:
             before, folder = first.setdefault(what, (value, source.folder))
             if value != before:
                 raise InputError(f"{what} is {before} in {str(folder)!r}, and {value} in {str(source.folder)!r}; {fix}")
+
+
+def check_generators(sources: Sequence[FolderContents]) -> None:
+    """A plug-in that draws data may have been edited between runs, while its name and its scenarios' ids stayed."""
+    for a, b in combinations(sources, 2):
+        first, second = (source.metadata.get("model_code", {}) for source in (a, b))
+        if model_of(a) == model_of(b) and any(second.get(name, code) != code for name, code in first.items()):
+            problem = f"the code that draws the data is not the same in {str(a.folder)!r} and {str(b.folder)!r}"
+            if a.summary["scenario"].isin(b.summary["scenario"]).any():
+                raise InputError(f"{problem}, which share scenarios; give each version of the model its own name")
+            tell(printable(f"Warning: {problem}."))
 
 
 def _meanings(source: FolderContents) -> Iterator[tuple[str, Any, str]]:

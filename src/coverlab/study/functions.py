@@ -6,11 +6,12 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from coverlab.common.errors import InputError, tell
+from coverlab.common.errors import InputError
 from coverlab.methods.registry import Method
 from coverlab.models.base import Model
 from coverlab.plugins.catalog import Catalog, Entry, was_replaced
 from coverlab.study.document import Mistakes, Node
+from coverlab.study.undeclared import computed_targets
 
 BARE = "()"  # ends the name of a function without the decorator, so that no registered method can be taken for it
 
@@ -63,6 +64,10 @@ class FunctionNamer:
             )
         return names[0] if names else None
 
+    def _has_a_root(self, targets: Node) -> bool:
+        """Whether a standard deviation is among them, which this entry alone decides how to get."""
+        return any(getattr(self.model.targets.get(str(item.plain)), "root_of", None) for item in targets.items)
+
     def _bare(self, function: Callable[..., Any], label: Node | None, targets: Node | None) -> str:
         name = name_of(function)
         try:
@@ -75,22 +80,14 @@ class FunctionNamer:
                 f"or write {{'name': {name}, 'targets': ['mu']}}"
             )
         namesake = self.entries.get(self._entry(name + BARE))
-        if label and namesake and namesake.function is not function:
+        if label and namesake and (namesake.function is not function or self._has_a_root(targets)):
             name = f"{name} for {label.plain}"
         name += BARE
+        namesake = self.entries.get(self._entry(name))
         served = [*(namesake.targets if namesake else ()), *(str(target.plain) for target in targets.items)]
-        method = Method(name, function, self.model.name, self._computed(name, served), batch=True)
+        method = Method(name, function, self.model.name, computed_targets(name, served, self.model), batch=True)
         self.entries[self._entry(name)] = _given_before[self._entry(name)] = method
         return name
-
-    def _computed(self, name: str, targets: list[str]) -> tuple[str, ...]:
-        """Its targets are all that is known of it. A standard deviation comes from the variance, if that is one."""
-        known = [self.model.targets[target] for target in dict.fromkeys(targets) if target in self.model.targets]
-        own = [target for target in known if target.root_of not in targets]
-        for target in own:
-            if target.root_of:
-                tell(f"{name} is asked for {target.name} itself. If it gives variances, list {target.root_of} too.")
-        return tuple(target.name for target in own)
 
 
 def name_of(function: Callable[..., Any]) -> str:

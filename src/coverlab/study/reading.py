@@ -1,5 +1,6 @@
 """Reading and validating a study. Nothing is simulated or written here."""
 
+import math
 import os
 from collections.abc import Mapping
 from functools import partial
@@ -246,6 +247,12 @@ def _with_part(model: Model, entries: Catalog, part: Any) -> Model:
 def _null_values(node: Node | None, model: Model, uses: tuple[Use, ...], mistakes: Mistakes) -> dict[str, Any]:
     used = dict.fromkeys(target for use in uses for target in use.targets)
     nulls: dict[str, Any] = {name: model.targets[name].null for name in used if model.targets[name].null is not None}
-    for target, value in mistakes.mapping(node, "target", list(model.targets)).items() if node else ():
-        nulls[target] = mistakes.checked(value, checks.number())
+    listed = mistakes.mapping(node, "target", list(model.targets)) if node else {}
+    given = {target: mistakes.checked(value, checks.number()) for target, value in listed.items()}
+    for sd, variance in ((name, target.root_of) for name, target in model.targets.items() if target.root_of):
+        if sd in used and given.get(variance) is not None:
+            nulls[sd] = math.sqrt(max(given[variance] or 0, 0))
+        if variance in used and given.get(sd) is not None:
+            nulls[variance] = (given[sd] or 0) ** 2
+    nulls |= given
     return {target: null if null is None else float(null) for target, null in nulls.items()}

@@ -17,6 +17,7 @@ from coverlab.plugins.catalog import Catalog, named
 from coverlab.plugins.r import load_function
 from coverlab.study.document import Mistakes, Node
 from coverlab.study.sweeps import swept_names, variants
+from coverlab.study.undeclared import computed_targets
 
 BASES = {"one-way": "one-way", "two-sample": "two-sample", "formula": "y ~ (its formula)"}  # as like= names them
 
@@ -98,12 +99,9 @@ class UseReader:
         code = self.mistakes.checked(
             entry["file"], lambda file: load_function(self.folder / checks.text(file), function)
         )
-        # The targets are all that is known of what the function computes.
-        own = [target for target in targets if self.model.targets[target].root_of not in targets]
-        for target in (self.model.targets[target] for target in own):
-            if target.root_of:
-                tell(f"{name} is asked for {target.name} itself. If it gives variances, list {target.root_of} too.")
-        return Method(name, code, self.model.name, tuple(own), batch=False) if code else None
+        if not code:
+            return None
+        return Method(name, code, self.model.name, computed_targets(name, targets, self.model), batch=False)
 
     def _targets(self, node: Node) -> dict[str, Node]:
         found = {}

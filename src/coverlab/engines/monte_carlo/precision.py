@@ -22,8 +22,11 @@ def next_total(ledger: Ledger, scenario: int, total: int) -> int:
         return total
     m = measures([ledger.tally(scenario, cell, total)[0] for cell in cells])
     returned = total * (1 - m["failure_rate"])
-    mcse = np.where([ledger.cells[k].scoring.test for k in cells], m["power_mcse"], m["coverage_mcse"])[returned > 0]
-    return min(study.replicates, more_replicates(total, mcse, returned[returned > 0], study.mcse))
+    mcse = np.where([ledger.cells[k].scoring.test for k in cells], m["power_mcse"], m["coverage_mcse"])
+    # An estimator has no share to go by. It gets as many replicates as the least certain share, one half, would need.
+    is_estimator = np.isnan(mcse) & (returned > 0)
+    mcse = np.where(is_estimator, 0.5 / np.sqrt(total), mcse)
+    return min(study.replicates, more_replicates(total, mcse[returned > 0], returned[returned > 0], study.mcse))
 
 
 def more_replicates(total: int, mcse: Floats, returned: Floats, wanted: float) -> int:

@@ -71,10 +71,9 @@ def measures(law: LawOfT) -> dict[str, Floats]:
         [Integrands(*integrand(law.log_lambda + u, law.every_scenario)) for u in pair] for pair in _ends(law)
     ]
     for name in MOMENTS:
-        diverges = name in poles or _does_not_die_away(name, mean, at_the_ends)
-        mean = mean._replace(
-            **{name: np.where(diverges, np.copysign(np.inf, getattr(mean, name)), getattr(mean, name))}
-        )
+        value = getattr(mean, name)
+        value = np.where(_does_not_die_away(name, mean, at_the_ends), np.copysign(np.inf, value), value)
+        mean = mean._replace(**{name: np.full(len(value), poles[name]) if name in poles else value})
     found |= _interval_measures(law, mean, returned) | _estimate_measures(law, mean, error)
     if law.method.is_estimator:
         found["failure_rate"] = np.maximum(1 - mean.estimated / mean.one, 0)
@@ -155,14 +154,14 @@ def _typical_error(law: LawOfT) -> Floats:
     return np.asarray(np.nan_to_num(errors, posinf=0).max(axis=0) + law.sd_error)
 
 
-def _poles(law: LawOfT) -> list[str]:
-    """The moments that diverge at one of the method's breaks."""
+def _poles(law: LawOfT) -> dict[str, float]:
+    """The moments that diverge at one of the method's breaks, each with its infinity."""
 
     def estimate(limits: Limits) -> Floats:
         return limits.estimate
 
     quantities = {"width": law.width, "error": estimate, "squared_error": lambda limits: estimate(limits) ** 2}
-    return [name for name, quantity in quantities.items() if law.method.has_pole(quantity)]
+    return {name: pole for name, quantity in quantities.items() if (pole := law.method.pole(quantity))}
 
 
 def _ends(law: LawOfT) -> list[tuple[float, float]]:

@@ -170,17 +170,19 @@ class Standardised:
             low, high = np.where(unchanged, middle, low), np.where(unchanged, high, middle)
         return low, high
 
-    def has_pole(self, quantity: Callable[[Limits], Floats]) -> bool:
-        """Whether a function of the limits grows as fast as 1/distance toward a break, so that its mean diverges."""
+    def pole(self, quantity: Callable[[Limits], Floats]) -> float:
+        """±∞ if a function of the limits grows as 1/distance toward a break, so that its mean diverges; or else 0."""
         distances = np.geomspace(1e-10, 1e-2, 33)[:, None]  # four to a decade
         at = np.hstack([self.breaks - distances, self.breaks + distances])
-        values = np.abs(quantity(self(at.ravel()))).reshape(at.shape)
+        signed = quantity(self(at.ravel())).reshape(at.shape)
+        values = np.abs(signed)
         # Only ratios count: with large groups, a pole is a millionth of the rest until very near the break.
         nearest, nearer, near = values[0], values[4], values[8]
         grows_at_all = nearer > 1.01 * near
         rises = grows_at_all & (nearest - nearer > POLE_GROWTH * (nearer - near)) & np.isfinite(nearest)
         about_to_overflow = np.isfinite(values) & (values > 1e100)
-        return bool(rises.any() or about_to_overflow.any())
+        vast = np.r_[signed[0, rises], signed[about_to_overflow]]
+        return 0 if not len(vast) else -np.inf if (vast < 0).all() else np.inf
 
 
 def _refusing(reason: str) -> Callable[[], NoReturn]:

@@ -155,7 +155,7 @@ class OneWay(Model):
         return float(derived.get(target, values.get(target, math.nan)))
 
     def members_are(self, target: str, values: Mapping[str, Any], value: float) -> bool:
-        return bool(values["sigma2_b"] == 0 and same(values["mu"], value))
+        return bool(target == "group_mean" and values["sigma2_b"] == 0 and same(values["mu"], value))
 
     def drawn_truth(self, target: str, values: Mapping[str, Any], streams: Streams, start: int, stop: int) -> Truth:
         p = self.population(values)
