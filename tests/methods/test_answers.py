@@ -285,3 +285,26 @@ def test_in_analyze_worst_and_plan():
 
     least = next(I for I in range(2, 100) if margin(2 * I) <= 0.25)
     assert coverlab.plan("I", {"J": 3, "icc": 0.5}, "sigma_w", "exact", width=0.25, **bound).sizes == {"I": least}
+
+
+@needs_r
+@pytest.mark.parametrize(
+    ("answer", "estimate"),
+    [
+        ("c(estimate = 1, estimate = 4)", None),
+        ("c(upper = 1, lower = 4)", None),
+        ("c(upper = 1, lower = 4, estimate = 3)", 3),
+        ("c(estimate = 3, lower = 1, upper = 4)", 3),
+        ("list(low = 1, upper = 4)", None),
+        ("list(upper = 4, lower = 1)", None),
+        ("list(ci = c(1, 4), estimate = 3)", 3),
+        ("data.frame(lower = 1, upper = 4, fit = 3)", 3),
+        ("list(lower = 1, upper = 4, steps = 3)", None),
+        ("list(lower = 1, upper = 4, fitted = TRUE)", None),
+    ],
+)
+def test_r_answers_that_go_by_position_still_do(run, answer, estimate):
+    Path("f.R").write_text(f"f <- function(data, target, level) {answer}")
+    found = row(run(methods=[{"name": "f", "file": "f.R"}], targets="mu", replicates=2))
+    assert found.mean_width == 3
+    assert found.bias == estimate if estimate else math.isnan(found.bias)

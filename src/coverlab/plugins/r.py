@@ -23,6 +23,8 @@ from coverlab.plugins.reads import note_read
 
 MARK = "@coverlab "
 POSITIONS = ("lower", "upper", "estimate")
+KNOWN = {*POSITIONS, "se"}
+ESTIMATE_LIKE = re.compile(r"est|fit|point|value|mean|median|mid|cent|coef|theta|beta|mu$|.*hat$", re.IGNORECASE)
 Replies = dict[str, list[str]]  # the texts of each kind
 
 
@@ -181,23 +183,32 @@ def _numbers(text: str) -> list[float]:
 
 
 def _by_name(replies: Replies) -> dict[str, list[float]] | None:
-    """None for an answer that goes by position, as c(lower, upper, estimate) does, whatever names it has picked up."""
-    names, is_list = replies["name"], bool(replies["list"])
+    """None for an answer that goes by position."""
+    names, entries = replies["name"], list(map(_numbers, replies["entry"]))
+    is_list = bool(replies["list"])
     if not is_list:  # c(estimate = coef(fit)[1]) is named estimate.(Intercept)
-        names = [
-            stem if (stem := name.partition(".")[0]) in {*POSITIONS, "se"} - set(names) else name for name in names
-        ]
-    known = [name for name in names if name in (*POSITIONS, "se")]
-    in_place = all(name in POSITIONS and names.index(name) == POSITIONS.index(name) for name in known)
-    names_a_limit = is_list and bool({"lower", "upper"} & set(known))
-    if (
-        not known
-        or "" in names
-        or len(set(names)) < len(names)
-        or (len(names) in (2, 3) and in_place and not names_a_limit)
-    ):
+        names = [stem if (stem := name.partition(".")[0]) in KNOWN - set(names) else name for name in names]
+    if not KNOWN & set(names) or "" in names or len(set(names)) < len(names):
         return None
-    return dict(zip(names, map(_numbers, replies["entry"]), strict=True))
+    could_go_by_position = sum(map(len, entries)) in (2, 3) and not replies["flag"]
+    if could_go_by_position and (_is_plain_list(names) if is_list else _is_plain_vector(names)):
+        return None
+    return dict(zip(names, entries, strict=True))
+
+
+def _is_plain_vector(names: list[str]) -> bool:
+    """R's arithmetic passes names along by accident, so those of a vector count only where position makes no sense."""
+    return not ({"estimate", "se"} <= set(names) or (set(names) == set(POSITIONS) and names[-1] != "estimate"))
+
+
+def _is_plain_list(names: list[str]) -> bool:
+    """Such as list(low, upper), list(ci, estimate) or list(lower, upper, est); but not list(lower, upper, steps)."""
+    if "se" in names or ("estimate" in names and names[-1] != "estimate"):
+        return False
+    if names[-1] == "estimate":
+        return not {"lower", "upper"} & set(names)
+    limits_in_place = all(names.index(name) == POSITIONS.index(name) for name in KNOWN & set(names))
+    return limits_in_place and (len(names) == 2 or bool(ESTIMATE_LIKE.match(names[2])))
 
 
 def _literal(value: Any) -> str:
