@@ -21,7 +21,7 @@ Generated from the methods' docstrings by `make docs`. `coverlab methods` lists 
 
 Intervals are equal-tailed. Two departures from the sources hold throughout. No limit is clipped to the parameter space
 unless `truncate` is set, since that changes width and power. And with [unequal sizes](models.md#unequal-sizes), a
-formula for equal ones gets the unweighted statistics, unless it says otherwise."""
+formula for equal ones gets the unweighted statistics, with the harmonic mean size for J, unless it says otherwise."""
 
 
 def listing() -> list[dict[str, Any]]:

@@ -24,11 +24,12 @@ from coverlab.models.one_way.data import OneWayData
 def exact(data: MeanSquares, target: str, level: float) -> Interval | Named:
     """The t, χ² or F interval: for one mean square, a ratio of two, or a mean whose variance is one.
 
-        μ:      ȳ ∓ t(1 − α/2; dfb) √(MSb/N)
+        μ:      ȳ ∓ t(1 − α/2; dfb) √(MSb/(IJ))
         σw²:    SSw/χ²(1 − α/2; dfw)  to  SSw/χ²(α/2; dfw),  and likewise any E[MS]
         ψ:      (F/F(1 − α/2; dfb, dfw) − 1)/J  to  (F/F(α/2; dfb, dfw) − 1)/J;  the ICC is ψ/(1 + ψ)
 
-    In a design, the term's mean square takes the place of MSb, and the values in each of its cells that of J.
+    In a design, a mean is its estimate ∓ t(1 − α/2; df) √θ̂, where its variance θ is a multiple of one E[MS].
+    For ψ, the term's mean square takes the place of MSb, and the values in each of its cells that of J.
     With unequal sizes, the limits of ψ are where Wald's statistic equals those two quantiles:
 
         Σ w_i (ȳ_i − ȳ_w)² / (dfb MSw),  with w_i = n_i/(1 + n_i ψ)

@@ -29,7 +29,7 @@ def gpq(data: MeanSquares, target: str, level: float, content: float, draws: int
 
     Every target is computed from these, with independent χ² and standard normal variables:
 
-        E[MS_k] = SS_k/χ²(df_k)      μ = ȳ + Z √(E[MSb]/N)      a new observation = μ + Z′ σ
+        E[MS_k] = SS_k/χ²(df_k)      μ = ȳ + Z √(E[MSb]/(IJ))      a new observation = μ + Z′ σ
 
     The upper tolerance limit is the 1 − α quantile of μ + z(content) σ.
 

@@ -41,7 +41,8 @@ def mls(data: MeanSquares, target: str, level: float) -> Interval:
     of one sign, and **it is not computed**. It would move the lower limit of a θ with two positive terms and a negative
     one, as for a main effect among three random factors, and the upper limit of one with two negative terms. We know it
     at second hand, from the R package SimplyAgree and from S. Laurent's notes, which both leave it out too.
-    For %R&R, the residual stands in for a missing interaction, and limits that change places are sorted.
+    For %R&R, the residual stands in for a missing interaction, limits that change places are sorted, and the upper
+    limit is infinite where 1 + R ≤ 0.
     """
     if isinstance(data, DesignData) and target == "percent_rr":
         return leiva_graybill(data, level)

@@ -36,7 +36,7 @@ GIBBS: dict[str, Any] = {
 def bayes_jeffreys(data: OneWayData, target: str, level: float, content: float, draws: int | None = None) -> Interval:
     """Posterior quantiles under the Jeffreys prior: the pivot, given that the between variance is positive.
 
-        σw² | ψ ~ w/χ²(n)      μ | σw², ψ ~ N(ȳ, σw² λ/N)      density of log ψ ∝ prior · λ^(−dfb/2) w^(−n/2)
+        σw² | ψ ~ w/χ²(n)      μ | σw², ψ ~ N(ȳ, σw² λ/(IJ))      density of log ψ ∝ prior · λ^(−dfb/2) w^(−n/2)
         prior = ψ/λ,  w = SSw + SSb/λ,  n = N − 1
 
     Limits are equal-tailed quantiles, and the estimate is the median, since the mean may not exist. They are integrated
