@@ -172,3 +172,12 @@ def test_a_method_may_refuse_small_designs():
         return data.mean - 3 / data.I, data.mean + 3 / data.I
 
     assert coverlab.plan("I", {"J": 3, "icc": 0.5}, "mu", "choosy", width=1.1).sizes == {"I": 6}
+
+
+def test_the_key_methods_stands_for_the_method():
+    question = "I", {"J": 3, "icc": 0.5}, "sigma2_b"
+    expected = coverlab.plan(*question, "wald", width=5).sizes
+    for methods in ("wald", ["wald"], [{"name": "wald"}]):
+        assert coverlab.plan(*question, "mls", width=5, methods=methods).sizes == expected
+    with pytest.raises(coverlab.InputError, match="one method"):
+        coverlab.plan(*question, "mls", width=5, methods=["mls", "wald"])

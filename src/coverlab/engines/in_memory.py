@@ -33,7 +33,12 @@ def question(
     ):
         raise InputError("this is about one method, so it takes no `sweep`; give one value in `options`")
     checks.named("level", checks.probability, keys.setdefault("level", 0.95))
-    return {"methods": [{"name": method, "targets": [target], "options": options or {}}], **keys}
+    given = keys.get("methods") or method
+    (entry, *others) = given if isinstance(given, list | tuple) else [given]
+    if others:
+        raise InputError("this is a question about one method; ask it of each in turn")
+    entry = entry if isinstance(entry, Mapping) else {"name": entry}
+    return {**keys, "methods": [{"targets": [target], "options": options or {}, **entry}]}
 
 
 @contextmanager
