@@ -5,8 +5,10 @@ import matplotlib.text
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import coverlab
+from coverlab.common.formats import SHARES
 from coverlab.report.figures.plotting import plot
 from coverlab.report.figures.rendering import save
 from coverlab.report.figures.standard import MOST_FIGURES, standard_figures
@@ -133,7 +135,10 @@ def test_the_whole_band_is_drawn_and_in_view(run, measure):
     value, reach = results.summary[measure], 1.96 * results.summary[f"{measure}_mcse"]
     low, high = np.split(ax.collections[0].get_paths()[0].vertices[:6, 1], 2)
     varies = reach > 0
-    np.testing.assert_allclose([low[varies], high[::-1][varies]], [(value - reach)[varies], (value + reach)[varies]])
+    expected = np.array([value - reach, value + reach])
+    if measure in SHARES:  # of so few events
+        expected = np.transpose([stats.binomtest(round(40 * share), 40).proportion_ci() for share in value])
+    np.testing.assert_allclose([low[varies], high[::-1][varies]], expected[:, varies])
     assert ax.get_ylim()[0] < low.min() < high.max() < ax.get_ylim()[1]
 
 

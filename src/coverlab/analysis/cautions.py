@@ -18,6 +18,10 @@ def caution(use: Use, data: Data, target: Target, lower: float, upper: float, es
         sentences.append(
             "It holds no value that is possible, so this data is unusual under the model, or the model is wrong."
         )
+    elif use.options.get("truncate") and lower == upper and lower in target.space:
+        sentences.append(
+            "It has no width, as it was truncated: it held no other value that is possible. That is no certainty."
+        )
     elif upper - lower <= ROUNDING * abs(upper) < math.inf:
         sentences.append(
             "It has no width, as the data has no spread where the method looks for it: that is no certainty."

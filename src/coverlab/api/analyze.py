@@ -181,6 +181,8 @@ def analyze(
     frame, notes, _ = read_columns(
         data, [parsed.response], parsed.factors, gaps=gaps, wide=wide, decimal=decimal, encoding=encoding, sheet=sheet
     )
+    if not np.isfinite(frame[parsed.response]).all():
+        notes.append("Warning: `gaps` kept values that are missing or infinite, which no method allows for.")
     with plugged_in(plugins) as installed:
         fitted = fit(frame, parsed, [str(entry.get("name")) for entry in entries], part)
         uses = uses_of(entries, fitted, {"truncate": truncate, **(options or {})}, installed.entries, targets)

@@ -257,7 +257,7 @@ def _planned(aim: _Aim, sizing: Sizing) -> Plan:
     found = sizing.row(sizes)
     null = sizing.null_row(sizes) if aim.name == "power" else None
     if null is not None and null["verdict"].iloc[0] != HOLDS:
-        raise InputError(_refusal(aim, sizing, sizes, null))
+        raise InputError(" ".join([_refusal(aim, sizing, sizes, null), *on_the_part(found)]))
     value, mcse = found[[aim.measure, f"{aim.measure}_mcse"]].iloc[0]
     if np.isnan(value):
         raise CoverlabError(
@@ -271,9 +271,14 @@ def _planned(aim: _Aim, sizing: Sizing) -> Plan:
         )
         raise CoverlabError(
             f"a {aim.name} of {aim.goal:g} cannot be reached: the best is {printed(found, aim.measure)[0][0]}, "
-            f"at {sizing.text(sizes)}.{hint}"
+            f"at {sizing.text(sizes)}.{' '.join([hint, *on_the_part(found)])}"
         )
     notes = _on_the_size(found, null) if aim.name == "power" else _on_the_coverage(sizing, sizes)
+    if null is not None and (failing := null["counted_failures"].iloc[0]):
+        notes.append(
+            f"At the null value it gives no interval for {percent(failing)} of data sets. That is no rejection here; "
+            "a study's `size` leaves those out, and so is higher."
+        )
     return Plan(
         sizes=dict(zip(sizing.names, sizes, strict=True)),
         aim=aim.name,

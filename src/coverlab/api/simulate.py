@@ -68,7 +68,7 @@ def simulate(
     -------
     data
         The object that methods get, with read-only arrays of one row a replicate, such as `y`, `mean` and `msb`.
-        `interval` takes it, and its `table()` gives the first data set in the form that `analyze` reads.
+        `interval` takes it, and its `table()` gives the first data set in long form, for `pandas.DataFrame`.
 
     Raises
     ------

@@ -24,7 +24,7 @@ class CoverlabError(Exception):
 class InputError(CoverlabError, ValueError):
     """A mistake in what the user gave. The command line exits with status 2.
 
-    It is a `CoverlabError` and a `ValueError`. For an unknown keyword it is a `TypeError` too.
+    It is a `CoverlabError` and a `ValueError`. For a keyword that a function lacks, it is a `TypeError` too.
 
     Examples
     --------

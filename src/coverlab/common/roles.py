@@ -11,6 +11,7 @@ CONDITIONS = frozenset(
     for words in (
         "operator oper op appraiser inspector technician tech analyst tester worker user staff",
         "rater judge reader observer assessor examiner reviewer grader coder scorer evaluator annotator",
+        "radiologist pathologist clinician physician doctor nurse surgeon therapist interviewer expert",
         "site centre center lab laboratory laboratorie facility plant clinic hospital",
         "day date week month time run shift session occasion visit trial repeat replicate rep",
         "instrument machine device gauge gage analyzer analyser equipment scanner",

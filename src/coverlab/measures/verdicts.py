@@ -125,3 +125,8 @@ def narrowest(rows: pd.DataFrame, standing: pd.DataFrame, tie: float = TIE) -> t
     least = widths.min(axis=1)
     wins = (widths.le(least + tie * least.abs(), axis=0) & np.isfinite(widths)).sum()
     return (list(wins.index[wins == wins.max()]), int(wins.max())) if wins.any() else ([], 0)
+
+
+def plainly_narrowest(rows: pd.DataFrame, standing: pd.DataFrame) -> tuple[list[str], int]:
+    """The same by the widths as they are, with nothing counted against them."""
+    return narrowest(rows.assign(median_width_mcse=0.0), standing.assign(charge=1.0))

@@ -40,6 +40,8 @@ def printed(rows: pd.DataFrame, measure: str) -> list[tuple[str, str]]:
             cells.append((coverage_text(value, level), ""))
         elif exact and measure in (*SHARES, "coverage_difference"):
             cells.append((_probability(value, error), ""))
+        elif measure.endswith("_width") and 0 < value < mcse < math.inf:  # to its error's digit, it would be no width
+            cells.append((rounded(value, value)[0], rounded(value, mcse)[1]))
         else:
             cells.append(rounded(value, mcse))
     return cells

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from coverlab.measures.columns import is_estimator, sides
-from coverlab.measures.verdicts import HOLDS, UNDECIDED, narrowest, standings
+from coverlab.measures.verdicts import HOLDS, UNDECIDED, narrowest, plainly_narrowest, standings
 from coverlab.report.digits import percent, printed, with_error
 from coverlab.report.remarks import left_out
 from coverlab.report.selection import plain, varying
@@ -30,6 +30,7 @@ class Finding(NamedTuple):
     narrowest: list[str]
     wins: int
     scenarios: int
+    rivals: tuple[str, ...] = ()  # between which noise leaves it open, if none is the narrowest
 
     def having(self, verdict: str) -> list[str]:
         return [found.method for found in self.methods if found.verdict == verdict]
@@ -43,6 +44,11 @@ class Finding(NamedTuple):
             ]
             if any(found.said != HOLDS for found in self.methods if found.method in self.narrowest):
                 sentences.append("It holds only within the slack; no method of finite width holds outright.")
+        elif self.rivals:
+            sentences = [
+                f"{self.rivals[0]} is narrower than {self.rivals[1]}, but may be so by chance or by covering less; "
+                "more replicates would tell."
+            ]
         elif self.having(HOLDS):
             sentences = ["No method both holds its level and has a finite median width in every scenario."]
         elif self.having(UNDECIDED):
@@ -60,7 +66,11 @@ def findings(summary: pd.DataFrame, parameters: Sequence[str]) -> Iterator[Findi
     for (target, level, side), rows in intervals.groupby(["target", "level", sides(intervals)], sort=False):
         standing = standings(rows, rows["scenario"].nunique())
         methods = [_of_method(own, standing.loc[method], names) for method, own in rows.groupby("method", sort=False)]
-        yield Finding(target, level, side, methods, *narrowest(rows, standing), rows["scenario"].nunique())
+        # To be called the narrowest, a method must be so both as it is and with the noise counted against it.
+        (cautiously, _), (plainly, wins) = narrowest(rows, standing), plainly_narrowest(rows, standing)
+        both = [method for method in cautiously if method in plainly]
+        rivals = (plainly[0], cautiously[0]) if cautiously and plainly and not both else ()
+        yield Finding(target, level, side, methods, both, wins if both else 0, rows["scenario"].nunique(), rivals)
 
 
 def _of_method(rows: pd.DataFrame, standing: pd.Series, names: Sequence[str]) -> MethodFinding:

@@ -64,6 +64,10 @@ class UseReader:
                 use = Use(label or name, method, self._chosen(method, label or name, own, listed, item), options)
                 use = self._with_its_bound(use, item, named=own is not None)
                 uses += self._variants(use, entry["sweep"], lines) if "sweep" in entry else [use]
+        served = {target for use in uses for target in use.targets}
+        for target in dict.fromkeys(target for _, target, _ in self.left_out if target in (listed or ())):
+            if target not in served and served and not self.lenient:
+                tell(f"Warning: none of these methods serves {target}, so the results have no row for it.")
         return tuple(uses)
 
     def usable(self, method: Method, among: Collection[str] = ()) -> bool:

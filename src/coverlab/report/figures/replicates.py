@@ -28,7 +28,8 @@ def zip_plot(request: Request) -> Figure:
         low, high = max(ends.min(), min(low, 0) - (high - low)), min(ends.max(), max(high, 0) + (high - low))
         pad = 0.08 * (high - low) or 1
         for (name, colour), chosen in zip(LOOKS.items(), (covers, ~covers), strict=True):
-            spans = np.clip([lower[chosen], upper[chosen]], low - pad, high + pad)
+            # An interval that lies wholly off the scale shows as a stub at that edge.
+            spans = np.clip(lower[chosen], low - pad, high), np.clip(upper[chosen], low, high + pad)
             ax.hlines(centile[chosen], *spans, color=colour, linewidth=0.35, label=name)
         ax.axvline(0, **{**NOMINAL, "zorder": 3})
         ax.axhline(100 * part["level"].iloc[0], **{**NOMINAL, "zorder": 3, "linestyle": "--"})

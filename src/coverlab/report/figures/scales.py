@@ -7,9 +7,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from coverlab.common.formats import COVERAGES, GIVEN_WAY, SHARES
+from coverlab.common.formats import COVERAGES, GIVEN_WAY, OF_RETURNED, SHARES
 from coverlab.measures.size import rates_in
-from coverlab.measures.verdicts import SLACK
+from coverlab.measures.verdicts import DOUBT, SLACK, ErrorRate
 from coverlab.numerics.arrays import Floats
 from coverlab.report.digits import errors
 from coverlab.report.figures import style
@@ -22,6 +22,7 @@ OUTLYING = 1e3  # times the upper quartile: off a logarithmic scale
 PAD = 0.06  # of an axis's range, at each end
 MOST_OWN_TICKS, LEAST_GAP = 7, 0.12  # a parameter's values are its ticks if they are few, and this share apart
 LETTERS_UPRIGHT = 16  # of all categories' names, beyond which they are slanted
+FEW_EVENTS = 20  # below which a share's interval is visibly lopsided
 DIGIT = 0.062  # inches in a tick label
 Z = 1.96  # bands are 95% Monte Carlo intervals
 NOMINAL: dict[str, Any] = {"color": "0.3", "linewidth": 0.6, "zorder": 1.5, "gid": "nominal"}
@@ -88,11 +89,15 @@ def nominal(measure: str, level: float) -> float | None:
 
 
 def band(rows: pd.DataFrame, measure: str) -> tuple[Floats, Floats]:
-    """The ends of each value's 95% Monte Carlo interval. That of a share of 0 or 1 has only one side."""
+    """The ends of each value's 95% Monte Carlo interval. That of a share with few events is the exact one."""
     values, reach = rows[measure].to_numpy(float), Z * errors(rows, measure)
-    low, high = values - reach, values + reach
+    with np.errstate(invalid="ignore"):  # an infinite value has no band
+        low, high = values - reach, values + reach
     if measure in SHARES:
-        return np.where(values == 0, 0, low), np.where(values == 1, 1, high)
+        among = 1 - rows["failure_rate"] if measure in OF_RETURNED else 1
+        rate = ErrorRate.of(rows, rows[measure], rows[f"{measure}_mcse"], among)
+        is_skewed = (rate.trials > 0) & (rate.trials * np.minimum(values, 1 - values) < FEW_EVENTS)
+        return np.where(is_skewed, rate.at_least(DOUBT), low), np.where(is_skewed, rate.at_most(DOUBT), high)
     return low, high
 
 
