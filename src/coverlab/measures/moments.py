@@ -47,22 +47,22 @@ def with_spread(x: Floats, error: Floats) -> Floats:
     """Likewise, of x and the error's squared distance from its block's mean; that is 0 where there is no error."""
     rows = []
     for given, errors in _blocks_with(x, error):
-        has_error = np.isfinite(errors)
-        if has_error.all():
-            deviations = errors - errors.mean()
-        else:
+        deviations = errors - (mean := float(np.add.reduce(errors)) / len(errors))
+        if not math.isfinite(mean):
+            has_error = np.isfinite(errors)
             deviations = np.where(has_error, errors - errors[has_error].sum() / max(1, has_error.sum()), 0)
-        rows.append(_pair(given, deviations * deviations))
+        rows.append(_pair(given, np.square(deviations, out=deviations)))
     return np.array(rows).reshape(-1, len(Pair._fields))
 
 
 def _blocks_with(x: Floats, *others: Floats) -> Iterator[list[Floats]]:
     """Each block's replicates in which x is not NaN, if it has any."""
-    for start in range(0, len(x), BLOCK):
-        block = [values[start : start + BLOCK] for values in (x, *others)]
-        is_given = ~np.isnan(block[0])
-        if is_given.any():
-            yield block if is_given.all() else [values[is_given] for values in block]
+    is_given = ~np.isnan(x)
+    are_all_given = is_given.all()
+    for span in (slice(start, start + BLOCK) for start in range(0, len(x), BLOCK)):
+        block = [values[span] if are_all_given else values[span][is_given[span]] for values in (x, *others)]
+        if len(block[0]):
+            yield block
 
 
 def _pair(x: Floats, y: Floats) -> tuple[float, ...]:

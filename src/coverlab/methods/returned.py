@@ -52,9 +52,10 @@ def read_answer(answer: Any, call: Call) -> Returned:
             extras[name] = values
         if not values.shape:
             single_numbers.append(name)
-    if SE in extras and "estimate" in named:  # `model_se` must be of the same replicates as `empirical_se`
+    # `model_se` must be of the same replicates as `empirical_se`.
+    if SE in extras and "estimate" in named and (is_missing := np.isnan(limits[LIMITS.index("estimate")])).any():
         se = extras[SE][:, None] if extras[SE].shape == call.shape[:1] != call.shape else extras[SE]
-        extras[SE] = np.where(np.isnan(limits[LIMITS.index("estimate")]), np.nan, se)
+        extras[SE] = np.where(is_missing, np.nan, se)
     extras = {name: _one_a_replicate(values, name, call) for name, values in extras.items()}
     return Returned(limits, extras, tuple(single_numbers))
 
@@ -133,7 +134,7 @@ def _one_a_replicate(values: Floats, name: str, call: Call) -> Floats:
     if name == SE and (values < 0).any():
         raise ValueError("a standard error is negative")
     if values.shape == call.shape[:1] or not values.shape:
-        return np.array(np.broadcast_to(values, call.shape[:1]))
+        return values if values.shape else np.full(call.shape[0], values)
     by_member = np.broadcast_to(values**2 if name == SE else values, call.shape)
     is_given = ~np.isnan(by_member) & (True if call.present is None else call.present)
     with np.errstate(all="ignore"):
