@@ -134,7 +134,7 @@ def _one_a_replicate(values: Floats, name: str, call: Call) -> Floats:
     if name == SE and (values < 0).any():
         raise ValueError("a standard error is negative")
     if values.shape == call.shape[:1] or not values.shape:
-        return values if values.shape else np.full(call.shape[0], values)
+        return np.full(call.shape[0], values)  # a copy, since a method may use its array again
     by_member = np.broadcast_to(values**2 if name == SE else values, call.shape)
     is_given = ~np.isnan(by_member) & (True if call.present is None else call.present)
     with np.errstate(all="ignore"):
