@@ -104,7 +104,7 @@ def _basis(n: int) -> tuple[Floats, Floats, Floats]:
 
 def _along(matrix: Floats, values: Floats, axis: int) -> Floats:
     # einsum, not BLAS, whose last bits can depend on the number of threads.
-    return np.moveaxis(np.einsum("ij,...j->...i", matrix, np.moveaxis(values, axis + 1, -1)), -1, axis + 1)
+    return np.asarray(np.moveaxis(np.einsum("ij,...j->...i", matrix, np.moveaxis(values, axis + 1, -1)), -1, axis + 1))
 
 
 def _horner(coefficients: Floats, points: Floats) -> Floats:

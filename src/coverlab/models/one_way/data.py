@@ -107,11 +107,11 @@ class OneWayData(Data):
 
     @cached_property
     def msb(self) -> Floats:
-        return frozen(self.ssb / self.dfb)
+        return frozen(np.asarray(self.ssb / self.dfb))
 
     @cached_property
     def msw(self) -> Floats:
-        return frozen(self.ssw / self.dfw)
+        return frozen(np.asarray(self.ssw / self.dfw))
 
     @property
     def n0(self) -> Any:
@@ -142,7 +142,7 @@ class OneWayData(Data):
 
     @cached_property
     def group_ssw(self) -> Floats:
-        return frozen(self.layout.sums(self.residuals**2))
+        return frozen(np.asarray(self.layout.sums(self.residuals**2)))
 
     @cached_property
     def values(self) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from coverlab.methods.one_way.pivotal.law import Law, Mixture
-from coverlab.numerics.arrays import Floats, Ints
+from coverlab.numerics.arrays import Bools, Floats, Ints
 from coverlab.numerics.chi_normal import chi_normal
 from coverlab.numerics.roots import increasing_root
 
@@ -67,7 +67,7 @@ def signed_between(law: Law, p: Floats, points: Floats) -> Quantiles:
     posterior = replace(law, prior="jeffreys")
     values, tolerance = np.empty((2, len(p), len(ssb)))
 
-    def fill(sign: int, side: Law, chosen: Floats, mass: Floats) -> None:
+    def fill(sign: int, side: Law, chosen: Bools, mass: Floats) -> None:
         row, point = np.nonzero(chosen)
         if not len(point):
             return
