@@ -19,7 +19,7 @@ LAYERS = {  # from the bottom up, each with the others that it may import; and a
     "datafiles": "numerics",
     "models": "numerics plugins",
     "methods": "numerics plugins models",
-    "study": "plugins models methods",
+    "study": "plugins datafiles models methods",
     "measures": "numerics models",
     "storage": "numerics plugins models measures",
     "engines": "numerics plugins models methods study measures storage",
@@ -33,7 +33,7 @@ USERS = {  # the layers that may use each library; workers and `--help` stay qui
     "joblib": "engines",
     "matplotlib": "report analysis api",
     "openpyxl": "datafiles",
-    "pandas": "datafiles measures storage engines report analysis api",
+    "pandas": "datafiles study measures storage engines report analysis api",
     "pyarrow": "datafiles storage engines",
 }
 # Slow to import. SciPy's subpackages and Parquet's reader load apart from their libraries, so each counts by itself.

@@ -139,7 +139,7 @@ def test_the_example_studies_are_valid(path):
         ("y ~ (1|a*b)", {"n_a": 2, "n_b": 2, "sigma2_a": 1, "sigma2_b": 1, "sigma2_a_b": 1}, "told from the residual"),
         (MIXED, SIZES | {"effects_a": [1, 2]}, "3 cells, but 2 effects"),
         ("y ~ (1|a:b) + (1|a:c)", {}, r"add a or \(1\|a\)"),
-        ("y ~ (x|a)", {}, "random slopes"),
+        ("y ~ (x|a)", {}, "a random slope needs a covariate"),
         ("y ~ __import__('os')", {}, "not evaluated"),
     ],
 )

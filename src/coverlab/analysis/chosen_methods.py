@@ -16,6 +16,8 @@ from coverlab.study.uses import UseReader, why_no_bound
 
 Names = str | Iterable[str] | None
 Methods = str | Iterable[str | Mapping[str, Any]] | None
+BY_THE_FITTER = ("reml_z", "reml_satterthwaite", "kenward_roger", "ols", "cluster_means", "sandwich")
+LIKELIHOOD = ("ml_wald", "reml_wald", "profile", "lrt", "parametric_bootstrap")
 DESIGN_DRAWS = 200_000  # for `gpq` in a design: one data set can afford more than a study's replicates
 
 
@@ -37,11 +39,11 @@ def uses_of(
     model, mistakes = fitted.model, Mistakes("The analysis")
     known: dict[str, Method] = named(catalog(), "method", model.family)
     sizes = (Scenario("", fitted.sizes),) if model.family == "formula" else ()  # a term can have too many pairs
-    reader = UseReader(model, catalog(), sizes, mistakes, Path.cwd(), lenient=False)
+    reader = UseReader(model, catalog(), sizes, mistakes, Path.cwd(), lenient=False, observed=fitted.data)
     listed = _names(targets)
     for name in listed:
         checks.named("targets", checks.choice("target", *model.targets), name)
-    offered = [method for method in known.values() if method.built_in or method in from_files.values()]
+    offered = [method for method in known.values() if _is_usual(method, fitted) or method in from_files.values()]
     entries = entries or [{"name": method.name} for method in offered if reader.usable(method, listed)]
     completed = [_with_options(entry, known.get(str(entry.get("name"))), common, model) for entry in entries]
     uses = reader.read(from_python(completed, "methods"), from_python(listed, "targets") if listed else None)
@@ -53,6 +55,12 @@ def uses_of(
     if any("timeout" in use.options for use in uses):
         raise InputError("timeout is an option for studies; an analysis runs in the foreground")
     return uses
+
+
+def _is_usual(method: Method, fitted: Fitted) -> bool:
+    """Where mean squares serve, the mixed-model methods run only if they are named."""
+    unusual = BY_THE_FITTER + (LIKELIHOOD if fitted.model.family == "formula" else ())
+    return method.built_in and method.name not in unusual
 
 
 def _with_options(

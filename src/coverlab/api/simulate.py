@@ -1,11 +1,11 @@
 """`simulate`: the data that a study draws for one scenario."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
-from coverlab.api.keywords import checks_keywords
+from coverlab.api.keywords import checks_keywords, those_given
 from coverlab.api.plugin_files import Plugins, paths_of, plugged_in
 from coverlab.common import checks
 from coverlab.common.errors import InputError
@@ -14,9 +14,10 @@ from coverlab.models.streams import Streams
 from coverlab.plugins.catalog import catalog
 from coverlab.plugins.files import Installed
 from coverlab.plugins.generators import global_generators_kept
+from coverlab.study.designs import read_model
 from coverlab.study.document import Mistakes, check_size, from_python, python_children
 from coverlab.study.frames import is_frame, scenarios_in
-from coverlab.study.reading import REPLICATES, SETTINGS, empty_drawing_caches, model_named
+from coverlab.study.reading import REPLICATES, SETTINGS, empty_drawing_caches
 from coverlab.study.scenarios import read_scenarios
 
 MOST_NUMBERS = 5 * 10**8  # drawn at once: 4 GB
@@ -47,6 +48,8 @@ def simulate(
     seed: int = 1,
     *,
     model: str = "one-way",
+    covariates: Mapping[str, Any] | Sequence[str] | None = None,
+    layout: Any = None,
     plugins: Plugins = None,
 ) -> Any:
     """Draw the data that a study with this seed draws for one scenario.
@@ -61,6 +64,8 @@ def simulate(
         As in a study.
     model : str, default "one-way"
         "one-way", "two-sample", a formula, or the name of a plug-in model.
+    covariates, layout : optional
+        As in a study with a formula. The layout is a file or a DataFrame.
     plugins : str, path, or list of them, optional
         Python files that register models, distributions or methods.
 
@@ -88,7 +93,12 @@ def simulate(
     seed = checks.named("seed", SETTINGS["seed"][0], seed)
     given, paths = _plain(scenario), paths_of(plugins)
     with plugged_in(paths) as installed:
-        chosen_model = checks.named("model", lambda name: model_named(name, catalog()), model)
+        keys = {"model": model, **those_given(covariates=covariates, layout=layout)}
+        mistakes = Mistakes("The call of simulate")
+        chosen_model = read_model(
+            from_python(keys).value, catalog(), SETTINGS["content"][1], Path.cwd(), mistakes
+        ).model
+        mistakes.raise_any()
         empty_drawing_caches(chosen_model, catalog(), installed)
         chosen = _only_scenario(given, chosen_model)
         if (numbers := replicates * chosen_model.size(chosen.values, raw=False)) > MOST_NUMBERS:
@@ -96,7 +106,7 @@ def simulate(
                 f"replicates: these are {numbers:,} numbers, and the limit is {MOST_NUMBERS:,}; "
                 "draw fewer, or use coverlab.run, whose memory does not grow"
             )
-        origin = Origin(chosen_model, chosen, seed, {"model": model, "scenarios": given}, paths, installed)
+        origin = Origin(chosen_model, chosen, seed, keys | {"scenarios": given}, paths, installed)
         data = origin.draw(replicates)
     ORIGINS[data] = origin
     return data

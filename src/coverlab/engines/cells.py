@@ -69,7 +69,7 @@ class Batches:
 
     @classmethod
     def of(cls, use: Use, model: Model, scenario: Scenario) -> "Batches":
-        fits = max(1, BATCH_VALUES // model.size(scenario.values, use.method.raw))
+        fits = max(1, BATCH_VALUES // model.size(scenario.values, use.raw))
         most = min(fits, BLOCK if use.batch is True else max(1, use.batch))
         return cls(
             most if use.method.built_in and "timeout" not in use.options else min(most, BLOCK), use.batch is True

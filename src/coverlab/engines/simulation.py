@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Hashable
 from contextlib import nullcontext
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
 from weakref import WeakKeyDictionary
 
@@ -18,6 +18,7 @@ from coverlab.methods.applying import Use, applied, shape_of
 from coverlab.methods.returned import NO_EXTRAS, Extras, Returned
 from coverlab.methods.slips import check_alone
 from coverlab.models.base import Data, Model, Scenario, Truth
+from coverlab.models.keeper import Keeper
 from coverlab.models.streams import Streams
 from coverlab.numerics.arrays import Floats
 from coverlab.plugins.catalog import is_built_in
@@ -66,6 +67,7 @@ class Simulation:
     trace: bool = True  # whether an answer carries its traceback
     probing: bool = False  # on a few replicates apart from the study's, to see whether a plug-in has changed
     reads: dict[str, Reads] = field(default_factory=lambda: defaultdict(dict))  # by label, or DATA
+    _keeper: Keeper = field(default_factory=Keeper)
     _truths: dict[str, float] = field(default_factory=dict)
     _warned: dict[tuple[Cell, str], int] = field(default_factory=dict)
 
@@ -86,7 +88,9 @@ class Simulation:
 
     def data(self, start: int, stop: int) -> Data:
         with watching(self.reads[DATA]) if self.has_own_model else nullcontext():
-            return self.model.simulate(self.scenario.values, self.streams, start, stop)
+            data = self.model.simulate(self.scenario.values, self.streams, start, stop)
+        data._keeper = partial(self._keeper, start, stop)
+        return data
 
     def truth(self, target: str, start: int, stop: int) -> Truth:
         if target not in self._truths:

@@ -38,6 +38,8 @@ def store(ledger: Ledger, totals: Mapping[int, int], folder: Path) -> None:
     layout.remove_derived(folder)  # they would show the results before these
     for name, source in study.files.items():
         layout.write(folder / layout.PLUGINS / name, source.encode())
+    for path, content in study.design_files.items():
+        layout.write(folder / path, content)
     _store_replicates(ledger, totals, folder, about)
     layout.write(folder / layout.STUDY, layout.HEADER + to_yaml(study.document).encode())
     layout.write(folder / layout.FAILURES, to_bytes(failures, about))
@@ -71,8 +73,9 @@ def _copied(folder: Path) -> Path:
         if (folder / name).is_file():
             with layout.replacing(copy / name) as partial:
                 shutil.copyfile(folder / name, partial)
-    if (folder / layout.PLUGINS).is_dir():
-        shutil.copytree(folder / layout.PLUGINS, copy / layout.PLUGINS)
+    for name in layout.INPUTS:
+        if (folder / name).is_dir():
+            shutil.copytree(folder / name, copy / name)
     return copy
 
 

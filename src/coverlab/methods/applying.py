@@ -55,6 +55,16 @@ class Use:
         return batch(self.method.defaults | self.arguments) if callable(batch) else batch
 
     @property
+    def shares_fits(self) -> bool:
+        """Whether it uses the mixed-model fitter, whose results other methods can use again."""
+        return self.method.built_in and "fit" in self.method.defaults
+
+    @property
+    def raw(self) -> bool:
+        """Whether it may read single values."""
+        return self.method.raw or (self.shares_fits and bool(self.options.get("fit")))
+
+    @property
     def is_slow(self) -> bool:
         """Whether it may take milliseconds a replicate: it draws, or is a plug-in."""
         return not self.method.built_in or (callable(self.method.batch) and self.batch < BLOCK)

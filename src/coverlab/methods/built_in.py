@@ -10,15 +10,17 @@ MODULES = (
     "components.f_test",
     "components.gpq",
     "one_way.bayesian",
-    "one_way.wald_and_lrt",
-    "one_way.profile",
-    "one_way.parametric_bootstrap",
+    "mixed.wald",
+    "mixed.likelihood_ratio",
+    "mixed.bootstrap",
     "one_way.cluster_resampling",
     "one_way.log_f",
     "one_way.tolerance",
     "one_way.group_means",
     "two_sample",
     "designs.comparisons",
+    "mixed.small_samples",
+    "mixed.least_squares",
 )
 
 for module in MODULES:

@@ -17,6 +17,8 @@ Generated from the methods' docstrings by `make docs`. `coverlab methods` lists 
 | I, J, N; dfb, dfw | Groups, values in each, and all values; I − 1 and N − I |
 | ȳ, SSb, SSw; MSb, MSw, F | The mean and the sums of squares; those over their df, and MSb/MSw |
 | ψ, λ, σ² | σb²/σw², 1 + Jψ, and σb² + σw² |
+| X, β, c, n, p | A mixed model's fixed columns, its coefficients and a contrast of them; the values, and the columns |
+| V, G_k; Φ, R_k | The values' covariance matrix Σ θ_k G_k; (X′V⁻¹X)⁻¹, and X′V⁻¹G_k V⁻¹X |
 | θ, t_k, θ̂, SE² | A variance Σ c_k E[MS_k]; c_k MS_k; Σ t_k; and 2 Σ t_k²/df_k |
 
 Intervals are equal-tailed. Two departures from the sources hold throughout. No limit is clipped to the parameter space
@@ -75,5 +77,5 @@ def _described(methods: list[Method]) -> dict[str, Any]:
 
 def _targets(method: Method) -> list[str]:
     if method.model == "one-way":
-        return method.supported(OneWay({}))
-    return [target.replace("*", "<term>") for target in method.targets]
+        return [*method.supported(OneWay({})), *method.if_named]
+    return [target.replace("*", "<term>") for target in (*method.targets, *method.if_named)]

@@ -21,6 +21,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 Interval = tuple[Floats, Floats, Floats]  # lower, upper, estimate
 Named = dict[str, Floats]  # any of lower, upper, estimate, se and further quantities; p for a test
 Names = Iterable[str] | str
+Refusal = Callable[[Any, str, Mapping[str, Any]], str | None]  # of data, a target and the options
 Batch = bool | int | Callable[[Mapping[str, Any]], int]  # a function gets the options
 
 # For a method that reads only statistics and takes microseconds: a whole block at a time.
@@ -59,6 +60,8 @@ class Method:
     assumes: str = ""
     fails: str = ""
     applies: Callable[[Any, str], bool] | None = None
+    refuses: Refusal | None = None
+    if_named: tuple[str, ...] = ()  # further targets, which do not run unasked
 
     @property
     def built_in(self) -> bool:
@@ -96,20 +99,28 @@ class Method:
         return list(dict.fromkeys([*self.defaults, *COMMON_OPTIONS]))
 
     def supported(self, model: Model, if_named: bool = False) -> list[str]:
-        """if_named: also the standard deviations, which it serves by their variances."""
+        """if_named: also those that run only then. It serves standard deviations by their variances."""
 
         def serves(target: Target) -> bool:
             if target.root_of and target.name not in self.targets:
-                return (if_named or not target.only_if_named) and self._serves(model, target.root_of)
-            return self._serves(model, target.name)
+                return (if_named or not target.only_if_named) and self._serves(model, target.root_of, if_named)
+            is_usual = not target.only_if_named or target.name in self.targets
+            return (if_named or is_usual) and self._serves(model, target.name, if_named)
 
         return [name for name, target in model.targets.items() if serves(target)]
 
-    def _serves(self, model: Model, name: str) -> bool:
+    def is_further(self, model: Model, target: Target) -> bool:
+        """Whether it serves the target only by `if_named`."""
+        asked = self.asked_for(target)
+        return self._serves(model, asked, if_named=True) and not self._serves(model, asked, if_named=False)
+
+    def _serves(self, model: Model, name: str, if_named: bool) -> bool:
         is_for = model if self.model == model.name else model.analysed_as
         if name not in is_for.targets and name not in model.analysed_as.targets:
             return not self.built_in and name in self.targets
-        is_listed = any(name == pattern or fnmatchcase(name, pattern) for pattern in self.targets)
+        is_listed = any(
+            name == pattern or fnmatchcase(name, pattern) for pattern in self.targets + self.if_named * if_named
+        )
         return is_listed and (self.applies is None or self.applies(is_for, name))
 
     def asked_for(self, target: Target) -> str:
@@ -144,13 +155,15 @@ def method(
     targets: Names | Mapping[str, Names],
     model: Names = "one-way",
     batch: Batch | Mapping[str, Batch] = True,
-    raw: bool = True,
+    raw: bool | Mapping[str, bool] = True,
     test: bool = False,
     options: Mapping[str, Check] | None = None,
     reference: str = "",
     assumes: str = "",
     fails: str = "",
     applies: Callable[[Any, str], bool] | None = None,
+    refuses: Refusal | None = None,
+    if_named: Mapping[str, Names] | None = None,
 ) -> Callable[[F], F]:
     """Register an interval method or a test, for studies and analyses to name.
 
@@ -165,8 +178,9 @@ def method(
     batch : bool, int, or dict, default True
         True for a vectorised function; False for one data set at a time, without the first axis; or the most
         replicates in one call. A dict gives it for each model.
-    raw : bool, default True
-        False promises to read statistics only, so that batches need not shrink as data sets grow.
+    raw : bool or dict, default True
+        False promises to read statistics only, so that batches need not shrink as data sets grow. A dict gives it
+        for each model.
     test : bool, default False
         The function returns p-values.
     options : dict, optional
@@ -175,6 +189,12 @@ def method(
         Shown by `coverlab methods`, with the docstring's first paragraph.
     applies : callable, optional
         ``applies(model, target)`` narrows `targets` to the designs that suit.
+    refuses : callable, optional
+        ``refuses(data, target, options)`` sees a data set of each design before a study runs, and returns why the
+        method cannot serve that target there, or None.
+    if_named : dict, optional
+        For a model, further targets. They run only if the method's own entry names them, or if a study names none of
+        its other targets. So a method can gain a target, and studies keep their rows.
 
     Returns
     -------
@@ -213,13 +233,15 @@ def method(
                 model=family,
                 targets=_names(own_targets),
                 batch=batches[family],
-                raw=raw,
+                raw=raw.get(family, True) if isinstance(raw, Mapping) else raw,
                 test=test,
                 checks=options or {},
                 reference=reference,
                 assumes=assumes,
                 fails=fails,
                 applies=applies,
+                refuses=refuses,
+                if_named=_names((if_named or {}).get(family, ())),
             )
             register(Entry("method", name, family), entry, entry.built_in)
         return function

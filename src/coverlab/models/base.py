@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from types import MappingProxyType
 from typing import Any, Literal, NamedTuple, Self, TypeVar
 
@@ -21,6 +21,7 @@ D = TypeVar("D", bound="Data")
 Truth = float | Floats | Callable[[Floats], Floats]  # fixed; drawn; or the distribution function of a population
 
 MOST_VALUES = 10**7  # in one simulated data set
+EXAMPLES = 2
 POSITIVE = (0, math.inf)
 ROUNDING = 1e-13  # relative, from a few steps of arithmetic
 
@@ -40,6 +41,9 @@ class Target:
     family: Literal["average", "simultaneous"] | None = None  # how a target with many members is covered
     root_of: str | None = None  # the variance whose methods serve this standard deviation
     only_if_named: bool = False
+
+
+probability_of_loss = checks.number("a probability, at least 0 and below 1", lambda x: 0 <= x < 1)
 
 
 def with_standard_deviations(targets: Iterable[Target]) -> dict[str, Target]:
@@ -130,6 +134,7 @@ class Data:
     _attached: Mapping[str, Any] = MappingProxyType({})  # a plug-in model's own entries
 
     _rng: np.random.Generator | None
+    _keeper: Callable[[Hashable, Callable[[], Any]], Any] | None = None  # a study's, for these replicates
 
     def __init__(self, replicates: int) -> None:
         self.replicates = replicates
@@ -181,7 +186,17 @@ class Data:
         if not self.too_little() or (usable := self.usable()).all():
             return None
         rows = np.flatnonzero(usable)
-        return self.shared("usable", lambda: [Part(rows, self.take(rows))] if len(rows) else [])
+        return self.shared("usable", lambda: [Part(rows, self._usable_only(rows))] if len(rows) else [])
+
+    def _usable_only(self, rows: Ints) -> "Data":
+        part = self.take(rows)
+        part._keeper = lambda key, compute: self._kept(("usable", key), compute)
+        return part
+
+    def _kept(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """As `shared`; in a study, among all methods. It must be a tuple of arrays, and draw no random numbers."""
+        result: T = self.shared(key, partial(self._keeper, key, compute) if self._keeper else compute)
+        return result
 
     def _attach(self, rows: Mapping[str, Any], constants: Mapping[str, Any]) -> Self:
         self._attached = {**rows, **constants}
@@ -262,6 +277,10 @@ class Model(ABC):
     @abstractmethod
     def simulate(self, values: Mapping[str, Any], streams: Streams, start: int, stop: int) -> Data:
         """Replicates start:stop."""
+
+    def example(self, values: Mapping[str, Any]) -> Data:
+        """A few data sets of the scenario's design that are no part of a study."""
+        return self.simulate(values, Streams(0, "example", chunk=EXAMPLES), 0, EXAMPLES)
 
     def truth(self, target: str, values: Mapping[str, Any], content: float) -> float:
         """The true value; NaN if it is drawn with each replicate."""

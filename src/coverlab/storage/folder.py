@@ -16,6 +16,7 @@ SUMMARY, FAILURES, STUDY = "summary.parquet", "failures.parquet", "study.yaml"
 HEADER = b"# Written by coverlab: the study behind these results, with its defaults filled in.\n"
 CHECKPOINT, LOCK, SOFT_LOCK = "checkpoint.bin", ".lock", ".in-use"
 REPLICATES, PLUGINS = "replicates/part-0.parquet", "plugins"
+INPUTS = (PLUGINS, "layout")  # folders with copies of the user's files
 REPORT = "report.html"
 EARLIER = "earlier"  # results that a smaller study replaced
 SOURCES = "sources"  # copies of the results that were combined

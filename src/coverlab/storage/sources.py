@@ -41,8 +41,8 @@ def source_of_row(results: FolderContents, row: pd.Series) -> FolderContents:
 def keep_copy(source: Path, folder: Path) -> str:
     """Copy all but the checkpoint, the replicates and the report, and return the copy's name."""
     name = hashlib.sha256((source / layout.SUMMARY).read_bytes()).hexdigest()[:DIGITS]
-    plugins = [path for path in (source / layout.PLUGINS).glob("*") if path.is_file()]
-    for path in (*plugins, source / layout.STUDY, source / layout.FAILURES, source / layout.SUMMARY):
+    inputs = [path for own in layout.INPUTS for path in (source / own).glob("*") if path.is_file()]
+    for path in (*inputs, source / layout.STUDY, source / layout.FAILURES, source / layout.SUMMARY):
         if path.is_file():
             layout.write(folder / layout.SOURCES / name / path.relative_to(source), path.read_bytes())
     return name

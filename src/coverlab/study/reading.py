@@ -3,7 +3,6 @@
 import math
 import os
 from collections.abc import Mapping
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,17 +10,12 @@ from coverlab.common import checks
 from coverlab.common.errors import InputError, shown
 from coverlab.methods.applying import Use, check_one_sided
 from coverlab.models.base import Model
-from coverlab.models.formula.model import Balanced
-from coverlab.models.formula.parser import parse
-from coverlab.models.formula.part import NO_GAUGE
-from coverlab.models.like import Like, like
-from coverlab.models.one_way.model import OneWay
 from coverlab.models.plug_in import Custom
-from coverlab.models.two_sample import TwoSample
 from coverlab.plugins import files
 from coverlab.plugins.catalog import Catalog, catalog, named
 from coverlab.plugins.fingerprint import empty_caches
 from coverlab.plugins.r import RFunction
+from coverlab.study.designs import DESIGN_KEYS, read_model
 from coverlab.study.document import Mistakes, Node, check_size, from_python, python_children
 from coverlab.study.frames import is_frame, scenarios_in
 from coverlab.study.functions import FunctionNamer
@@ -57,6 +51,7 @@ KEYS = [
     "replicates",
     "baseline",
     "model",
+    *DESIGN_KEYS,
     "part",
     "level",
     "scenarios",
@@ -122,15 +117,7 @@ def _study(
 ) -> Study:
     entries = {**catalog(), **plugins.entries}
     levels = [mistakes.checked(n, checks.probability) for n in mistakes.listed(given.get("level") or from_python(0.95))]
-    model = mistakes.checked(
-        given.get("model") or from_python("one-way"), lambda name: model_named(name, entries, settings["content"])
-    )
-    if model is None:
-        mistakes.raise_any()
-    assert model is not None
-    if "part" in given and given["part"].value is not None:
-        model = mistakes.checked(given["part"], partial(_with_part, model, entries)) or model
-
+    model, design_keys, design_files = read_model(given, entries, settings["content"], folder, mistakes)
     empty_drawing_caches(model, entries, plugins)
     scenarios = read_scenarios(given["scenarios"], model, mistakes) if "scenarios" in given else ()
     if not model.targets:  # a plug-in model has none until one of its scenarios is valid
@@ -163,6 +150,7 @@ def _study(
     document = {
         "name": settings["name"],
         "model": model.name,
+        **design_keys,
         **({"part": model.part} if model.part else {}),
         **settings,
         "replicates": {"mcse": mcse, "max": most} if mcse else most,
@@ -193,6 +181,7 @@ def _study(
             dict.fromkeys(c for grid in given["scenarios"].items for name in grid.value for c in model.columns(name))
         ),
         files=dict(copied),
+        design_files=design_files,
         left_out=tuple(reader.left_out),
         document=document,
     )
@@ -220,28 +209,6 @@ def _plugins(node: Node | None, folder: Path, mistakes: Mistakes) -> files.Insta
         return files.install(found) if found else files.Installed()
 
     return (node and mistakes.checked(node, load)) or files.Installed()
-
-
-def model_named(name: Any, entries: Catalog, content: float = 0.9) -> Model:
-    distributions = named(entries, "distribution")
-    if isinstance(name, str) and "~" in name:
-        formula = parse(name)
-        return OneWay(distributions) if formula.one_way else Balanced(name, formula, distributions)
-    custom = named(entries, "model")
-    if checks.choice("model", "one-way", "two-sample", *custom, "y ~ (a formula)")(name) in custom:
-        definition = custom[name]
-        return (
-            like(definition, model_named(definition.like, entries), content) if definition.like else Custom(definition)
-        )
-    return TwoSample() if name == "two-sample" else OneWay(distributions)
-
-
-def _with_part(model: Model, entries: Catalog, part: Any) -> Model:
-    if isinstance(model, Like):
-        return like(model.definition, _with_part(model.base, entries, part), model.content)
-    if not isinstance(model, Balanced):
-        raise InputError(NO_GAUGE)
-    return Balanced(model.name, model.formula, named(entries, "distribution"), checks.text(part))
 
 
 def _null_values(node: Node | None, model: Model, uses: tuple[Use, ...], mistakes: Mistakes) -> dict[str, Any]:

@@ -33,12 +33,15 @@ def schema() -> dict[str, Any]:
         file=text,
         function=text,
     )
+    covariate = mapping(values={"type": "array", "items": number}, distribution=text, per=some(text))
     listed: dict[str, dict[str, Any]] = {part: {key: {} for key in keys} for part, keys in outputs.KEYS.items()}
     return {"$schema": "http://json-schema.org/draft-07/schema#", "title": "A coverlab study"} | mapping(
         "scenarios",
         "methods",
         name=text,
         model=text | {"examples": ["one-way", "two-sample", "y ~ (1|a/b)"]},
+        covariates={"anyOf": [some(text), {"type": "object", "additionalProperties": covariate}]},
+        layout=text,
         part={"type": ["string", "null"]},
         engine={"enum": ["monte-carlo", "quadrature", "auto"]},
         seed=count | {"minimum": 0},

@@ -31,6 +31,7 @@ class Study:
     keep_replicates: bool
     plugins: Installed
     files: Mapping[str, str]  # the text of each Python and R file, by its name
+    design_files: Mapping[str, bytes]  # the layout, by its path in the results
     axes: tuple[str, ...]  # the parameters that the user gave
     left_out: tuple[tuple[str, str, str], ...]  # label, target, why
     document: Mapping[str, Any]  # the study file, with its defaults filled in

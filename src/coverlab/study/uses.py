@@ -1,7 +1,7 @@
 """A study's `methods`: which method runs on which targets, under which label, with which options."""
 
 import inspect
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -11,7 +11,7 @@ from coverlab.common import checks
 from coverlab.common.errors import InputError, shown, tell
 from coverlab.methods.applying import Use
 from coverlab.methods.registry import Method
-from coverlab.models.base import Model, Scenario, Target
+from coverlab.models.base import Data, Model, Scenario, Target
 from coverlab.models.plug_in import Custom
 from coverlab.plugins.catalog import Catalog, named
 from coverlab.plugins.r import load_function
@@ -19,6 +19,7 @@ from coverlab.study.document import Mistakes, Node
 from coverlab.study.sweeps import swept_names, variants
 from coverlab.study.undeclared import computed_targets
 
+UNSUPPORTED = "not supported"
 BASES = {"one-way": "one-way", "two-sample": "two-sample", "formula": "y ~ (its formula)"}  # as like= names them
 
 
@@ -30,6 +31,7 @@ class UseReader:
     mistakes: Mistakes
     folder: Path
     lenient: bool
+    observed: Data | None = None  # in an analysis
     left_out: list[tuple[str, str, str]] = field(default_factory=list)
 
     @cached_property
@@ -61,7 +63,12 @@ class UseReader:
             method = name and (self._in_r(name, entry, item, own or listed) if in_r else self.methods[name])
             if name and method:
                 options = self._options(method, entry.get("options"), item, swept_names(entry.get("sweep")))
-                use = Use(label or name, method, self._chosen(method, label or name, own, listed, item), options)
+                use = Use(
+                    label or name,
+                    method,
+                    self._chosen(Use(label or name, method, (), options), own, listed, item),
+                    options,
+                )
                 use = self._with_its_bound(use, item, named=own is not None)
                 uses += self._variants(use, entry["sweep"], lines) if "sweep" in entry else [use]
         served = {target for use in uses for target in use.targets}
@@ -73,7 +80,22 @@ class UseReader:
     def usable(self, method: Method, among: Collection[str] = ()) -> bool:
         """For some target; or for one among these."""
         supported = method.supported(self.model, if_named=bool(among))
-        return any(not self._undefined(target) for target in supported if target in among or not among)
+        wanted = (target for target in supported if target in among or not among)
+        return any(not (self._undefined(target) or self._refusal(method, target, {})) for target in wanted)
+
+    def _refusal(self, method: Method, target: str, options: Mapping[str, Any]) -> str | None:
+        if not method.refuses:
+            return None
+        asked = method.asked_for(self.model.targets[target])
+        return next(filter(None, (method.refuses(data, asked, options) for data in self._examples)), None)
+
+    @cached_property
+    def _examples(self) -> list[Data]:
+        """A data set of each design."""
+        if self.observed:
+            return [self.observed]
+        designs = {self.model.design(scenario.values): scenario.values for scenario in self.scenarios}
+        return [self.model.example(values) for values in designs.values()]
 
     def _method_name(self, name: Any) -> str:
         models = [entry.model for entry in self.entries if (entry.kind, entry.name) == ("method", name)]
@@ -120,24 +142,33 @@ class UseReader:
         return next(filter(None, (self.model.undefined(target, s.values) for s in self.scenarios)), None)
 
     def _chosen(
-        self, method: Method, label: str, own: dict[str, Node] | None, listed: dict[str, Node] | None, item: Node
+        self, use: Use, own: dict[str, Node] | None, listed: dict[str, Node] | None, item: Node
     ) -> tuple[str, ...]:
+        method = use.method
         usual, supported = method.supported(self.model), method.supported(self.model, if_named=True)
         offer = f"it supports: {', '.join(usual) or 'no target of this model'}"
+        refusal = partial(self._refusal, method, options=use.options)
         if own is not None:
-            for target in own.keys() - supported:
-                self.mistakes.add(own[target], f"{method.name} does not support {target}; {offer}")
+            for target in own:
+                if target not in supported:
+                    self.mistakes.add(own[target], f"{method.name} does not support {target}; {offer}")
+                elif reason := refusal(target):
+                    self.mistakes.add(own[target], f"{method.name} cannot serve {target}: {reason}")
             return tuple(own)
         if listed is None:
-            reasons = {target: self._undefined(target) for target in usual}
+            reasons = {target: self._undefined(target) or refusal(target) for target in usual}
         else:
-            reasons = {target: None if target in supported else "not supported" for target in listed}
-        self.left_out += [(label, target, reason) for target, reason in reasons.items() if reason]
+            reasons = {target: refusal(target) if target in supported else UNSUPPORTED for target in listed}
+            further = [name for name in listed if method.is_further(self.model, self.model.targets[name])]
+            if any(target in supported and target not in further for target in listed):
+                reasons |= dict.fromkeys(further, "it runs only if the method's own `targets` name it")
+        self.left_out += [(use.label, target, reason) for target, reason in reasons.items() if reason]
         chosen = tuple(target for target, reason in reasons.items() if not reason)
-        if not chosen and listed:
+        why = "; ".join(dict.fromkeys(reason for reason in reasons.values() if reason not in (None, UNSUPPORTED)))
+        if not chosen and listed and not why:
             self.mistakes.add(item, f"{method.name} supports none of the targets ({', '.join(reasons)}); {offer}")
-        elif not chosen and listed is None:
-            why = "; ".join(filter(None, reasons.values())) or "`coverlab methods` lists what each serves"
+        elif not chosen and (listed or listed is None):
+            why = why or "`coverlab methods` lists what each serves"
             self.mistakes.add(item, f"{method.name} has no target in this design: {why}")
         return chosen
 

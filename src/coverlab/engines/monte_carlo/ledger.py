@@ -56,7 +56,7 @@ class Ledger:
             self.study.model.analysed_as.name.replace(" ", ""),
         )
         self._scenarios = [
-            digest(data, sorted(scenario.values.items()), code, generations.get(code, ""))
+            digest(data, scenario.id, sorted(scenario.values.items()), code, generations.get(code, ""))
             for scenario, code in zip(self.study.scenarios, self.data_codes, strict=True)
         ]
         self._calls = list(map(self._call_digest, self.cells))

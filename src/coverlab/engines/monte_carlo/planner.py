@@ -1,5 +1,6 @@
 """Cutting what is missing into tasks that take about half a second. Timing decides the cuts, never the numbers."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -105,15 +106,16 @@ class Planner:
         needed = list(dict.fromkeys([*cells, *(baselines[cell] for cell in cells if cell in baselines)]))
         start, stop = span
         divisible = [cell for cell in needed if self.ledger.batches(scenario, cell).size(start) < BLOCK]
+        teams = self._teams(scenario, divisible)
         while start < stop:
             block = next(blocks(start, stop))
             _, end = block
 
             # First the limits that are computed in slices. Their cells, and those paired with them, wait a round.
-            sliced = [cell for cell in divisible if self._goes_in_slices(cell, block)]
+            sliced = [cell for cell in divisible if self._goes_in_slices(teams[cell], block)]
             waiting = {cell: gaps for cell in sliced if (gaps := self.ledger.uncomputed(scenario, cell, block))}
             not_asked = {cell: gaps for cell, gaps in waiting.items() if (cell, block) not in asked}
-            yield from self._slices(scenario, not_asked)
+            yield from self._slices(scenario, not_asked, teams)
             asked.update((cell, block) for cell in waiting)
 
             # The others are tallied now, over as many blocks as fit a task.
@@ -129,26 +131,36 @@ class Planner:
                 yield Timed(job, a_block * (end - start) / in_block)
             start = end
 
-    def _goes_in_slices(self, cell: int, block: Span) -> bool:
+    def _teams(self, scenario: int, cells: Sequence[int]) -> dict[int, tuple[int, ...]]:
+        """For each cell, those that are computed with it: a method's, or all that can share a batch's fit."""
+        members = defaultdict(list)
+        for cell in cells:
+            use = self.ledger.cells[cell].use
+            members[self.ledger.batches(scenario, cell) if use.shares_fits else use.label].append(cell)
+        return {cell: tuple(team) for team in members.values() for cell in team}
+
+    def _goes_in_slices(self, team: Sequence[int], block: Span) -> bool:
         """The limits of a part block are stored, so that adding replicates does not compute them again."""
         is_part_block = block[1] % BLOCK != 0
-        cost = self._cost(cell)
-        return is_part_block or not cost or cost * BLOCK > TASK
+        costs = {self.labels[cell]: self._cost(cell) or math.inf for cell in team}
+        return is_part_block or sum(costs.values()) * BLOCK > TASK
 
     def _tallying(self, scenario: int, cells: tuple[int, ...], span: Span, needed: Sequence[int]) -> Job:
         stored = {cell: stretches for cell in needed if (stretches := self.ledger.limits(scenario, cell, span))}
         return Job(scenario, self.ledger.scenario(scenario), cells, span, tally=True, stored=stored)
 
-    def _slices(self, scenario: int, waiting: Mapping[int, list[Span]]) -> Iterator[Timed]:
+    def _slices(
+        self, scenario: int, waiting: Mapping[int, list[Span]], teams: Mapping[int, tuple[int, ...]]
+    ) -> Iterator[Timed]:
         """Whole batches, and at least one. A method that has not been timed gets just one."""
-        groups: dict[tuple[str, Span], list[int]] = defaultdict(list)
+        groups: dict[tuple[tuple[int, ...], Span], list[int]] = defaultdict(list)
         for cell, spans in waiting.items():
             for span in spans:
-                groups[self.labels[cell], span].append(cell)
+                groups[teams[cell], span].append(cell)
         for (_, (start, stop)), cells in groups.items():
             batches = self.ledger.batches(scenario, cells[0])
             while start < stop:
-                a_replicate = (self._cost(cells[0]) or TASK) * len(cells)
+                a_replicate = sum(self._cost(cell) or TASK for cell in cells)
                 affordable = batches.floor(start + int(_slice_length() / a_replicate))
                 end = min(stop, max(start + batches.size(start), affordable))
                 job = Job(scenario, self.ledger.scenario(scenario), tuple(cells), (start, end), tally=False)

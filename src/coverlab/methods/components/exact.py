@@ -3,6 +3,7 @@
 from coverlab.methods.components.combinations import MeanSquares, chi2_interval
 from coverlab.methods.designs import pivots as design_pivots
 from coverlab.methods.designs.means import is_a_mean, mean_intervals
+from coverlab.methods.mixed.scope import needs_balance
 from coverlab.methods.one_way import t_and_f
 from coverlab.methods.registry import CLOSED_FORM, Interval, Named, method
 from coverlab.models.formula.model import Balanced
@@ -16,6 +17,7 @@ from coverlab.models.one_way.data import OneWayData
         "formula": ["mu", "sigma2_w", "repeatability", "ems_*", "ratio_*", "mean_*"],
     },
     applies=lambda model, target: not isinstance(model, Balanced) or design_pivots.has_pivot(model.structure, target),
+    refuses=needs_balance,
     reference="Scheffé (1959); Wald (1940) for the ratio with unequal sizes",
     assumes="Normal effects. With unequal sizes the interval for the mean is approximate.",
     fails="Limits for the ratio and the ICC can be negative.",

@@ -3,6 +3,7 @@
 from coverlab.common import checks
 from coverlab.methods.components.combinations import VARIANCES, MeanSquares
 from coverlab.methods.designs.pivots import drawn_pivot
+from coverlab.methods.mixed.scope import needs_balance
 from coverlab.methods.one_way.pivotal import limits as one_way
 from coverlab.methods.registry import Interval, drawing_batch, method
 from coverlab.models.one_way.data import OneWayData
@@ -20,6 +21,7 @@ _design_batch = drawing_batch("draws", numbers=100_000, most=100)
     },
     raw=False,
     options={"draws": checks.integer(2, one_way.MOST_DRAWS)},
+    refuses=needs_balance,
     reference="Weerahandi (1993); Krishnamoorthy and Mathew (2009)",
     assumes="Normal effects.",
     fails="Limits for a component, a ratio or an ICC can be negative.",

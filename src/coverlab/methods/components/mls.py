@@ -4,6 +4,7 @@ import numpy as np
 
 from coverlab.methods.components.combinations import VARIANCES, MeanSquares
 from coverlab.methods.designs.crossed import is_two_crossed, leiva_graybill
+from coverlab.methods.mixed.scope import needs_balance
 from coverlab.methods.registry import CLOSED_FORM, Interval, method
 from coverlab.models.base import Combination
 from coverlab.models.formula.data import DesignData
@@ -14,7 +15,8 @@ from coverlab.numerics.quantiles import chi2_quantile, f_quantile
     "mls",
     targets=[*VARIANCES, "percent_rr"],
     model=["one-way", "formula"],
-    applies=lambda model, target: target != "percent_rr" or is_two_crossed(model.structure, interaction=True),
+    applies=lambda model, target: target != "percent_rr" or is_two_crossed(model, interaction=True),
+    refuses=needs_balance,
     reference="Graybill and Wang (1980); Ting, Burdick, Graybill, Jeyaratnam and Lu (1990); "
     "Leiva and Graybill (1986) for %R&R",
     assumes="Normal effects.",

@@ -5,6 +5,7 @@ import numpy as np
 from coverlab.methods.components.combinations import NOT_POSITIVE, VARIANCES, MeanSquares, chi2_interval
 from coverlab.methods.designs.crossed import fleiss_shrout, is_two_crossed
 from coverlab.methods.designs.means import is_a_mean, mean_intervals
+from coverlab.methods.mixed.scope import needs_balance
 from coverlab.methods.registry import CLOSED_FORM, Interval, Named, around, method
 from coverlab.models.formula.data import DesignData
 from coverlab.numerics.quantiles import t_quantiles
@@ -13,7 +14,8 @@ from coverlab.numerics.quantiles import t_quantiles
 @method(
     "satterthwaite",
     targets={"one-way": ["sigma2_*", "new_observation"], "formula": [*VARIANCES, "mu", "mean_*", "icc_*"]},
-    applies=lambda model, target: not target.startswith("icc_") or is_two_crossed(model.structure, interaction=False),
+    applies=lambda model, target: not target.startswith("icc_") or is_two_crossed(model, interaction=False),
+    refuses=needs_balance,
     reference="Satterthwaite (1946); Lin and Liao (2008) for a new observation; Fleiss and Shrout (1978) for the ICC",
     assumes="Normal effects, and an estimate that is near a scaled χ².",
     fails=NOT_POSITIVE + " Just above 0, both limits grow without bound.",

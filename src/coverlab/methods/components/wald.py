@@ -3,6 +3,7 @@
 import numpy as np
 
 from coverlab.methods.components.combinations import NOT_POSITIVE, VARIANCES, MeanSquares, where_positive
+from coverlab.methods.mixed.scope import needs_balance
 from coverlab.methods.registry import CLOSED_FORM, Interval, Named, around, method
 from coverlab.numerics.quantiles import z_quantile
 
@@ -11,6 +12,7 @@ from coverlab.numerics.quantiles import z_quantile
     "wald",
     targets=VARIANCES,
     model=["one-way", "formula"],
+    refuses=needs_balance,
     reference="Searle, Casella and McCulloch (1992)",
     assumes="Normal effects, and many degrees of freedom.",
     fails="Covers too seldom with few groups; the lower limit can be negative.",
@@ -31,6 +33,7 @@ def wald(data: MeanSquares, target: str, level: float) -> Named:
     "wald_sqrt",
     targets=VARIANCES,
     model=["one-way", "formula"],
+    refuses=needs_balance,
     reference="The delta method",
     assumes="Normal effects, and many degrees of freedom.",
     fails=NOT_POSITIVE,

@@ -4,15 +4,19 @@ import numpy as np
 from scipy import special
 
 from coverlab.methods.registry import Interval
-from coverlab.models.base import Combination
+from coverlab.models.base import Combination, Model
 from coverlab.models.formula.data import DesignData
-from coverlab.models.formula.design import RESIDUAL, Design
+from coverlab.models.formula.design import RESIDUAL
+from coverlab.models.formula.model import Balanced
 from coverlab.numerics.arrays import Floats
 from coverlab.numerics.quantiles import chi2_quantile, f_quantile
 
 
-def is_two_crossed(design: Design, interaction: bool) -> bool:
+def is_two_crossed(model: Model, interaction: bool) -> bool:
     """interaction: whether the formula may have that term too."""
+    if not isinstance(model, Balanced):
+        return False
+    design = model.structure
     orders = [len(term.factors) for term in design.random]
     return len(design.factors) == 2 and not design.fixed and (orders == [1, 1] or (interaction and orders == [1, 1, 2]))
 

@@ -7,37 +7,18 @@ import numpy as np
 from coverlab.methods.one_way.likelihood import Fit, fitted
 from coverlab.methods.one_way.resamples import (
     AT_ONCE,
-    BATCH,
-    RESAMPLES,
-    TARGETS,
     estimate_of,
     from_the_mean,
     percentiles,
     standard_error,
     tails,
 )
-from coverlab.methods.registry import Named, method
+from coverlab.methods.registry import Named
 from coverlab.models.one_way.data import OneWayData
 from coverlab.numerics.arrays import at_rows
 
 
-@method(
-    "parametric_bootstrap",
-    targets=TARGETS,
-    batch=BATCH,
-    raw=False,
-    options={"resamples": RESAMPLES},
-    reference="Efron and Tibshirani (1993), as in lme4's bootMer",
-    assumes="Normal effects.",
-    fails="Covers too seldom with few groups.",
-)
-def parametric_bootstrap(data: OneWayData, target: str, level: float, resamples: int = 1000) -> Named:
-    """Percentiles of the REML estimates of data sets drawn from the REML fit.
-
-        the (B + 1) α/2-th and the (B + 1)(1 − α/2)-th smallest of the B estimates
-
-    Departures: between two ranks the interpolation is linear; R's boot interpolates on the normal scale.
-    """
+def bootstrap_interval(data: OneWayData, target: str, level: float, resamples: int) -> Named:
     _, fit = fitted(data, reml=True)
     refits = data.shared(("parametric", resamples), lambda: _refitted(data, resamples))
     estimates = estimate_of(refits, target)

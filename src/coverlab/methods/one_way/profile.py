@@ -1,12 +1,13 @@
-"""Profile likelihood intervals for the one-way model."""
+"""The one-way model's profile likelihood: its intervals, and its ratio statistics."""
 
 from functools import lru_cache
 
 import numpy as np
 
 from coverlab.methods.one_way.likelihood import Fit, Likelihood, fitted
-from coverlab.methods.one_way.wald_and_lrt import TARGETS
-from coverlab.methods.registry import FAST, Named, method
+from coverlab.methods.one_way.resamples import estimate_of
+from coverlab.methods.one_way.t_and_f import as_target
+from coverlab.methods.registry import Named
 from coverlab.models.one_way.data import OneWayData
 from coverlab.numerics.arrays import Floats, Ints
 from coverlab.numerics.minimum import minimum
@@ -20,33 +21,29 @@ WIDTH = 4.0  # of a table's panels
 AXIS = np.array([-100, 0, WIDTH, WIDTH + 800])  # the places of a table's knots; below the first, nothing changes
 
 
-@method(
-    "profile",
-    targets=TARGETS,
-    reference="Bates, Mächler, Bolker and Walker (2015), as in lme4's confint",
-    assumes="Normal effects, and many groups.",
-    fails="Covers too seldom with few groups.",
-    **FAST,
-)
-def profile(data: OneWayData, target: str, level: float) -> Named:
-    """Where the profiled maximum likelihood deviance has risen by the χ²(1) quantile.
-
-        the θ for which  (least deviance with the target held at θ) − (least deviance) ≤ χ²(1 − α; 1)
-
-    The lower limit of σb² is 0 if the deviance there has risen by less.
-
-    Departures: lme4 interpolates its profile by a spline; these limits are roots.
-    """
+def profile_interval(data: OneWayData, target: str, level: float) -> Named:
     likelihood, fit = fitted(data, reml=False)
+    profiled = "ratio" if target == "icc" else target
     if data.layout.balanced and target == "sigma2_b":  # the other two are then profiled in closed form
         knots, table = _between_table(data.I, data.J, level)
         limits = table(np.interp(np.log([data.ssb / data.ssw]), knots, AXIS, right=np.nan))
     else:
-        limits = _profile_limits(likelihood, fit, target, level)
-    estimate = getattr(fit, target) + (data.mean if target == "mu" else 0)
-    lower, upper = _unstandardised(limits, likelihood, fit, target)
+        limits = _profile_limits(likelihood, fit, profiled, level)
+    estimate = estimate_of(fit, target) + (data.mean if target == "mu" else 0)
+    lower, upper = _unstandardised(limits, likelihood, fit, profiled)
     lower, upper = (data.mean + lower, data.mean + upper) if target == "mu" else (np.maximum(lower, 0), upper)
+    if target == "icc":
+        lower, upper = as_target(lower, target), as_target(upper, target)
     return {"lower": lower, "upper": upper, "estimate": estimate, "singular": fit.singular}
+
+
+def ratio_statistic(data: OneWayData, target: str) -> tuple[Floats, Floats]:
+    """The rise in deviance when σb² or μ is 0; and whether the fit is singular."""
+    likelihood, fit = fitted(data, reml=False)
+    psi = fit.sigma2_b / fit.sigma2_w
+    if target == "sigma2_b":
+        return np.where(psi == 0, 0, likelihood.ratio_statistic(fit)), fit.singular
+    return np.maximum(_profiled(likelihood, "mu", -data.mean) - likelihood.deviance(psi), 0), fit.singular
 
 
 def _unstandardised(y: Floats, likelihood: Likelihood, fit: Fit, target: str) -> Floats:
@@ -54,14 +51,18 @@ def _unstandardised(y: Floats, likelihood: Likelihood, fit: Fit, target: str) ->
     eta = fit.sigma2_b + fit.sigma2_w * likelihood.I / likelihood.N
     if target == "mu":
         return np.asarray(fit.mu + np.sinh(y) * np.sqrt(eta))
-    return np.asarray(fit.sigma2_w * np.exp(y) if target == "sigma2_w" else fit.sigma2_b + eta * np.expm1(y))
+    if target in ("sigma2_w", "sigma2_total"):
+        return np.asarray(estimate_of(fit, target) * np.exp(y))
+    between = fit.sigma2_b + eta * np.expm1(y)
+    return np.asarray(between / fit.sigma2_w if target == "ratio" else between)
 
 
 def _profile_limits(likelihood: Likelihood, fit: Fit, target: str, level: float) -> Floats:
     least, n = likelihood.deviance(fit.sigma2_b / fit.sigma2_w, fit.sigma2_w), len(fit.mu)
     z, step = z_quantile((1 + level) / 2), np.sqrt(2 / (likelihood.N if target == "sigma2_w" else likelihood.I))
     limits, solved = np.full((2, n), FAR_BELOW_0), np.ones((2, n), bool)
-    if target == "sigma2_b":
+    can_be_0 = target in ("sigma2_b", "ratio")
+    if can_be_0:
         solved[0] = ~(likelihood.ratio_statistic(fit) <= z * z)
     side, data_set = np.nonzero(solved)
     signs = np.where(side, 1.0, -1.0)
@@ -72,7 +73,7 @@ def _profile_limits(likelihood: Likelihood, fit: Fit, target: str, level: float)
         value = _unstandardised(signs[equations] * np.exp(log_distance), part, Fit(*(v[which] for v in fit)), target)
         rise = np.sqrt(np.maximum(_profiled(part, target, value) - least[which], 0)) - z
         # Below σb² = 0 the deviance stays level, which would not lead back to the root.
-        return np.maximum(rise, -value / fit.sigma2_w[which]) if target == "sigma2_b" else rise
+        return np.maximum(rise, -value / (1 if target == "ratio" else fit.sigma2_w[which])) if can_be_0 else rise
 
     log_distance, _ = increasing_root(excess, np.broadcast_to(np.log(z * step), n)[data_set], 1 / z, 1e-9)
     limits[solved] = signs * np.exp(log_distance)
@@ -80,6 +81,11 @@ def _profile_limits(likelihood: Likelihood, fit: Fit, target: str, level: float)
 
 
 def _profiled(likelihood: Likelihood, target: str, value: Floats) -> Floats:
+    if target == "ratio":
+        return likelihood.deviance(np.maximum(value, 0))
+    if target == "sigma2_total":  # over x = log(σ²/σw²), as far as σw² is well below its own estimate
+        high = np.log1p(4 * value * likelihood.N / likelihood.ssw)
+        return minimum(lambda x: likelihood.deviance(np.expm1(x), value / np.exp(x)), 0 * high, high, 2 * STEPS)[1]
     if target != "sigma2_b":
         return likelihood.best_ratio(STEPS, **{target: value})[1]
     b, pooled = np.maximum(value, 0), likelihood.terms(np.zeros(len(value))).form

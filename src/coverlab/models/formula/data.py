@@ -11,7 +11,7 @@ from coverlab.models.base import Combination, Data
 from coverlab.models.formula.design import RESIDUAL, Design
 from coverlab.models.formula.parser import Term
 from coverlab.models.streams import Columns, frozen
-from coverlab.numerics.arrays import Floats
+from coverlab.numerics.arrays import Floats, Ints
 
 
 def statistics_of(design: Design, y: Floats) -> Columns:
@@ -24,7 +24,7 @@ def statistics_of(design: Design, y: Floats) -> Columns:
 class DesignData(Data):
     """`ss`, `ms` and `df` are keyed by the terms' names, as in the ANOVA table."""
 
-    per_replicate = frozenset({"mean", "ss", "ms", "y"})
+    per_replicate = frozenset({"mean", "ss", "ms", "y", "columns", "n"})
 
     def __init__(
         self,
@@ -44,6 +44,22 @@ class DesignData(Data):
     def y(self) -> Floats:
         """(replicates, an axis for each of `factors`, J)"""
         return frozen(self._y())
+
+    @property
+    def n(self) -> Ints:
+        return frozen(np.full(self.replicates, self.design.N))
+
+    @property
+    def levels(self) -> dict[str, list[str]]:
+        return {factor: [str(k + 1) for k in range(self.design.levels[factor])] for factor in self.factors}
+
+    @cached_property
+    def columns(self) -> dict[str, Any]:
+        """As for any design: each variable as (replicates, rows)."""
+        y = self.y.reshape(self.replicates, -1)
+        codes = np.indices(self.design.shape).reshape(len(self.design.shape), -1)
+        factors = {factor: np.broadcast_to(own, y.shape) for factor, own in zip(self.factors, codes, strict=False)}
+        return factors | {self.design.response: y}
 
     def table(self) -> dict[str, Any]:
         levels = (np.indices(self.design.shape).reshape(len(self.design.shape), -1) + 1).astype(str).tolist()

@@ -12,10 +12,13 @@ from coverlab.models.formula.parser import Formula, Term
 from coverlab.numerics.arrays import Floats
 
 RESIDUAL = "Residual"
+MOST_FACTORS = 8
 
 
 def check_terms(formula: Formula) -> None:
     """Refuse a formula whose sums of squares would not each belong to one term."""
+    if len(formula.factors) > MOST_FACTORS:
+        raise InputError(f"there are too many variables; the limit is {MOST_FACTORS} factors")
     sets = {frozenset(term.factors) for term in formula.terms}
     for one, other in itertools.permutations(formula.terms, 2):
         shared = [factor for factor in one.factors if factor in other.factors]
@@ -46,6 +49,7 @@ class Design:
     """
 
     def __init__(self, formula: Formula, levels: Mapping[str, int], J: int, part: Term | None) -> None:
+        self.formula = formula
         self.part = part  # of a gauge study
         self.response, self.factors, self.levels, self.J = formula.response, formula.factors, levels, J
         self.terms = sorted(formula.terms, key=lambda term: len(term.factors))
@@ -108,7 +112,7 @@ class Design:
         factors = set(factors)
         averaged = [*(self.cells(set(u.factors) - factors) for u in self.random), self.N / self.cells(factors)]
         if differing is None:
-            return 1 / np.array(averaged)
+            return np.asarray(1 / np.array(averaged))
         return np.asarray(
             2 / np.array(averaged) * [*(bool(set(differing) & set(u.factors)) for u in self.random), True]
         )

@@ -2,35 +2,40 @@
 
 import math
 from collections.abc import Callable, Hashable, Mapping
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
 from coverlab.common import checks
-from coverlab.common.errors import InputError, shown
+from coverlab.common.errors import InputError
 from coverlab.models import base
-from coverlab.models.base import MOST_VALUES, POSITIVE, Model, ParameterError, Target, Truth
+from coverlab.models.base import MOST_VALUES, POSITIVE, Data, Model, ParameterError, Target, Truth
 from coverlab.models.distributions import Shapes
-from coverlab.models.formula.data import DesignData, differences
+from coverlab.models.formula.data import differences
 from coverlab.models.formula.design import Design, check_terms, key_of
 from coverlab.models.formula.parser import Formula, Term
 from coverlab.models.formula.part import part_of
 from coverlab.models.formula.sampling import NormalSampler, RawSampler
+from coverlab.models.mixed.fixed_effects import MOST_COMPARED
+from coverlab.models.mixed.model import DEPARTURES, Mixed, effects_list
 from coverlab.models.streams import Streams
 from coverlab.numerics.arrays import Floats
 
-MOST_COMPARED = 200  # cells of a fixed term whose pairs are compared
-
 
 class Balanced(Model):
+    """With lost values or drawn sizes the truths stay, and the data is that of `general`."""
+
     family = "formula"
+    implied = MappingProxyType(dict.fromkeys(DEPARTURES, 0.0))
 
     def __init__(
         self, text: str, formula: Formula, distributions: Mapping[str, Callable[..., Any]], part: str | None = None
     ) -> None:
         check_terms(formula)
         self.name, self.formula, self.shapes = text, formula, Shapes(distributions)
+        self._distributions = distributions
         found = part_of(formula, part)
         self.part = found.name if found else None
         self._part_term: Term | None = found.term if found else None
@@ -46,8 +51,9 @@ class Balanced(Model):
             **{f"sigma2_{key}": base.variance for key in random},
             "sigma2_w": base.error_variance,
             "mu": checks.number(),
-            **{f"effects_{key}": _effects for key in fixed},
+            **{f"effects_{key}": effects_list for key in fixed},
             **dict.fromkeys(["distribution", *self.columns("distribution")], self.shapes.check),
+            **DEPARTURES,
         }
         gauge = ["repeatability", "reproducibility", "gauge"] if self.part else []
         targets = [
@@ -65,6 +71,10 @@ class Balanced(Model):
         ]
         self.targets = base.with_standard_deviations(targets)
 
+    @cached_property
+    def general(self) -> Mixed:
+        return Mixed(self.name, self.formula, self._distributions, self.part)
+
     def columns(self, parameter: str) -> tuple[str, ...]:
         return tuple(f"distribution_{key}" for key in self.components) if parameter == "distribution" else (parameter,)
 
@@ -76,9 +86,12 @@ class Balanced(Model):
         if design.N > MOST_VALUES:
             raise ParameterError("J", f"these are {design.N:,} values in a data set; the limit is {MOST_VALUES:,}")
         try:
-            design.check_degrees_of_freedom()
+            if is_ragged(given):
+                self.general.structure(given)
+            else:
+                design.check_degrees_of_freedom()
         except InputError as error:
-            raise ParameterError("J", f"{error} (J: 2)") from None
+            raise ParameterError("J", str(error) + " (J: 2)" * (not is_ragged(given))) from None
         for term in design.fixed:
             name, cells = f"effects_{key_of(term)}", design.cells(term.factors)
             if len(given.setdefault(name, (0.0,) * cells)) != cells:
@@ -86,21 +99,24 @@ class Balanced(Model):
             base.check_location(name, max(map(abs, given[name])), given["sigma2_w"])
         for name in self.columns("distribution"):
             given.setdefault(name, given.get("distribution", "normal"))
-        return {name: given[name] for name in self.parameters if name != "distribution"}
+        return {name: given[name] for name in self.parameters if name in given and name != "distribution"}
 
     def identity(self, values: Mapping[str, Any]) -> Mapping[str, Any]:
         shapes = self.columns("distribution")
-        own = {name: value for name, value in values.items() if name not in shapes}
+        own = {
+            name: value for name, value in values.items() if name not in shapes and (value or name not in DEPARTURES)
+        }
         return own | self.shapes.unusual(values, shapes)
 
     def code(self, values: Mapping[str, Any]) -> tuple[Any, ...]:
         return self.shapes.functions(values, self.columns("distribution"))
 
     def layout(self, values: Mapping[str, Any]) -> Design:
-        return _design(self.formula, self.design(values), self._part_term)
+        sizes = *(values[f"n_{factor}"] for factor in self.formula.factors), values["J"]
+        return _design(self.formula, sizes, self._part_term)
 
     def design(self, values: Mapping[str, Any]) -> Hashable:
-        return *(values[f"n_{factor}"] for factor in self.formula.factors), values["J"]
+        return self.layout(values).shape, is_ragged(values)
 
     def variances(self, values: Mapping[str, Any]) -> Floats:
         return np.array([values[f"sigma2_{key}"] for key in self.components])
@@ -112,6 +128,8 @@ class Balanced(Model):
         return None
 
     def size(self, values: Mapping[str, Any], raw: bool) -> int:
+        if is_ragged(values):
+            return self.general.size(values, raw)
         design = self.layout(values)
         cells = [design.cells(term.factors) for term in design.fixed]
         return len(design.df) + sum(n + min(n, MOST_COMPARED) ** 2 * 2 for n in cells) + (design.N if raw else 0)
@@ -155,11 +173,17 @@ class Balanced(Model):
         cells = design.flat(design.margin(means, design.by_key[key]), design.by_key[key])
         return _without_rounding(cells if kind == "mean" else differences(cells), means)
 
-    def simulate(self, values: Mapping[str, Any], streams: Streams, start: int, stop: int) -> DesignData:
+    def simulate(self, values: Mapping[str, Any], streams: Streams, start: int, stop: int) -> Data:
+        if is_ragged(values):
+            return self.general.simulate(values, streams, start, stop)
         shapes = [self.shapes[values[name]] for name in self.columns("distribution")]
         sampler = RawSampler if self.code(values) else NormalSampler
         drawing = sampler(self.layout(values), self.variances(values), shapes, self.fixed_means(values), streams)
         return drawing.data(start, stop)
+
+
+def is_ragged(values: Mapping[str, Any]) -> bool:
+    return any(values.get(name) for name in DEPARTURES)
 
 
 def _without_rounding(contrasts: Any, means: Floats) -> Floats:
@@ -170,9 +194,3 @@ def _without_rounding(contrasts: Any, means: Floats) -> Floats:
 @lru_cache(maxsize=64)
 def _design(formula: Formula, sizes: tuple[int, ...], part: Term | None) -> Design:
     return Design(formula, dict(zip(formula.factors, sizes, strict=False)), sizes[-1], part)
-
-
-def _effects(value: Any) -> tuple[float, ...]:
-    if not isinstance(value, list):
-        raise InputError(f"{shown(value)} is not allowed; it must be a list with an effect for each cell")
-    return tuple(x for item in value for x in (_effects(item) if isinstance(item, list) else [checks.number()(item)]))

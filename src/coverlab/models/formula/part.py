@@ -4,7 +4,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from coverlab.common.errors import InputError, shown, unknown
-from coverlab.models.formula.parser import Formula, Term
+from coverlab.models.formula.parser import Factors, Formula, Term
 
 NO_GAUGE = "only a formula with two or more random terms has a part, as in 'y ~ (1|part) + (1|operator)'"
 
@@ -14,7 +14,9 @@ class Part(NamedTuple):
     term: Term  # for a nested factor, with the factors that hold it
 
 
-def part_of(formula: Formula, name: str | None = None, written: Formula | None = None) -> Part | None:
+def part_of(
+    formula: Formula, name: str | None = None, written: Formula | None = None, covariates: Factors = ()
+) -> Part | None:
     """The named factor; by default one called part, in any case, or else the first random factor as written.
 
     written: the formula before the data's nesting was put into its terms.
@@ -24,7 +26,9 @@ def part_of(formula: Formula, name: str | None = None, written: Formula | None =
         if name is not None:
             raise InputError(NO_GAUGE)
         return None
-    own_terms = {factor: _own_term(formula, factor) for factor in (written or formula).factors}
+    own_terms = {
+        factor: _own_term(formula, factor) for factor in (written or formula).factors if factor not in covariates
+    }
     factors = {factor: term for factor, term in own_terms.items() if term.random}
     choices = factors | {term.name: term for term in random if term.name not in factors}
     if name is None:

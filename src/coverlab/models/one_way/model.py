@@ -19,6 +19,7 @@ from coverlab.models.base import (
     Truth,
     check_location,
     error_variance,
+    probability_of_loss,
     require,
     same,
     variance,
@@ -71,7 +72,7 @@ class OneWay(Model):
             "sigma2_w": error_variance,
             "mu": checks.number(),
             **dict.fromkeys(["distribution", *SHAPES], self.shapes.check),
-            "missing": checks.number("a probability, at least 0 and below 1", lambda x: 0 <= x < 1),
+            "missing": probability_of_loss,
             "J_cv": COEFFICIENT_OF_VARIATION,
             "sigma2_w_cv": COEFFICIENT_OF_VARIATION,
         }

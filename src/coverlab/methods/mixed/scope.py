@@ -1,0 +1,54 @@
+"""Which targets and designs the mixed-model methods serve, and which methods need balance instead."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from coverlab.common import checks
+from coverlab.common.errors import InputError
+from coverlab.methods.mixed.problem import Problem
+from coverlab.models.base import Data
+from coverlab.models.formula.parser import parse
+from coverlab.models.mixed.data import MixedData
+from coverlab.models.mixed.structure import is_fixed
+from coverlab.models.one_way.data import OneWayData
+
+COEFFICIENTS = ("mu", "beta_*")
+CONTRASTS = (*COEFFICIENTS, "mean_*", "difference_*")
+SUMS = ("sigma2_*", "repeatability", "reproducibility", "gauge")
+OF_VARIANCES = (*SUMS, "rho_*", "ratio_*", "icc_*", "percent_rr")
+NORMAL = "Normal effects and errors, and values that are lost at random."
+
+
+def a_formula(text: Any) -> str:
+    parse(checks.text(text))
+    return str(text)
+
+
+def cannot_fit(data: Data, target: str, options: Mapping[str, Any]) -> str | None:
+    if options.get("fit") and isinstance(data, OneWayData):
+        return "`fit` is for a model with several terms; the one-way model has no other formula"
+    try:
+        problem = Problem(data, options.get("fit"))
+    except InputError as error:
+        return f"fit: {error}" if options.get("fit") else str(error)
+    if not problem.structure.has(problem.name(target)):
+        return f"the formula that it fits has no {target}"
+    if problem.structure.codes_otherwise(Problem(data, None).structure, target):
+        return f"the formula that it fits has other terms inside {target}, whose members then mean something else"
+    return None
+
+
+def fits_rows(data: Data, fit: str | None) -> bool:
+    """Whether a method that also has a closed form for balanced data needs the fitter."""
+    return isinstance(data, MixedData) or fit is not None
+
+
+def needs_balance(data: Data, target: str, options: Mapping[str, Any]) -> str | None:
+    if not isinstance(data, MixedData):
+        return None
+    other = "kenward_roger" if is_fixed(target) else "profile"
+    instead = "there is no expected mean square either" if target.startswith("ems_") else f"{other} does not"
+    return f"it needs a balanced design without covariates; {instead}"
+
+
+ANY_DESIGN: dict[str, Any] = {"options": {"fit": a_formula}, "refuses": cannot_fit}

@@ -1,0 +1,1 @@
+"""Linear mixed models on any design: covariates, random slopes, and any pattern of observations."""
