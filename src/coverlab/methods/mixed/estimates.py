@@ -49,8 +49,7 @@ def estimates(problem: Problem, reml: bool) -> Estimates:
 
 def _estimated(piece: Piece, reml: bool) -> Estimates:
     random = piece.structure.random
-    psi, deviance = fit(piece.products, random, reml)
-    likelihood = Likelihood(piece.products, psi, reml)
+    psi, deviance, likelihood = fit(piece.products, random, reml)
     no_fit = np.where(np.isnan(deviance), np.nan, 1)
     sigma2 = likelihood.residual / likelihood.df * no_fit
     chart = Chart(random.blocks, psi)

@@ -1,12 +1,14 @@
 """ML and REML for a whole batch. σw² is profiled out, which leaves the relative covariances ψ."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from coverlab.models.mixed.likelihood import Likelihood
 from coverlab.models.mixed.products import Products
 from coverlab.models.mixed.random_effects import RandomEffects
 from coverlab.models.mixed.structure import UNIDENTIFIED
-from coverlab.numerics.arrays import Floats, Ints
+from coverlab.numerics.arrays import Bools, Floats, Ints
 from coverlab.numerics.covariances import Chart, Local, Minimum, Objective, minimise
 from coverlab.numerics.stacks import applied_to, diagonal, outer, transposed, whitener
 
@@ -16,6 +18,11 @@ LEAST_NOISE = 1e-9  # in a deviance
 MOST_SCORING_STEPS = 6
 MOST_GROWTH = 1e3  # of ψ in one of them
 FAR = 20  # a step that multiplies a variance by more is followed by another
+# Shares of the expected curvature. Of 172 lesser peaks in 80,000 small data sets, none had more than 0.64, or than 0.26
+# on the boundary.
+FLAT, FLAT_ON_THE_BOUNDARY = 0.7, 0.35
+FAR_ABOVE = 30  # times the residual variance: where the other search starts that does not start from 0
+SAME_PEAK = 1e-5  # deviances that differ by less
 
 
 def noise_in(likelihood: Likelihood) -> Floats:
@@ -41,8 +48,37 @@ def deviance_of(products: Products, reml: bool) -> Objective:
     return lambda psi, which: profiled_deviance(Likelihood(products.take(which), psi, reml))
 
 
-def fit(products: Products, random: RandomEffects, reml: bool) -> Minimum:
-    return minimise(deviance_of(products, reml), random.blocks, _first_guess(products, random))
+class Fit(NamedTuple):
+    """NaN where there is none."""
+
+    point: Floats  # ψ
+    value: Floats  # of the profiled deviance
+    likelihood: Likelihood  # there
+
+
+def fit(products: Products, random: RandomEffects, reml: bool) -> Fit:
+    """With few, unequal groups the likelihood can have a second peak. Where it may, the search starts again."""
+    psi, least = minimise(deviance_of(products, reml), random.blocks, _first_guess(products, random))
+    likelihood = Likelihood(products, psi, reml)
+    doubtful = np.flatnonzero(_is_flat(likelihood, Chart(random.blocks, psi).is_singular) & np.isfinite(least))
+    if not len(doubtful):
+        return Fit(psi, least, likelihood)
+
+    starts = [np.zeros(psi[doubtful].shape), FAR_ABOVE * random.start + 3 * psi[doubtful]]
+    again = minimise(deviance_of(products.take(np.tile(doubtful, 2)), reml), random.blocks, np.concatenate(starts))
+    before = least.copy()
+    for point, value in zip(np.split(again.point, 2), np.split(again.value, 2), strict=True):
+        is_better = value < least[doubtful] - SAME_PEAK
+        psi[doubtful[is_better]], least[doubtful[is_better]] = point[is_better], value[is_better]
+    return Fit(psi, least, Likelihood(products, psi, reml) if (least < before).any() else likelihood)
+
+
+def _is_flat(likelihood: Likelihood, is_singular: Bools) -> Bools:
+    """Whether the deviance curves much less than expected in some direction, as it does beside a second peak."""
+    traces = likelihood.traces
+    expected = traces.second - outer(traces.first, traces.first) / likelihood.df[:, None, None]
+    least = np.where(is_singular, FLAT_ON_THE_BOUNDARY, FLAT)[:, None, None] * expected
+    return np.asarray(np.isnan(whitener(profiled_deviance(likelihood).hessian - least)).any(axis=(1, 2)))
 
 
 def fit_without(products: Products, random: RandomEffects, variances: Floats, psi: Floats) -> Minimum:
