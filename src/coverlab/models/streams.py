@@ -2,8 +2,9 @@
 
 import hashlib
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import lru_cache
+from itertools import repeat
 from typing import TypeVar
 
 import numpy as np
@@ -43,12 +44,12 @@ class Streams:
         draw: Callable[[np.random.Generator, int, int], Columns],
         start: int,
         stop: int,
-        pad: bool = False,
+        pad: bool | Iterable[float] = False,
     ) -> Columns:
         """Rows start:stop of an endless table, which `draw(rng, first, count)` makes in whole chunks.
 
         Replicate k is therefore the same however many are asked for. The last chunks read are kept.
-        pad: the last axis may differ between chunks, and is filled up with NaN.
+        pad: the last axis may differ between chunks, and is filled up with NaN; or with these, one a column.
         """
         kept, chunk = self._chunks.get(name, {}), self._chunk or chunk
         firsts = range(start - start % chunk, stop, chunk)
@@ -56,18 +57,22 @@ class Streams:
             chunks = {k: kept[k] if k in kept else draw(self.generator(name, k), k, chunk) for k in firsts}
             parts = zip(*chunks.values(), strict=True)
             self._chunks[name] = chunks
-            self._joined[name] = tuple(
-                np.concatenate(_padded(part) if pad else part) if len(part) > 1 else part[0] for part in parts
-            )
+            fills = repeat(np.nan) if pad is True else pad or repeat(None)
+            self._joined[name] = tuple(map(_joined, parts, fills))
         return tuple(frozen(column[start - firsts[0] : stop - firsts[0]]) for column in self._joined[name])
 
 
-def _padded(parts: Columns) -> Columns:
-    widest = max(part.shape[-1] for part in parts)
-    if all(part.shape[-1] == widest for part in parts):
-        return parts
-    fills = (np.full((*part.shape[:-1], widest - part.shape[-1]), np.nan) for part in parts)
-    return tuple(np.concatenate(pair, axis=-1) for pair in zip(parts, fills, strict=True))
+def _joined(parts: Columns, fill: float | None) -> Floats:
+    if len(parts) == 1:
+        return parts[0]
+    if fill is None or len({part.shape[-1] for part in parts}) == 1:
+        return np.concatenate(parts)
+    shape = sum(map(len, parts)), *parts[0].shape[1:-1], max(part.shape[-1] for part in parts)
+    whole, start = np.empty(shape, np.result_type(fill, *parts)), 0
+    for part in parts:
+        own, start = whole[start : start + len(part)], start + len(part)
+        own[..., : part.shape[-1]], own[..., part.shape[-1] :] = part, fill
+    return whole
 
 
 def frozen(array: A) -> A:

@@ -15,7 +15,7 @@ from coverlab.numerics.arrays import Bools, Floats, Ints
 from coverlab.numerics.stacks import applied_to, diagonal, dot, spectrum, transposed, whitener
 
 MOST_STEPS = 200  # evaluations; most searches need three or four
-SETTLED = 1e-7  # a promised gain below this makes a step the last. Newton's method then leaves about its square
+SETTLED = 1e-5  # a promised gain below this makes a step the last. Newton's method then leaves about its square
 STALLED = 1e-4  # a search that rounding has stopped counts as converged if no more than this was promised
 SHORTEST, LONGEST = 1e-6, 0.8  # step, relative to √(1 + l²)
 OFF_A_SADDLE = 0.4  # the least step, likewise, along a direction that curves down
@@ -130,8 +130,9 @@ def minimise(objective: Objective, blocks: Blocks, start: Floats) -> Minimum:
 
         is_last = is_better & (promised < SETTLED) & _rank_is_settled(chart, step)
         has_stalled = ~is_better & ~(np.abs(step / unit).max(axis=1, initial=0) > SHORTEST)
-        for ended, point in ((is_last, trial), (has_stalled & (promised < STALLED), best)):
-            found.point[which[ended]], found.value[which[ended]] = point[ended], least[ended]
+        found.point[which[is_last]], found.value[which[is_last]] = trial[is_last], (least - promised)[is_last]
+        is_near = has_stalled & (promised < STALLED)
+        found.point[which[is_near]], found.value[which[is_near]] = best[is_near], least[is_near]
 
         still = ~(is_last | has_stalled)
         if not still.any():

@@ -16,6 +16,12 @@ def diagonal(matrices: Floats) -> Floats:
     return np.einsum("...ii->...i", matrices)  # type: ignore[no-any-return]
 
 
+def gram(matrices: Floats) -> Floats:
+    """MM′. Without the copy, NumPy calls a routine for symmetric products that is slow on small matrices."""
+    is_small = matrices.shape[-2] <= MOST_BY_ENTRIES
+    return np.asarray(matrices @ transposed(matrices.copy(order="K") if is_small else matrices))
+
+
 def outer(a: Floats, b: Floats) -> Floats:
     return np.asarray(a[..., :, None] * b[..., None, :])
 

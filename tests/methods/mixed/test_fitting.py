@@ -1,16 +1,15 @@
 """The fitter against lme4, on small data sets whose fits are often singular, and whose likelihoods can have two peaks."""
 
 import subprocess
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
+from support import needs_r
 
 import coverlab
 from coverlab.methods.mixed.estimates import estimates
 from coverlab.methods.mixed.problem import Problem
-from support import needs_r
 
 DRAWN = {"distribution": "normal"}
 TIME = {"values": [0, 1, 2, 3]}

@@ -64,7 +64,7 @@ def _estimated(piece: Piece, reml: bool) -> Estimates:
         theta=random.theta(psi, sigma2),
         deviance=deviance,
         singular=no_fit * chart.is_singular,
-        beta=(piece.ordinary.beta + likelihood.solution[:, piece.products.q :]) * no_fit[:, None],
+        beta=(piece.products.origin + likelihood.solution[:, piece.products.q :]) * no_fit[:, None],
         Phi=scale * Phi,
         Phi_adjusted=scale * (Phi + adjustment),
         Phi_slopes=scale[:, None] * np.concatenate([forms.first, Phi[:, None]], axis=1),

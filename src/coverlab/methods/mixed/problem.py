@@ -12,13 +12,13 @@ from coverlab.models.formula.data import DesignData
 from coverlab.models.formula.design import Design
 from coverlab.models.formula.parser import parse
 from coverlab.models.mixed.data import MixedData
-from coverlab.models.mixed.products import LeastSquares, Products, cross_products
+from coverlab.models.mixed.products import LeastSquares, Products, products_of
 from coverlab.models.mixed.rows import Cells, Rows
 from coverlab.models.mixed.structure import Structure
 from coverlab.models.one_way.data import OneWayData
 
 T = TypeVar("T", bound=tuple[Any, ...])
-AT_ONCE = 2**21  # numbers that the fitter holds: enough replicates to share Python's overhead, and still in cache
+AT_ONCE = 2**23  # numbers that the fitter holds: enough replicates to share Python's overhead, and still in cache
 ONE_WAY = parse("y ~ (1|b)")  # so that its variance is sigma2_b
 ONE_WAY_NAMES = {"icc": "icc_b", "ratio": "ratio_b"}
 
@@ -35,7 +35,7 @@ class Piece:
 
     @cached_property
     def products(self) -> Products:
-        return cross_products(self.structure.random, self.ordinary)
+        return products_of(self.structure.fixed, self.structure.random, self.rows)
 
 
 class Problem:

@@ -24,9 +24,10 @@ class Covariate(NamedTuple):
 
     def dealt(self, cells: Cells, cell: Ints, place_in_cell: Ints | None) -> Floats:
         """With several terms, each level of one starts a value further along the others, as in a Latin square."""
-        turn = sum(cells.levels(term).of_cell for term in self.per)[cell] if self.per else place_in_cell  # type: ignore[index]
+        turn = sum(cells.levels(term).of_cell for term in self.per) if self.per else place_in_cell
         assert turn is not None
-        return np.take(np.array(self.values), turn, mode="wrap")
+        values = np.array(self.values)[turn % len(self.values)]
+        return np.asarray(values[cell] if self.per else values)
 
     @property
     def sharing(self) -> Factors:

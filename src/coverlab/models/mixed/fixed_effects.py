@@ -86,7 +86,8 @@ class FixedEffects:
 
     def mean(self, beta: Floats, rows: Rows) -> Floats:
         """Xβ"""
-        parts = (beta[coded.columns] @ self.columns(coded, rows) for coded in self.terms if beta[coded.columns].any())
+        nonzero = [coded for coded in self.terms if beta[coded.columns].any()]
+        parts = (np.einsum("c,rcn->rn", beta[coded.columns], self.columns(coded, rows)) for coded in nonzero)
         return sum(parts, np.zeros((1, 1)))
 
     @cached_property

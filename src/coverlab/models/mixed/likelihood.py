@@ -18,6 +18,7 @@ from coverlab.numerics.stacks import (
     applied_to,
     diagonal,
     dot,
+    gram,
     product_by_entries,
     square_root,
     transposed,
@@ -47,7 +48,7 @@ class Likelihood:
         """Set A, B and C to the cross-products under V₁⁻¹ = I − Z₁ M Z₁′, and return log|V₁|."""
         A, B, C = self.products.A, self.products.B, self.products.C
         identity = np.eye(len(A))[:, :, None, None]
-        root = square_root(covariance).transpose(1, 2, 0)[..., None]
+        root = np.repeat(square_root(covariance).transpose(1, 2, 0)[..., None], A.shape[-1], axis=-1)
         root_t = root.swapaxes(0, 1)
         whitening = whitener_by_entries(identity + product_by_entries(root_t, product_by_entries(A, root)))
         half = product_by_entries(whitening, root_t)
@@ -104,7 +105,7 @@ class Likelihood:
             """S_a Z′v from Z′v, as (replicates, the grouping's parameters × c, its columns)."""
             count, columns = len(grouping.parameters), scores.shape[2]
             by_effect = scores.reshape(replicates, c, grouping.k, columns // grouping.k)
-            moved = np.einsum("aij,rcjl->racil", grouping.units, by_effect).reshape(replicates, count * c, columns)
+            moved = (grouping.units[:, None] @ by_effect[:, None]).reshape(replicates, count * c, columns)
             forms[:, grouping.parameters] = (moved @ transposed(scores)).reshape(replicates, count, c, c)
             return moved  # type: ignore[no-any-return]
 
@@ -124,7 +125,7 @@ class Likelihood:
         by_level = in_first.reshape(replicates, len(places), *self.products.B.shape[2:])
         second[:, places[:, None], places] = _flat(_by_level(self.A, by_level)) @ transposed(in_first)
         explained = with_D[:, :, :-1] @ transposed(self.G)
-        second -= explained @ transposed(explained)
+        second -= gram(explained)
         return Orders(forms, second.reshape(replicates, m, c, m, c))
 
     @cached_property
@@ -144,7 +145,7 @@ class Likelihood:
         def put_dense(one: Grouping, other: Grouping, T: Floats) -> None:
             by_effect = T.reshape(replicates, one.k, T.shape[1] // one.k, other.k, -1)
             flat = by_effect.swapaxes(2, 3).reshape(replicates, one.k * other.k, -1)
-            put(one, other, (flat @ transposed(flat)).reshape(replicates, *(one.k, other.k) * 2).swapaxes(2, 3))
+            put(one, other, gram(flat).reshape(replicates, *(one.k, other.k) * 2).swapaxes(2, 3))
 
         # T₁₁ = diag(A) − Y′Y has a row for each level and effect, so it is not formed.
         Y = self.G[:, self._traced] @ self.B[:, :-1]
@@ -154,14 +155,14 @@ class Likelihood:
         T = self.A - own
         traces[:, first.parameters] = np.einsum("aij,ijr->ra", first.units, T.sum(axis=3))
         stacked = Y.reshape(replicates, rank * k, levels)
-        H = (stacked @ transposed(stacked)).reshape(replicates, rank, k, rank, k)
+        H = gram(stacked).reshape(replicates, rank, k, rank, k)
         H = H.transpose(0, 2, 4, 1, 3).reshape(replicates, k * k, rank * rank)
         on_the_diagonal = np.einsum("iurl,jvrl->rijuv", T - own, self.A)  # T² − own², once it is made symmetric
-        put(first, first, on_the_diagonal + (H @ transposed(H)).reshape(replicates, k, k, k, k))
+        put(first, first, on_the_diagonal + gram(H).reshape(replicates, k, k, k, k))
 
         if products.dense:
             F = self._GC[:, self._traced, :q]
-            with_first, among_dense = self.B[:, :q] - transposed(F) @ Y, self.C[:, :q, :q] - transposed(F) @ F
+            with_first, among_dense = self.B[:, :q] - transposed(F) @ Y, self.C[:, :q, :q] - gram(transposed(F))
         for place, dense in enumerate(products.dense):
             grouping = dense.grouping
             T = among_dense[:, dense.columns, dense.columns].reshape(replicates, *(grouping.k, dense.levels) * 2)
@@ -186,7 +187,11 @@ def bordered(matrices: Floats, edge: Floats, corner: Floats) -> Floats:
 
 def _by_level(matrices: Floats, columns: Floats) -> Floats:
     """Each level's k × k matrix, applied to (replicates, any, k, levels)."""
-    return np.einsum("ijrl,rdjl->rdil", matrices, columns)  # type: ignore[no-any-return]
+    by_replicate = matrices.transpose(1, 2, 0, 3)[:, :, None]  # einsum would loop over k, and take twice as long
+    product = np.multiply(by_replicate[0], columns[:, :, None, 0], order="C")
+    for j in range(1, len(matrices)):
+        product += by_replicate[j] * columns[:, :, None, j]
+    return np.asarray(product)
 
 
 def _flat(columns: Floats) -> Floats:

@@ -17,6 +17,8 @@ from coverlab.numerics.arrays import Bools, Floats, Ints
 from coverlab.numerics.stacks import applied_to, independent_shares, transposed, whitener
 
 ALIASED = 1e-11  # of a column's square: less than this, left by the columns before it, is rounding
+IN_CACHE = 2**17  # numbers
+LONG_RUN = 8  # rows
 NO_GROUPING = Grouping((), np.zeros(0, int), np.zeros(0, int), np.zeros((0, 1, 1)))
 
 
@@ -25,16 +27,19 @@ class LeastSquares:
 
     def __init__(self, fixed: FixedEffects, rows: Rows) -> None:
         self.rows = rows
-        self.columns = np.empty((len(rows.y), fixed.p + 1, rows.y.shape[1]))  # [X e]′, 0 where there is no value
+        # [X e]′, 0 where there is no value. Each column of all replicates lies in one piece.
+        self.columns = np.empty((fixed.p + 1, *rows.y.shape)).swapaxes(0, 1)
         self.X, self.residuals = self.columns[:, :-1], self.columns[:, -1]
-        np.multiply(fixed.transform.T @ fixed.matrix(rows), rows.present[:, None], out=self.X)
+        self.weights = rows.present.astype(float)
+        np.multiply(fixed.transform.T @ fixed.matrix(rows), self.weights[:, None], out=self.X)
         origin = np.take_along_axis(rows.y, rows.present.argmax(axis=1)[:, None], axis=1)
-        self.residuals[...] = np.where(rows.present, rows.y - origin, 0)
+        np.subtract(rows.y, origin, out=self.residuals)
+        self.residuals[~rows.present] = 0
 
         products = self.X @ transposed(self.columns)
-        gram = products[:, :, :-1]
-        self.root = whitener(gram)  # (X′X)⁻¹ = root′ root; NaN where lost values have left X short of rank
-        self.root[~(independent_shares(gram, self.root) > ALIASED).all(axis=1) | (rows.n <= fixed.p)] = np.nan
+        self.gram = products[:, :, :-1]
+        self.root = whitener(self.gram)  # (X′X)⁻¹ = root′ root; NaN where lost values have left X short of rank
+        self.root[~(independent_shares(self.gram, self.root) > ALIASED).all(axis=1) | (rows.n <= fixed.p)] = np.nan
         self.beta = applied_to(transposed(self.root), applied_to(self.root, products[:, :, -1]))
         self.residuals -= (self.beta[:, None] @ self.X)[:, 0]
         self.beta[:, 0] += origin[:, 0] / fixed.transform[0, 0]
@@ -49,10 +54,19 @@ class _Summer:
     def __init__(self, level: Ints, levels: int, replicates: int) -> None:
         self.shape = replicates, levels
         self.places = (level + levels * np.arange(replicates)[:, None]).ravel()
+        # Rows that come level by level are summed in runs, which is several times as fast.
+        starts = np.append(0, 1 + np.flatnonzero(self.places[1:] != self.places[:-1]))
+        self.runs = starts if len(starts) * LONG_RUN < len(self.places) else None
+        if self.runs is not None:
+            self.places = self.places[self.runs]
 
     def __call__(self, values: Floats | Bools) -> Floats:
-        sums = np.bincount(self.places, values.ravel(), self.shape[0] * self.shape[1])
-        return np.asarray(sums, float).reshape(self.shape)
+        flat = values.ravel() if self.runs is None else np.add.reduceat(values.ravel(), self.runs, dtype=float)
+        return np.asarray(np.bincount(self.places, flat, self.shape[0] * self.shape[1]), float).reshape(self.shape)
+
+    def of_product(self, values: Floats, factor: Floats) -> Floats:
+        """An intercept's factor is one number, which need not go through the rows."""
+        return np.asarray(self(values) * factor if factor.size == 1 else self(values * factor))
 
 
 class Dense(NamedTuple):
@@ -74,6 +88,7 @@ class Products:
     B: Floats  # D′Z₁: (replicates, d, k, levels)
     C: Floats  # D′D: (replicates, d, d)
     n: Floats
+    origin: Floats  # the β that has been taken out of y
 
     @property
     def q(self) -> int:
@@ -87,7 +102,9 @@ class Products:
     def take(self, which: Ints) -> "Products":
         if np.array_equal(which, np.arange(len(self.n))):
             return self
-        return replace(self, A=self.A[:, :, which], B=self.B[which], C=self.C[which], n=self.n[which])
+        return replace(
+            self, A=self.A[:, :, which], B=self.B[which], C=self.C[which], n=self.n[which], origin=self.origin[which]
+        )
 
     def given(self, contrasts: Floats, values: Floats) -> "Products":
         """Those of the model in which contrasts @ β is held at these values, a row of them a replicate."""
@@ -103,6 +120,17 @@ class Products:
         return replace(self, B=B, C=kept @ self.C @ transposed(kept))
 
 
+def products_of(fixed: FixedEffects, random: RandomEffects, rows: Rows) -> Products:
+    """A few replicates at a time, since the rows take far more room than their products."""
+    step = max(1, IN_CACHE // (rows.y.shape[1] * (fixed.p + 1)))
+    starts = range(0, len(rows.y), step)
+    parts = [cross_products(random, LeastSquares(fixed, rows.take(slice(k, k + step)))) for k in starts]
+    if len(parts) == 1:
+        return parts[0]
+    joined = {name: np.concatenate([getattr(part, name) for part in parts]) for name in ("B", "C", "n", "origin")}
+    return replace(parts[0], A=np.concatenate([part.A for part in parts], axis=2), **joined)
+
+
 def cross_products(random: RandomEffects, ordinary: LeastSquares) -> Products:
     rows, fixed_columns = ordinary.rows, ordinary.columns
     replicates = len(rows.y)
@@ -116,7 +144,8 @@ def cross_products(random: RandomEffects, ordinary: LeastSquares) -> Products:
     A = np.zeros((first.k, first.k, replicates, first_levels))
     B = np.zeros((replicates, d, first.k, first_levels))
     C = np.zeros((replicates, d, d))
-    C[:, q:, q:] = fixed_columns @ transposed(fixed_columns)
+    C[:, q:-1, q:-1] = ordinary.gram
+    C[:, q:, -1] = C[:, -1, q:] = (fixed_columns @ ordinary.residuals[..., None])[..., 0]
 
     Z = {g.factors: random.columns(g, rows) for g in random.groupings}
     level = {g.factors: rows.level(g.factors) for g in random.groupings}
@@ -127,9 +156,9 @@ def cross_products(random: RandomEffects, ordinary: LeastSquares) -> Products:
         with_itself = np.empty((grouping.k, grouping.k, replicates, levels))
         for i, z in enumerate(own):
             for column in range(fixed_columns.shape[1]):
-                with_fixed[:, column, i] = summed(z * fixed_columns[:, column])
+                with_fixed[:, column, i] = summed.of_product(fixed_columns[:, column], z)
             for j in range(i + 1):
-                with_itself[i, j] = with_itself[j, i] = summed(z * own[j] * rows.present)
+                with_itself[i, j] = with_itself[j, i] = summed.of_product(ordinary.weights, z * own[j])
         return with_fixed, with_itself
 
     def between(one: Dense, other: Grouping, levels: int) -> Floats:
@@ -138,7 +167,7 @@ def cross_products(random: RandomEffects, ordinary: LeastSquares) -> Products:
         summed = _Summer(pair, one.levels * levels, replicates)
         sums = np.empty((replicates, one.grouping.k, one.levels, other.k, levels))
         for (i, z), (j, w) in itertools.product(enumerate(Z[one.grouping.factors]), enumerate(Z[other.factors])):
-            sums[:, i, :, j] = summed(z * w * rows.present).reshape(replicates, one.levels, levels)
+            sums[:, i, :, j] = summed.of_product(ordinary.weights, z * w).reshape(replicates, one.levels, levels)
         return sums.reshape(replicates, -1, other.k, levels)
 
     if random.groupings:
@@ -154,4 +183,4 @@ def cross_products(random: RandomEffects, ordinary: LeastSquares) -> Products:
             sums = between(one, other.grouping, other.levels)
             C[:, one.columns, other.columns] = sums.reshape(*sums.shape[:2], -1)
             C[:, other.columns, one.columns] = transposed(C[:, one.columns, other.columns])
-    return Products(first, tuple(dense), A, B, C, rows.n.astype(float))
+    return Products(first, tuple(dense), A, B, C, rows.n.astype(float), ordinary.beta)

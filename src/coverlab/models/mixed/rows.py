@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -79,7 +79,8 @@ class Rows:
         return self.cells.levels(factors).of_cell[self.cell]
 
     def product(self, covariates: Iterable[str]) -> Floats:
-        return np.asarray(math.prod((self.covariates[name] for name in covariates), start=np.ones((1, 1))))
+        columns = [self.covariates[name] for name in covariates]
+        return reduce(np.multiply, columns) if columns else np.ones((1, 1))
 
     def take(self, which: slice | Ints) -> "Rows":
         def own(array: np.ndarray) -> np.ndarray:

@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain, repeat
+from typing import Any
 
 import numpy as np
 
@@ -14,9 +16,10 @@ from coverlab.models.mixed.data import MixedData
 from coverlab.models.mixed.rows import Cells, Rows
 from coverlab.models.mixed.structure import Structure
 from coverlab.models.one_way.population import gamma_with_mean_1
-from coverlab.models.streams import Columns, Streams, chunk_of
+from coverlab.models.streams import Streams, chunk_of
 from coverlab.numerics.arrays import Floats, Ints
 
+IN_CACHE = 4  # a chunk is so many times smaller than others, so that its arrays stay in the cache together
 REFERENCE_SEED = 0  # of the covariates that are drawn to check a design
 
 
@@ -97,14 +100,12 @@ class Sampler:
 
     def _rows(self, start: int, stop: int) -> Rows:
         planned = self.structure.reference
-        y, *columns = self.streams.rows("rows", chunk_of(planned.y.size), self._draw, start, stop, pad=True)
-        cell = planned.cell
-        if self.J_cv:  # the chunks were padded with NaN
-            columns = [np.where(np.isnan(column), 0, column) for column in columns]
-            cell = columns.pop().astype(int)
+        chunk = chunk_of(IN_CACHE * planned.y.size)
+        y, *columns = self.streams.rows("rows", chunk, self._draw, start, stop, pad=chain([np.nan], repeat(0)))
+        cell: Any = columns.pop() if self.J_cv else planned.cell
         return Rows(planned.cells, cell, {**planned.covariates, **dict(zip(self._varying, columns, strict=True))}, y)
 
-    def _draw(self, rng: np.random.Generator, _: int, n: int) -> Columns:
+    def _draw(self, rng: np.random.Generator, _: int, n: int) -> tuple[Any, ...]:
         planned = self.structure.reference
         cell = planned.cell
         place: Ints | None = np.arange(planned.y.size)[None] % self.J
@@ -117,7 +118,8 @@ class Sampler:
                 place = np.arange(cell.shape[1]) - np.take_along_axis(ends - sizes, cell, axis=1)
         covariates = self.covariates.of(rng, planned.cells, cell, place, n)
 
-        y = math.sqrt(self.sigma2_w) * self.shapes[()].draw(rng, (n, cell.shape[1]))
+        y = self.shapes[()].draw(rng, (n, cell.shape[1]))
+        y *= math.sqrt(self.sigma2_w)
         rows = Rows(planned.cells, cell, {**planned.covariates, **covariates}, y)
         y += random_part(self.structure, rows, self.root, lambda group, size: self.shapes[group].draw(rng, size))
         y += self.structure.fixed.mean(self.beta, rows)
@@ -125,7 +127,7 @@ class Sampler:
             y[rng.random(y.shape) < self.missing] = np.nan
         if self.J_cv:
             y[np.arange(y.shape[1]) >= ends[:, -1:]] = np.nan
-        return y, *(covariates[name] for name in self._varying), *([cell.astype(float)] if self.J_cv else [])
+        return y, *(covariates[name] for name in self._varying), *([cell] if self.J_cv else [])
 
 
 def _cells_of(ends: Ints) -> Ints:

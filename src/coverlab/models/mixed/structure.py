@@ -30,7 +30,7 @@ class Structure:
         self.dense: int = sum(others) + self.fixed.p  # columns
         self._check_size(first)
         # The numbers that the fitter holds for one replicate, roughly.
-        self.size: int = (reference.y.size * (self.fixed.p + 3) + (self.dense + 1) * (first + self.dense)) * 3
+        self.size: int = reference.y.size * (self.fixed.p + 3) + (self.dense + 1) * (first + self.dense) * 6
         self.size += (len(self.random.blocks) * self.fixed.p) ** 2 + len(self.random.blocks) * self.fixed.p * first
         self._check_identified()
         self._others: dict[str, Structure] = {}
