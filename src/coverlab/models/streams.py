@@ -57,7 +57,7 @@ class Streams:
             chunks = {k: kept[k] if k in kept else draw(self.generator(name, k), k, chunk) for k in firsts}
             parts = zip(*chunks.values(), strict=True)
             self._chunks[name] = chunks
-            fills = repeat(np.nan) if pad is True else pad or repeat(None)
+            fills: Iterable[float | None] = repeat(np.nan if pad else None) if isinstance(pad, bool) else pad
             self._joined[name] = tuple(map(_joined, parts, fills))
         return tuple(frozen(column[start - firsts[0] : stop - firsts[0]]) for column in self._joined[name])
 

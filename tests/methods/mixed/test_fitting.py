@@ -1,4 +1,4 @@
-"""The fitter against lme4, on small data sets whose fits are often singular, and whose likelihoods can have two peaks."""
+"""The fitter against lme4, on small data sets. Many fits are singular, and a likelihood can have two peaks."""
 
 import subprocess
 

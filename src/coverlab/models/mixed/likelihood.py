@@ -107,7 +107,7 @@ class Likelihood:
             by_effect = scores.reshape(replicates, c, grouping.k, columns // grouping.k)
             moved = (grouping.units[:, None] @ by_effect[:, None]).reshape(replicates, count * c, columns)
             forms[:, grouping.parameters] = (moved @ transposed(scores)).reshape(replicates, count, c, c)
-            return moved  # type: ignore[no-any-return]
+            return moved
 
         in_first = shifted(first, weights @ self.B)
         with_D[:, first.parameters] = (in_first @ transposed(self.B)).reshape(replicates, len(first.parameters), c, d)

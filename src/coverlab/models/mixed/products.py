@@ -6,7 +6,7 @@ The rest is dense: D = [Z₂ X y].
 
 import itertools
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -127,7 +127,9 @@ def products_of(fixed: FixedEffects, random: RandomEffects, rows: Rows) -> Produ
     parts = [cross_products(random, LeastSquares(fixed, rows.take(slice(k, k + step)))) for k in starts]
     if len(parts) == 1:
         return parts[0]
-    joined = {name: np.concatenate([getattr(part, name) for part in parts]) for name in ("B", "C", "n", "origin")}
+    joined: dict[str, Any] = {
+        name: np.concatenate([getattr(part, name) for part in parts]) for name in ("B", "C", "n", "origin")
+    }
     return replace(parts[0], A=np.concatenate([part.A for part in parts], axis=2), **joined)
 
 
