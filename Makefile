@@ -22,6 +22,7 @@ studies: .venv/installed
 	set -e; for script in studies/[0-9]*.py; do $(BIN)/python $$script; done
 
 benchmark: .venv/installed
+	$(BIN)/python -m pip install --quiet --editable ".[benchmark]"
 	$(BIN)/python benchmarks/run.py
 
 .venv/installed: pyproject.toml

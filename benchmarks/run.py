@@ -16,16 +16,17 @@ import numpy as np
 import pandas as pd
 from ruamel.yaml import YAML
 
+import coverlab
+
 HERE = Path(__file__).resolve().parent
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}  # a process counts as one core
 
 
 def timed(*command: object) -> tuple[float, float, str]:
     """Seconds, the peak megabytes of the largest process, and what was printed."""
-    with tempfile.TemporaryDirectory() as cache, tempfile.TemporaryFile("w+") as out:
+    with tempfile.TemporaryFile("w+") as out:
         began = time.perf_counter()
-        process = subprocess.Popen(
-            list(map(str, command)), stdout=out, stderr=out, env=os.environ | {"COVERLAB_CACHE": cache}
-        )
+        process = subprocess.Popen(list(map(str, command)), stdout=out, stderr=out, env=os.environ | ONE_THREAD)
         _, status, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - began
         out.seek(0)
@@ -79,10 +80,19 @@ def rows(_: Path) -> None:
             pd.DataFrame({"g": np.arange(n) % 100, "y": y}).to_csv(path := Path(folder, "d.csv"))
             seconds, peak, _out = timed(sys.executable, "-m", "coverlab", "analyze", path, "--formula", "y ~ (1|g)")
         print(f"analyze, {n:,} rows: {seconds:.1f} s, {peak:.0f} MB")
+    for n in (10_000, 100_000):
+        rng, group = np.random.default_rng(1), np.arange(n) // 20
+        x, (intercepts, slopes) = rng.normal(size=n), rng.normal(size=(2, n // 20))
+        y = intercepts[group] + slopes[group] * x + rng.normal(size=n)
+        with tempfile.TemporaryDirectory() as folder:
+            pd.DataFrame({"g": group, "x": x, "y": y}).to_csv(path := Path(folder, "d.csv"))
+            command = "analyze", path, "--formula", "y ~ x + (x|g)", "--covariates", "x"
+            seconds, peak, _out = timed(sys.executable, "-m", "coverlab", *command)
+        print(f"analyze with random slopes, {n:,} rows in {n // 20:,} groups: {seconds:.1f} s, {peak:.0f} MB")
 
 
 def memory(folder: Path) -> None:
-    for name, replicates in (("closed", 1_000_000), ("full", 10_000)):
+    for name, replicates in (("closed", 1_000_000), ("full", 10_000), ("trial", 20_000)):
         once, tenfold = (
             study(folder / f"{name}.yaml", "--no-report", "--replicates", n * replicates)[1] for n in (1, 10)
         )
@@ -135,6 +145,27 @@ def ragged(_: Path) -> None:
         print(f"{method}, {target}: {1e6 * lost:,.1f} µs a replicate; t(5) {1e6 * heavy:,.1f} µs; {lost / heavy:.1f}×")
 
 
+def mixed(folder: Path) -> None:
+    """Mixed-model studies on one core, start-up included, against other fitters on data sets of the same studies."""
+    for name in ("trial", "crossed", "growth"):
+        keys = YAML(typ="safe").load(HERE / f"{name}.yaml")
+        coefficient = keys["targets"].removeprefix("beta_").replace("_", ":")
+        with tempfile.TemporaryDirectory() as scratch:
+            _data_sets(keys, 2000).to_csv(path := Path(scratch, "rows.csv"), index=False)
+            seconds, _, count = study(folder / f"{name}.yaml", "--no-report", jobs=1)
+            glmm = timed(sys.executable, HERE / "fit_glmm.py", path, keys["model"])[2]
+            lmertest = timed("Rscript", HERE / "fit_lmertest.R", path, keys["model"], coefficient, 40)[2]
+        report(name, seconds / count, "glmm's bare fit", float(glmm.split()[-1]) / 1e6)
+        report(name, seconds / count, "lmerTest", float(lmertest.split()[-1]) / 1e6)
+
+
+def _data_sets(keys: dict, count: int) -> pd.DataFrame:
+    data = coverlab.simulate(keys["scenarios"], count, model=keys["model"], covariates=keys["covariates"])
+    replicate, _ = np.nonzero(has_value := ~np.isnan(data.y))
+    rows = pd.DataFrame({name: column[has_value] for name, column in data.columns.items()})
+    return rows.assign(replicate=replicate, **{factor: "level " + rows[factor].astype(str) for factor in data.levels})
+
+
 def designs(_folder: Path) -> None:
     """A million replicates of the three-way random design, against a million of one scenario of closed.yaml."""
     closed = YAML(typ="safe").load(HERE / "closed.yaml")
@@ -163,13 +194,13 @@ def quadrature(_: Path) -> None:
 
 BENCHMARKS = {
     function.__name__: function
-    for function in (loop, floor, memory, methods, ragged, designs, scaling, quadrature, rows)
+    for function in (loop, floor, memory, methods, mixed, ragged, designs, scaling, quadrature, rows)
 }
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help=f"from: {', '.join(BENCHMARKS)}; by default all")
-    parser.add_argument("--studies", type=Path, default=HERE, help="holds closed.yaml, full.yaml and baseline.R")
+    parser.add_argument("--studies", type=Path, default=HERE, help="holds the studies and baseline.R")
     arguments = parser.parse_args()
     for chosen in arguments.names or BENCHMARKS:
         BENCHMARKS[chosen](arguments.studies)
