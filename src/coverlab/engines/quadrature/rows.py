@@ -12,7 +12,8 @@ from coverlab.engines.cells import Cell, cells, partners
 from coverlab.engines.quadrature.coverage import measures
 from coverlab.engines.quadrature.equivariant import NotIntegrable, Standardised
 from coverlab.engines.quadrature.law_of_statistics import LawOfT
-from coverlab.models.formula.model import Balanced
+from coverlab.models.formula.model import Balanced, is_ragged
+from coverlab.models.mixed.model import Mixed
 from coverlab.models.one_way.model import OneWay, departures_in
 from coverlab.numerics.quantiles import f_quantile
 from coverlab.plugins.generators import global_generators_kept
@@ -52,13 +53,19 @@ def _of_one_design(
     study: Study, cell: Cell, scenarios: list[Mapping[str, Any]], other_shapes: bool
 ) -> list[dict[str, float]]:
     model, first = study.model, scenarios[0]
+    if isinstance(model, Mixed):
+        raise NotIntegrable("the design has covariates or a layout")
     if not isinstance(model, OneWay | Balanced):
         raise NotIntegrable(f"the {model.name} model is neither one-way nor a formula")
     if other_shapes:
         raise NotIntegrable("some scenarios are not normal")
     if isinstance(model, Balanced):
-        if not (cell.use.method.built_in and cell.scoring.test):
+        if not (cell.use.method.built_in and cell.use.method.name == "f_test"):
             raise NotIntegrable("with several factors, only the F test has a closed form")
+        if is_ragged(first):
+            raise NotIntegrable("some scenarios have lost values or drawn sizes")
+        if cell.use.options.get("fit"):
+            raise NotIntegrable("with `fit`, it is the test of a REML fit")
         return [_f_test(model, cell, values) for values in scenarios]
     if departures := departures_in(first):
         raise NotIntegrable(f"some scenarios have {' and '.join(departures)}")
