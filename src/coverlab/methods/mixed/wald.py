@@ -100,6 +100,7 @@ def _inner_outer_df(problem: Problem, coded: Coded) -> Floats:
 
     own = structure.stratum(coded) if coded.term.factors else None
     coefficients = sum(len(other.cells) for other in structure.fixed.terms[1:] if structure.stratum(other) == own)
-    outside = [group for group in groups if own is None or (group != own and cells.is_nested(own, group))]
+    is_nested = structure.reference.cells.is_nested  # a batch's cells may mix those of several designs
+    outside = [group for group in groups if own is None or (group != own and is_nested(own, group))]
     around_it = np.max([np.ones(len(rows.y)), *map(levels, outside)], axis=0)
     return np.asarray((rows.n if own is None else levels(own)) - around_it - coefficients)
