@@ -61,7 +61,10 @@ class FixedEffects:
         """For each of the design's cells, its place among the term's."""
         place = np.zeros(cells.number, int)
         for factor in coded.factors:
-            place = place * self.levels[factor] + cells.within(factor, self._parents[factor]).of_cell
+            level, number = cells.within(factor, self._parents[factor])
+            if number > self.levels[factor]:  # a generator's groups, which `fit` takes as fixed
+                raise InputError(f"the fixed factor {factor} must have the same levels in each data set")
+            place = place * self.levels[factor] + level
         return place
 
     def _places(self, coded: Coded) -> Ints:
