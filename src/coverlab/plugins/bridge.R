@@ -179,6 +179,7 @@ local(envir = new.env(parent = baseenv()), {
         if (!is.numeric(value) && !is.logical(value)) stop("the function must return c(lower, upper), c(lower, upper, estimate) or a named list of numbers")
         entries <- vapply(as.list(returned)[seq_along(names(returned))], function(x) in_hex(if (length(x)) unlist(x) else NA), "")
         if (is.list(returned)) reply("list", "")
+        if (is.matrix(returned) && nrow(returned) > 1) reply("rows", nrow(returned))
         if (is.list(returned) && any(vapply(returned, function(x) is.logical(x) && !anyNA(x), NA))) reply("flag", "")
         for (k in seq_along(entries)) {
           reply("name", names(returned)[k])

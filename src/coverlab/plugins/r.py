@@ -8,7 +8,7 @@ import subprocess
 import uuid
 import warnings
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar
@@ -114,9 +114,9 @@ class RFunction:
     _sessions: ClassVar[dict[tuple[str, str], _Session]] = {}
 
     def __call__(self, data: Any, target: str, level: float, content: float, **options: Any) -> Any:
+        levels = _levels(data)
         columns = ", ".join(
-            f"{_literal(name)} = {'factor' if isinstance(column[0], str) else 'identity'}({_literal(column)})"
-            for name, column in data.table().items()
+            f"{_literal(name)} = {_column(own, levels.get(name))}" for name, own in data.table().items()
         )
         arguments = [f"data.frame({columns}, check.names = FALSE)", _literal(target), _literal(level)]
         options |= {"content": content} if target.endswith("tolerance") else {}
@@ -136,6 +136,9 @@ class RFunction:
             is_by_member = {name: members and len(values) == in_table.sum() for name, values in named.items()}
             return {name: of_all_members(v) if is_by_member[name] else np.squeeze(v) for name, v in named.items()}
         values = _numbers(*replies["value"])
+        for rows in map(int, replies["rows"] if in_table.sum() > 1 else ()):
+            if rows not in (in_table.sum(), len(values)):  # as when a lost level has no coefficient
+                raise RError(f"the matrix has {rows} rows, and {target} has {in_table.sum()} members")
         return of_all_members(np.reshape(values, (-1, in_table.sum()))) if members else values
 
     def has_option(self, name: str) -> bool:
@@ -176,6 +179,22 @@ def load_function(path: Path, function: str) -> RFunction:
         raise InputError(f"{path.name} defines no function {function!r}")
     arguments = session.ask(f"list_arguments({_literal(function)})")
     return replace(code, own_fingerprint=session.fingerprint, arguments=tuple(arguments["argument"]))
+
+
+def _levels(data: Any) -> Mapping[str, Sequence[str]]:
+    """Each factor's levels, in the order of a family's members. R's own would put 10 before 2."""
+    if groups := data.members("group_mean"):
+        return {"group": groups}
+    levels = getattr(data, "levels", None)
+    return levels if isinstance(levels, Mapping) else {}
+
+
+def _column(values: list[Any], levels: Sequence[str] | None) -> str:
+    if not isinstance(values[0], str):
+        return _literal(values)
+    seen = set(values)
+    order = f", levels = {_literal([k for k in levels if k in seen])}" if levels and seen <= set(levels) else ""
+    return f"factor({_literal(values)}{order})"
 
 
 def _numbers(text: str) -> list[float]:
