@@ -95,9 +95,8 @@ def simulate(
     with plugged_in(paths) as installed:
         keys = {"model": model, **those_given(covariates=covariates, layout=layout)}
         mistakes = Mistakes("The call of simulate")
-        chosen_model = read_model(
-            from_python(keys).value, catalog(), SETTINGS["content"][1], Path.cwd(), mistakes
-        ).model
+        nodes = from_python(keys | {"scenarios": given}).value
+        chosen_model = read_model(nodes, catalog(), SETTINGS["content"][1], Path.cwd(), mistakes).model
         mistakes.raise_any()
         empty_drawing_caches(chosen_model, catalog(), installed)
         chosen = _only_scenario(given, chosen_model)

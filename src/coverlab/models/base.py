@@ -76,9 +76,10 @@ def same(a: Any, b: Any) -> Any:
     return np.isclose(a, b, rtol=ROUNDING, atol=0)
 
 
-def require(given: Mapping[str, Any], *names: str) -> None:
+def require(given: Mapping[str, Any], *names: str, hint: Callable[[str], str] = lambda name: "") -> None:
     if missing := [name for name in names if name not in given]:
-        raise ParameterError("", f"a scenario needs {' and '.join(missing)}")
+        hints = dict.fromkeys(filter(None, map(hint, missing)))
+        raise ParameterError("", ". ".join([f"a scenario needs {' and '.join(missing)}", *hints]))
 
 
 def check_location(name: str, value: float, noise_variance: float) -> None:
@@ -200,7 +201,7 @@ class Data:
 
     def _attach(self, rows: Mapping[str, Any], constants: Mapping[str, Any]) -> Self:
         self._attached = {**rows, **constants}
-        self.per_replicate = self.per_replicate | rows.keys()
+        self.per_replicate = (self.per_replicate - constants.keys()) | rows.keys()
         vars(self).update(self._attached)
         return self
 
@@ -249,6 +250,10 @@ class Model(ABC):
     def identity(self, values: Mapping[str, Any]) -> Mapping[str, Any]:
         """The parameters from which a scenario's id, and so its random numbers, are made."""
         return values
+
+    def hint(self, name: str) -> str:
+        """The likely cause, if a study lacks this parameter, or gives a name that the model lacks."""
+        return ""
 
     def part_in(self, target: str) -> str | None:
         """The part, if this is a gauge target."""

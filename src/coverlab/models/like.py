@@ -9,28 +9,20 @@ import numpy as np
 
 from coverlab.common.errors import InputError
 from coverlab.models.base import Data, Model, Target, Truth
-from coverlab.models.formula.data import DesignData, statistics_of
-from coverlab.models.formula.design import Design
-from coverlab.models.formula.model import Balanced
+from coverlab.models.mixed.data import MixedData
 from coverlab.models.one_way.data import Layout, OneWayData
-from coverlab.models.one_way.model import OneWay
 from coverlab.models.one_way.ragged import RaggedData, Summaries
-from coverlab.models.plug_in import Custom, Definition, Entries
+from coverlab.models.plug_in import Custom, Definition, Drawn, Entries
 from coverlab.models.streams import Columns, Streams, frozen
 from coverlab.models.two_sample import RaggedTwoSampleData, TwoSampleData
 from coverlab.numerics.arrays import Floats
-
-
-def like(definition: Definition, base: Model, content: float) -> Custom:
-    if isinstance(base, Balanced):
-        return LikeFormula(definition, base, content)
-    return (LikeOneWay if isinstance(base, OneWay) else LikeTwoSample)(definition, base, content)
 
 
 class Like(Custom):
     """A scenario's data is ragged for all batches if it is in a trial draw. If not, only a batch that needs it is."""
 
     pads = True
+    yields: tuple[str, ...] = ()  # what the data leaves to a generator's entry of the same name
     responses: tuple[str, ...]
     axes: tuple[str, ...]  # of each response, after the replicates'
 
@@ -45,13 +37,25 @@ class Like(Custom):
         return self.base
 
     def simulate(self, values: Mapping[str, Any], streams: Streams, start: int, stop: int) -> Data:
-        rows, _, statistics = self._drawn(values, streams, start, stop)
-        responses = [frozen(np.asarray(rows.pop(name), float)) for name in self.responses]
-        data = self._data(responses, statistics, self._is_ragged.get(repr(values), False))
-        return data._attach(rows, self._entries(values).constants)
+        drawn = self._drawn(values, streams, start, stop)
+        data = self._data(values, self._responses(drawn), drawn.statistics)
+        further = {name: entry for name, entry in drawn.rows.items() if name not in self.responses}
+        return data._attach(*self._further(data, drawn, further, self._entries(values).constants))
+
+    def _responses(self, drawn: Drawn) -> list[Floats]:
+        return [frozen(np.asarray(drawn.rows[name], float)) for name in self.responses]
+
+    def _further(
+        self, data: Data, drawn: Drawn, rows: dict[str, Any], constants: dict[str, Any]
+    ) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The generator's other entries, as methods get them."""
+        return rows, constants
+
+    def _seen_ragged(self, values: Mapping[str, Any]) -> bool:
+        return self._is_ragged.get(repr(values), False)
 
     @abstractmethod
-    def _data(self, responses: list[Floats], statistics: Columns, is_ragged: bool) -> Data: ...
+    def _data(self, values: Mapping[str, Any], responses: list[Floats], statistics: Columns) -> Data: ...
 
     @abstractmethod
     def _summarised(self, responses: list[Floats], first_shape: tuple[int, ...]) -> Columns: ...
@@ -100,10 +104,11 @@ class Like(Custom):
 
     def _check(self, values: Mapping[str, Any]) -> None:
         trial = Streams(0, "trial")
-        rows, truths, statistics = self._drawn(values, trial, 0, self._chunk(values))
-        data = self._data([np.asarray(rows[name], float) for name in self.responses], statistics, is_ragged=False)
-        self._is_ragged[repr(values)] = isinstance(data, RaggedData | RaggedTwoSampleData)
-        for name in {*rows, *self._entries(values).constants} - set(self.responses):
+        rows, truths, statistics = drawn = self._drawn(values, trial, 0, self._chunk(values))
+        self._is_ragged.pop(repr(values), None)
+        data = self._data(values, self._responses(drawn), statistics)
+        self._is_ragged[repr(values)] = isinstance(data, RaggedData | RaggedTwoSampleData | MixedData)
+        for name in {*rows, *self._entries(values).constants} - {*self.responses, *self.yields}:
             if hasattr(data, name):
                 raise InputError(
                     f"like={self.definition.like!r} makes {name!r} itself; leave that entry out, or rename it"
@@ -134,11 +139,11 @@ class LikeOneWay(Like):
             raise InputError(f"'y' has the shape {y.shape}, and so one group; {self._wanted}")
         return Summaries.of(y)
 
-    def _data(self, responses: list[Floats], statistics: Columns, is_ragged: bool) -> Data:
+    def _data(self, values: Mapping[str, Any], responses: list[Floats], statistics: Columns) -> Data:
         (y,), summaries = responses, Summaries(*statistics)
         ragged = RaggedData(summaries, lambda: y)
         sizes = ragged.sizes[0]
-        if is_ragged or (ragged.sizes != sizes).any() or sizes.min() == 0 or sizes.max() < 2:
+        if self._seen_ragged(values) or (ragged.sizes != sizes).any() or sizes.min() == 0 or sizes.max() < 2:
             return ragged
         statistics = summaries.mean, summaries.ssb, summaries.ssw
         data = OneWayData(Layout(sizes.copy()), statistics, lambda: summaries.deviations, lambda: ragged.residuals)
@@ -154,34 +159,9 @@ class LikeTwoSample(Like):
         with np.errstate(all="ignore"):
             return tuple(column for s in samples for column in (s.N, s.mean, s.ssw / (s.N - 1)))
 
-    def _data(self, responses: list[Floats], statistics: Columns, is_ragged: bool) -> Data:
+    def _data(self, values: Mapping[str, Any], responses: list[Floats], statistics: Columns) -> Data:
         n1, mean1, var1, n2, mean2, var2 = statistics
         moments = mean1, var1, mean2, var2
-        if is_ragged or np.ptp(n1) or np.ptp(n2) or min(n1[0], n2[0]) < 2:
+        if self._seen_ragged(values) or np.ptp(n1) or np.ptp(n2) or min(n1[0], n2[0]) < 2:
             return RaggedTwoSampleData(frozen(n1.astype(int)), frozen(n2.astype(int)), moments, responses.__getitem__)
         return TwoSampleData(int(n1[0]), int(n2[0]), moments, responses.__getitem__)
-
-
-class LikeFormula(Like):
-    base: Balanced
-
-    def __init__(self, definition: Definition, base: Balanced, content: float) -> None:
-        super().__init__(definition, base, content)
-        self.responses = (base.formula.response,)
-        self.axes = (*(f"n_{factor}" for factor in base.formula.factors), "J")
-
-    def _design(self, y: Floats) -> Design:
-        return self.base.layout(dict(zip(self.axes, y.shape[1:], strict=True)))
-
-    def _summarised(self, responses: list[Floats], first_shape: tuple[int, ...]) -> Columns:
-        (y,) = responses
-        if y.shape[1:] != first_shape or np.isnan(y).any():
-            raise InputError("with a formula, every data set must be complete and of one shape")
-        if min(y.shape[1:-1]) < 2:
-            raise InputError(f"the shape {y.shape} gives a factor one level; {self._wanted}")
-        self._design(y).check_degrees_of_freedom()
-        return statistics_of(self._design(y), y)
-
-    def _data(self, responses: list[Floats], statistics: Columns, is_ragged: bool) -> Data:
-        (y,) = responses
-        return DesignData(self._design(y), statistics, lambda: y)

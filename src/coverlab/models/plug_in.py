@@ -53,6 +53,8 @@ def model(
         "one-way", "two-sample" or a formula: every method of that model then serves this one. The data must hold
         ``y`` of shape (replicates, I, J), with NaN where there is no value; or ``y1`` and ``y2`` of shape
         (replicates, n); or the formula's response, with an axis for each factor and one for the values in a cell.
+        For any other design, the response is (replicates, rows), and so is each variable, or (rows,) if all share it.
+        A grouping variable is then a factor; any other is a covariate if it is numbers, and a factor if it is text.
 
     Returns
     -------
@@ -211,13 +213,16 @@ class Custom(Model):
         """Whatever is kept beside a chunk's entries, so that each method need not compute it."""
         return ()
 
+    def _draw(self, rng: np.random.Generator, replicates: int, values: Mapping[str, Any]) -> Mapping[str, Any]:
+        return self.definition.draw(rng, replicates, **values)
+
     def _drawn(self, values: Mapping[str, Any], streams: Streams, start: int, stop: int) -> Drawn:
         entries = self._entries(values)
 
         def draw(rng: np.random.Generator, _: int, n: int) -> Columns:
             try:
                 with global_generators_seeded(int(rng.integers(2**32))):
-                    drawn = self.definition.draw(rng, n, **values)
+                    drawn = self._draw(rng, n, values)
                 rows = {name: _array(drawn[name]) for name in entries.sizes}
                 truths = [np.array(drawn[TRUTH][target], float) for target in entries.truths]
                 _check_rows(rows, n)
@@ -236,7 +241,7 @@ class Custom(Model):
         size, names = self.size(values, raw=True), self._entries(values).sizes
 
         def data_sets(rng: np.random.Generator, count: int) -> list[str]:
-            drawn = self.definition.draw(rng, count, **values)
+            drawn = self._draw(rng, count, values)
             columns = [_array(drawn[name]) for name in names]
             return [fingerprint(row).whole for row in zip(*columns, strict=False)]
 
@@ -266,7 +271,7 @@ class Custom(Model):
         probed_at, entries = self._probed
         if probed_at != values or entries is None:
             with global_generators_seeded(0):
-                two, three = (self.definition.draw(np.random.default_rng(n), n, **values) for n in (2, 3))
+                two, three = (self._draw(np.random.default_rng(n), n, values) for n in (2, 3))
             if isinstance(two, np.ndarray):
                 raise InputError('it returns an array; it must return a dict of arrays, as in {"y": y}')
             entries = self._told_apart(dict(two), dict(three))

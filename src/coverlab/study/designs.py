@@ -1,6 +1,7 @@
 """A study's `model`, with the keys that complete a formula: `covariates`, `layout` and `part`."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,14 +13,16 @@ from coverlab.models.distributions import Shapes
 from coverlab.models.formula.model import Balanced
 from coverlab.models.formula.parser import Formula, parse
 from coverlab.models.formula.part import NO_GAUGE
-from coverlab.models.like import like
+from coverlab.models.like import LikeOneWay, LikeTwoSample
+from coverlab.models.like_formula import LikeArray, LikeRows, covariates_of_rows
 from coverlab.models.mixed.covariates import EXAMPLE, Covariate, read_covariate
 from coverlab.models.mixed.model import Mixed
 from coverlab.models.one_way.model import OneWay
-from coverlab.models.plug_in import Custom
+from coverlab.models.plug_in import Custom, Definition
 from coverlab.models.two_sample import TwoSample
 from coverlab.plugins.catalog import Catalog, named
 from coverlab.study.document import Mistakes, Node, from_python
+from coverlab.study.scenarios import first_point
 
 DESIGN_KEYS = ("covariates", "layout")
 
@@ -59,15 +62,13 @@ def read_model(
             )
         mistakes.raise_any()
 
-    model = mistakes.checked(node, lambda name: model_named(name, entries, content, **design))
+    build = partial(model_named, entries=entries, content=content, scenarios=given.get("scenarios"), **design)
+    model = mistakes.checked(node, lambda name: build(name=name))
     if model is None:
         mistakes.raise_any()
     assert model is not None
     if part:
-        with_part = mistakes.checked(
-            part, lambda p: model_named(node.value, entries, content, checks.text(p), **design)
-        )
-        model = with_part or model
+        model = mistakes.checked(part, lambda name: build(name=node.value, part=checks.text(name))) or model
     return ModelRead(model, stored, files)
 
 
@@ -75,7 +76,14 @@ def _is_given(node: Node) -> bool:
     return node.value is not None and not (isinstance(node.value, list | dict) and not node.value)
 
 
-def model_named(name: Any, entries: Catalog, content: float = 0.9, part: str | None = None, **design: Any) -> Model:
+def model_named(
+    name: Any,
+    entries: Catalog,
+    content: float = 0.9,
+    part: str | None = None,
+    scenarios: Node | None = None,
+    **design: Any,
+) -> Model:
     """design: the `covariates` or the `layout` of a formula."""
     distributions = named(entries, "distribution")
     if isinstance(name, str) and "~" in name:
@@ -88,12 +96,33 @@ def model_named(name: Any, entries: Catalog, content: float = 0.9, part: str | N
     custom = named(entries, "model")
     checks.choice("model", "one-way", "two-sample", *custom, "y ~ (a formula)")(name)
     if name in custom and custom[name].like:
-        return like(custom[name], model_named(custom[name].like, entries, part=part), content)
+        return _like(custom[name], entries, content, part, scenarios)
     if part is not None:
         raise InputError(NO_GAUGE)
     if name in custom:
         return Custom(custom[name])
     return TwoSample() if name == "two-sample" else OneWay(distributions)
+
+
+def _like(definition: Definition, entries: Catalog, content: float, part: str | None, scenarios: Node | None) -> Model:
+    if definition.like and "~" in definition.like:
+        formula = parse(definition.like)
+        numbers = _covariates_of_rows(definition, formula, scenarios)
+        if numbers is not None:
+            return LikeRows(definition, Mixed(definition.like, formula, {}, part, numbers=numbers), content)
+    base = model_named(definition.like, entries, part=part)
+    if isinstance(base, Balanced):
+        return LikeArray(definition, base, content)
+    return (LikeOneWay if isinstance(base, OneWay) else LikeTwoSample)(definition, base, content)
+
+
+def _covariates_of_rows(definition: Definition, formula: Formula, scenarios: Node | None) -> tuple[str, ...] | None:
+    """Only a draw shows whether a generator returns rows, and which of its variables are numbers."""
+    plain, found = Custom(definition), None
+    point = first_point(scenarios, plain) if scenarios else None
+    with suppress(Exception):  # it is told when the scenarios are read
+        found = covariates_of_rows(definition, formula, {**plain.defaults, **point}) if point is not None else None
+    return formula.sloped if found is None and formula.slopes else found
 
 
 def _column_names(formula: Formula, given: Any) -> tuple[str, ...]:

@@ -51,7 +51,9 @@ class Mistakes:
             self.add(node, str(error))
             return None
 
-    def mapping(self, node: Node, what: str, keys: list[str]) -> dict[str, Node]:
+    def mapping(
+        self, node: Node, what: str, keys: list[str], hint: Callable[[str], str] = lambda key: ""
+    ) -> dict[str, Node]:
         """The known keys of a mapping."""
         if not isinstance(node.value, dict):
             self.add(
@@ -59,7 +61,8 @@ class Mistakes:
             )
             return {}
         for key in node.value.keys() - keys:
-            self.add(Node(None, node.path, node.value[key].line), unknown(what, key, keys))
+            message = ". ".join(filter(None, [unknown(what, key, keys), hint(key)]))
+            self.add(Node(None, node.path, node.value[key].line), message)
         return {key: value for key, value in node.value.items() if key in keys}
 
     def listed(self, node: Node) -> list[Node]:

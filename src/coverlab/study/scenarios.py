@@ -39,6 +39,15 @@ def read_scenarios(node: Node, model: Model, mistakes: Mistakes) -> tuple[Scenar
     return tuple(scenarios.values())
 
 
+def first_point(node: Node, model: Model) -> dict[str, Any] | None:
+    """The parameters of the first scenario, unresolved; None if they are wrong, which `read_scenarios` then says."""
+    mistakes = Mistakes("")
+    if not node.items or not isinstance(node.items[0].value, dict) or _count(node.items[0], model) > MOST_SCENARIOS:
+        return None
+    axes = _axes(node.items[0], model, mistakes)
+    return {name: own[0] for name, own in axes.items()} if axes is not None and all(axes.values()) else None
+
+
 def _count(grid: Node, model: Model) -> int:
     """Before any range is laid out."""
 
@@ -57,7 +66,7 @@ def _values(name: str, node: Node, model: Model) -> list[Node]:
 
 def _axes(grid: Node, model: Model, mistakes: Mistakes) -> dict[str, list[Any]] | None:
     """Each parameter's allowed values; None if a key is wrong, since what is then missing would only repeat that."""
-    given = mistakes.mapping(grid, "parameter", list(model.parameters))
+    given = mistakes.mapping(grid, "parameter", list(model.parameters), model.hint)
     axes = {}
     for name, node in given.items():
         items = _values(name, node, model) if mistakes.listed(node) else []

@@ -1,7 +1,7 @@
 """A study's `methods`: which method runs on which targets, under which label, with which options."""
 
 import inspect
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -87,15 +87,28 @@ class UseReader:
         if not method.refuses:
             return None
         asked = method.asked_for(self.model.targets[target])
-        return next(filter(None, (method.refuses(data, asked, options) for data in self._examples)), None)
+        reasons = [method.refuses(data, asked, options) for data in self._examples]
+        reason = next(filter(None, reasons), None)
+        if reason and not all(reasons):
+            own = list(self._designs.values())[reasons.index(reason)]
+            other = list(self._designs.values())[reasons.index(None)]
+            where = ", ".join(f"{name} = {value}" for name, value in own.items() if other.get(name) != value)
+            return (
+                f"{reason}. That is so in only some scenarios, as with {where}: "
+                "give the others a study of their own, and `coverlab combine` the results"
+            )
+        return reason
+
+    @cached_property
+    def _designs(self) -> dict[Hashable, Mapping[str, Any]]:
+        return {self.model.design(scenario.values): scenario.values for scenario in self.scenarios}
 
     @cached_property
     def _examples(self) -> list[Data]:
         """A data set of each design."""
         if self.observed:
             return [self.observed]
-        designs = {self.model.design(scenario.values): scenario.values for scenario in self.scenarios}
-        return [self.model.example(values) for values in designs.values()]
+        return [self.model.example(values) for values in self._designs.values()]
 
     def _method_name(self, name: Any) -> str:
         models = [entry.model for entry in self.entries if (entry.kind, entry.name) == ("method", name)]
@@ -132,11 +145,17 @@ class UseReader:
     def _targets(self, node: Node) -> dict[str, Node]:
         found = {}
         for item in self.mistakes.listed(node):
-            if target := self.mistakes.checked(item, checks.choice("target", *self.model.targets)):
+            if target := self.mistakes.checked(item, self._target_name):
                 found[target] = item
                 if reason := self._undefined(target):
                     self.mistakes.add(item, reason)
         return found
+
+    def _target_name(self, name: Any) -> str:
+        try:
+            return str(checks.choice("target", *self.model.targets)(name))
+        except InputError as error:
+            raise InputError(". ".join(filter(None, [str(error), self.model.hint(str(name))]))) from None
 
     def _undefined(self, target: str) -> str | None:
         return next(filter(None, (self.model.undefined(target, s.values) for s in self.scenarios)), None)

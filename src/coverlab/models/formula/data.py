@@ -45,11 +45,11 @@ class DesignData(Data):
         """(replicates, an axis for each of `factors`, J)"""
         return frozen(self._y())
 
-    @property
+    @cached_property
     def n(self) -> Ints:
         return frozen(np.full(self.replicates, self.design.N))
 
-    @property
+    @cached_property
     def levels(self) -> dict[str, list[str]]:
         return {factor: [str(k + 1) for k in range(self.design.levels[factor])] for factor in self.factors}
 

@@ -19,7 +19,7 @@ from coverlab.models.formula.parser import Formula, Term
 from coverlab.models.formula.part import part_of
 from coverlab.models.formula.sampling import NormalSampler, RawSampler
 from coverlab.models.mixed.fixed_effects import MOST_COMPARED
-from coverlab.models.mixed.model import DEPARTURES, Mixed, effects_list
+from coverlab.models.mixed.model import DEPARTURES, Mixed, covariate_hint, effects_list
 from coverlab.models.streams import Streams
 from coverlab.numerics.arrays import Floats
 
@@ -78,9 +78,12 @@ class Balanced(Model):
     def columns(self, parameter: str) -> tuple[str, ...]:
         return tuple(f"distribution_{key}" for key in self.components) if parameter == "distribution" else (parameter,)
 
+    def hint(self, name: str) -> str:
+        return covariate_hint(self.formula, self.formula.factors, name)
+
     def resolve(self, given: Mapping[str, Any]) -> dict[str, Any]:
         given = {**self.defaults, **given}
-        base.require(given, *(name for name in self.parameters if name.startswith(("n_", "sigma2_"))))
+        base.require(given, *(name for name in self.parameters if name.startswith(("n_", "sigma2_"))), hint=self.hint)
         base.check_location("mu", given["mu"], given["sigma2_w"])
         design = self.layout(given)
         if design.N > MOST_VALUES:

@@ -13,6 +13,7 @@ from coverlab.models.streams import frozen
 from coverlab.numerics.arrays import Bools, Floats, Ints
 
 TOO_FEW_VALUES = "TooLittleData: no more values are left than there are coefficients"
+FILLINGS = {"i": -1, "b": False, "U": "", "O": None}  # by the kind of array; NaN for any other
 OF_BALANCED_DATA = ("ss", "ms", "df", "mean", "effects", "design")
 
 
@@ -41,7 +42,7 @@ class MixedData(Data):
     def n(self) -> Ints:
         return frozen(self._kept("n", lambda: (self._rows.n,))[0])
 
-    @property
+    @cached_property
     def levels(self) -> dict[str, list[str]]:
         return {factor: list(labels) for factor, labels in self._rows.cells.labels.items()}
 
@@ -56,16 +57,20 @@ class MixedData(Data):
         covariates = {name: self._packed(values, np.nan) for name, values in rows.covariates.items()}
         return factors | covariates | {self._structure.formula.response: self.y}
 
-    def _packed(self, values: Any, filling: float) -> Any:
+    def _aligned(self, entry: Any) -> Any:
+        """A generator's further entry with a value a row, moved as the rows of `y` are."""
+        return self._packed(entry, FILLINGS.get(entry.dtype.kind, np.nan))
+
+    def _packed(self, values: Any, filling: Any) -> Any:
         present = self._rows.present
-        packed = np.full((self.replicates, self.n.max()), filling)
+        packed = np.full((self.replicates, self.n.max()), filling, np.result_type(values, np.asarray(filling)))
         packed[np.arange(packed.shape[1]) < self.n[:, None]] = np.broadcast_to(values, present.shape)[present]
         return frozen(packed)
 
     def table(self) -> dict[str, Any]:
         first = {name: values[0, : self.n[0]].tolist() for name, values in self.columns.items()}
         labelled = {factor: [labels[code] for code in first[factor]] for factor, labels in self.levels.items()}
-        return first | labelled | self._attached_at(self._rows.present[0])
+        return first | labelled | self._attached_at(np.arange(self.y.shape[1]) < self.n[0])
 
     def members(self, target: str) -> Sequence[str]:
         structure = self._structure

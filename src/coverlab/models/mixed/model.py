@@ -14,11 +14,11 @@ from coverlab.models import base
 from coverlab.models.base import MOST_VALUES, POSITIVE, Model, ParameterError, Target, Truth
 from coverlab.models.distributions import Shapes
 from coverlab.models.formula.design import key_of
-from coverlab.models.formula.parser import Formula, Term
+from coverlab.models.formula.parser import Factors, Formula, Term
 from coverlab.models.formula.part import NO_GAUGE, part_of
-from coverlab.models.mixed.covariates import Covariate
+from coverlab.models.mixed.covariates import EXAMPLE, Covariate
 from coverlab.models.mixed.data import MixedData
-from coverlab.models.mixed.fixed_effects import MOST_COMPARED
+from coverlab.models.mixed.fixed_effects import MOST_COMPARED, FixedEffects
 from coverlab.models.mixed.parameters import Parameters
 from coverlab.models.mixed.rows import Cells, Rows
 from coverlab.models.mixed.sampling import Covariates, Sampler
@@ -45,19 +45,23 @@ class Mixed(Model):
         part: str | None = None,
         covariates: Mapping[str, Covariate] = NO_COVARIATES,
         layout: Rows | None = None,
+        numbers: Factors = (),
     ) -> None:
-        """layout: one data set, with its own covariates, in place of the sizes and of `covariates`."""
+        """layout: one data set, with its own covariates, in place of the sizes and of `covariates`.
+
+        numbers: the covariates, where a generator draws the data and this model only names the targets.
+        """
         self.name, self.formula, self.layout, self.shapes = text, formula, layout, Shapes(distributions)
         self.covariates = Covariates(dict(sorted(covariates.items())), self.shapes)
-        numbers = tuple(layout.covariates if layout else covariates)
+        numbers = numbers or tuple(layout.covariates if layout else covariates)
         check_roles(formula, numbers)
         self.factors = tuple(name for name in formula.variables if name not in numbers)
         if formula.slopes and part is not None:
             raise InputError(f"{NO_GAUGE}, without random slopes")
         found = None if formula.slopes else part_of(formula, part, covariates=numbers)
         self.part = found.name if found else None
-        self._part_term: Term | None = found.term if found else None
-        self.theta = Parameters(formula, self._part_term)
+        self.part_term: Term | None = found.term if found else None
+        self.theta = Parameters(formula, self.part_term)
         self._structures: dict[Hashable, Structure] = {}
         self._layout_digest = _digest(layout) if layout else None
 
@@ -113,9 +117,12 @@ class Mixed(Model):
     def columns(self, parameter: str) -> tuple[str, ...]:
         return tuple(dict.fromkeys(self._groups.values())) if parameter == "distribution" else (parameter,)
 
+    def hint(self, name: str) -> str:
+        return "" if self.layout else covariate_hint(self.formula, self.factors, name)
+
     def resolve(self, given: Mapping[str, Any]) -> dict[str, Any]:
         given = {**self.defaults, **given}
-        base.require(given, *(name for name in self.parameters if name.startswith(("n_", "sigma2_"))))
+        base.require(given, *(name for name in self.parameters if name.startswith(("n_", "sigma2_"))), hint=self.hint)
         for name in self.columns("distribution"):
             given.setdefault(name, given.get("distribution", "normal"))
         try:
@@ -169,12 +176,12 @@ class Mixed(Model):
 
     def _new_structure(self, values: Mapping[str, Any]) -> Structure:
         if self.layout:
-            return Structure(self.formula, self.layout, self._part_term)
+            return Structure(self.formula, self.layout, self.part_term)
         levels = {factor: values[f"n_{factor}"] for factor in self.factors}
         if (count := math.prod(levels.values()) * values["J"]) > MOST_VALUES:
             raise InputError(f"these are {count:,} values in a data set; the limit is {MOST_VALUES:,}")
         planned = self.covariates.planned(Cells.crossing(levels), self._typical_J(values))
-        return Structure(self.formula, planned, self._part_term)
+        return Structure(self.formula, planned, self.part_term)
 
     def beta(self, values: Mapping[str, Any]) -> Floats:
         """The coefficients. Effects of cells are added as given, and so may move those of the terms inside theirs."""
@@ -207,11 +214,7 @@ class Mixed(Model):
     def undefined(self, target: str, values: Mapping[str, Any]) -> str | None:
         if target.startswith("rho_") and math.isnan(self._truth(target, values, 0)):
             return f"{target} is undefined where one of its two variances is 0"
-        if target.startswith("difference_"):
-            fixed = self.structure(values).fixed
-            if math.prod(fixed.levels[factor] for factor in fixed.term(target).factors) > MOST_COMPARED:
-                return f"{target} has too many pairs; the limit is {MOST_COMPARED} cells"
-        return None
+        return too_many_pairs(self.structure(values).fixed, target) if target.startswith("difference_") else None
 
     def size(self, values: Mapping[str, Any], raw: bool) -> int:
         structure = self.structure(values)
@@ -257,6 +260,23 @@ class Mixed(Model):
         contrasts, beta = self.structure(values).fixed.contrasts(target), self.beta(values)
         members = contrasts @ beta
         return np.where(np.abs(members) > base.ROUNDING * (np.abs(contrasts) @ np.abs(beta)), members, 0.0)[None]
+
+
+def too_many_pairs(fixed: FixedEffects, target: str) -> str | None:
+    cells = math.prod(fixed.levels[factor] for factor in fixed.term(target).factors)
+    is_refused = target.startswith("difference_") and cells > MOST_COMPARED
+    return f"{target} has too many pairs; the limit is {MOST_COMPARED} cells" if is_refused else None
+
+
+def covariate_hint(formula: Formula, factors: Factors, name: str) -> str:
+    """For n_x or beta_x, where x counts as a factor and could be a covariate."""
+    groups = {factor for block in formula.blocks for factor in block.group}
+    free = [factor for factor in factors if factor not in groups]
+    terms = {f"beta_{key_of(term)}": term.factors for term in formula.fixed} | {f"n_{f}": (f,) for f in free}
+    meant = [factor for factor in terms.get(name, ()) if factor in free]
+    if not meant:
+        return ""
+    return f"If {meant[0]} is a number and not a factor, describe it in `covariates`, as in {meant[0]}: {EXAMPLE}"
 
 
 def effects_list(value: Any) -> tuple[float, ...]:
