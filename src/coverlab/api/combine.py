@@ -1,7 +1,7 @@
 """`combine`: several results as one folder."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from coverlab.api.results import Results, load
 from coverlab.common.errors import InputError, shown, tell
 from coverlab.common.text import printable
 from coverlab.engines.to_folder import keep_what_is_lost
+from coverlab.models.formula.model import Balanced
 from coverlab.models.one_way.model import OneWay
 from coverlab.storage import folder as layout
 from coverlab.storage import joining, sources
@@ -20,6 +21,7 @@ from coverlab.storage.older_results import stored_study
 from coverlab.storage.parquet import provenance, read_about, to_bytes
 
 MODEL = "model"  # the column that tells different models apart
+DESIGN = "design"  # likewise, the covariates or layouts of one formula
 
 
 @checks_keywords
@@ -30,7 +32,8 @@ def combine(results: Iterable[Results | str | os.PathLike[str]], out: str | os.P
     ----------
     results : list of Results, str or path
         Results, or their folders, which are left as they are. They may differ in scenarios, methods, targets, levels,
-        replicates, seeds and models. Where the models differ, `model` becomes a parameter.
+        replicates, seeds and models. Where the models differ, `model` becomes a parameter; and
+        `design`, where one formula has different covariates or layouts.
     out : str or path
         A new or empty folder, or one that `combine` wrote before.
 
@@ -66,9 +69,15 @@ def combine(results: Iterable[Results | str | os.PathLike[str]], out: str | os.P
     joining.check_generators(originals)
     model_column = _model_column(originals)
     summaries = [_summary_of(each, model_column, _implied(originals)) for each in inputs]
+    design_column, designs = _design_column(originals), joining.designs(originals)
+    for own in summaries if design_column else ():
+        own.insert(1, design_column, own["scenario"].map(designs))
     summary = joining.joined_summary(summaries, [each.folder for each in inputs])
     failures, schema = joining.joined_failures(inputs), joining.replicate_schema(inputs)
-    parameters = [*filter(None, [model_column]), *(name for source in originals for name in source.parameters)]
+    parameters = [
+        *filter(None, [model_column, design_column]),
+        *(name for source in originals for name in source.parameters),
+    ]
     about = provenance(
         study=_description(originals, folder.resolve().name),
         parameters=list(dict.fromkeys(parameters)),
@@ -128,10 +137,24 @@ def _model_column(originals: Sequence[FolderContents]) -> str | None:
     return f"coverlab_{MODEL}" if any(MODEL in source.summary for source in originals) else MODEL
 
 
+def _design_column(originals: Sequence[FolderContents]) -> str | None:
+    if not joining.designs(originals):
+        return None
+    return f"coverlab_{DESIGN}" if any(DESIGN in source.summary for source in originals) else DESIGN
+
+
+def _implied_in(model: str) -> Mapping[str, Any]:
+    return OneWay.implied if model == OneWay.name else Balanced.implied if "~" in model else {}
+
+
 def _implied(originals: Sequence[FolderContents]) -> dict[str, Any]:
-    """The one-way defaults that have a column only where they are given, such as `missing`, if some study gave them."""
-    one_way = [source for source in originals if joining.model_of(source) == OneWay.name]
-    return {name: value for name, value in OneWay.implied.items() if any(name in each.parameters for each in one_way)}
+    """The defaults that have a column only where they are given, such as `missing`, if some study gave them."""
+    return {
+        name: value
+        for source in originals
+        for name, value in _implied_in(joining.model_of(source)).items()
+        if name in source.parameters
+    }
 
 
 def _summary_of(results: Results, model_column: str | None, implied: dict[str, Any]) -> pd.DataFrame:
@@ -143,8 +166,9 @@ def _summary_of(results: Results, model_column: str | None, implied: dict[str, A
     for name, value in implied.items():
         if name not in summary:
             summary.insert(list(summary).index("target"), name, float("nan"))
-        if (is_implied := summary[name].isna() & (models == OneWay.name)).any():
+        if (is_implied := summary[name].isna() & models.map(lambda model, name=name: name in _implied_in(model))).any():
             summary.loc[is_implied, name] = value
+    summary = summary.drop(columns=_design_column(own) or [])
     if model_column:
         summary = summary.drop(columns=_model_column(own) or [])
         summary.insert(1, model_column, models)

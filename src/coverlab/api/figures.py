@@ -52,7 +52,8 @@ def _study_of_built_in(results: FolderContents, label: str) -> Study:
     document = stored_study(results.metadata)
     entries = [entry for entry in document.get("methods", ()) if entry["label"] == label and "file" not in entry]
     try:
-        study = read_study({**document, "methods": entries, "plugins": [], "baseline": None, "keep_replicates": True})
+        changes = {"methods": entries, "plugins": [], "baseline": None, "keep_replicates": True}
+        study = read_study(document | changes, folder=results.folder)
     except InputError:
         study = None
     if not study or not all(map(is_built_in, study.functions)):

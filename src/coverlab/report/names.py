@@ -20,6 +20,7 @@ SYMBOLS = {
     "n1": "n_1",
     "n2": "n_2",
 }
+LETTERS = {"sigma2": r"\sigma^2", "sigma": r"\sigma", "n": "n", "beta": r"\beta", "rho": r"\rho"}  # before a term
 WORDS = {
     "icc": "ICC",
     "cv": "CV",
@@ -38,9 +39,9 @@ WORDS = {
 
 def symbol(name: str) -> str | None:
     """TeX mathematics for a name that has a symbol. Only letters and digits of a user's factor get into it."""
-    if found := None if name in SYMBOLS else re.fullmatch(r"(sigma2|sigma|n)_([A-Za-z0-9]+(?:_[A-Za-z0-9]+)*)", name):
-        letter = {"sigma2": r"\sigma^2", "sigma": r"\sigma", "n": "n"}[found[1]]
-        return letter + r"_{\mathrm{" + found[2].replace("_", "{:}") + "}}"
+    found = None if name in SYMBOLS else re.fullmatch(r"([a-z2]+)_([A-Za-z0-9]+(?:_[A-Za-z0-9]+)*)", name)
+    if found and found[1] in LETTERS:
+        return LETTERS[found[1]] + r"_{\mathrm{" + found[2].replace("_", "{:}") + "}}"
     return SYMBOLS.get(name)
 
 

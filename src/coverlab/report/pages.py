@@ -44,6 +44,7 @@ def study_contents(
     return {
         "title": study["name"] if study else "Imported results",
         "study": study,
+        "design": _design(study or {}),
         "findings": list(findings(summary, parameters)),
         "estimates": estimates.html() if estimates else "",
         "standard_errors": list(on_standard_errors(summary)),
@@ -59,6 +60,20 @@ def study_contents(
         "effort": effort(summary),
         "versions": about["versions"],
     }
+
+
+def _design(study: Mapping[str, Any]) -> str:
+    """What a study adds to its formula, as the end of a clause."""
+    covariates = study.get("covariates") or {}
+    if study.get("layout"):
+        return f", on the layout {Path(study['layout']).name}"
+    return "".join(f", {name} {_covariate(own)}" for name, own in covariates.items())
+
+
+def _covariate(own: Mapping[str, Any]) -> str:
+    source = f"drawn from {own['distribution']}" if "distribution" in own else f"dealt from {own['values']}"
+    per = own.get("per")
+    return source + (f" per {' and '.join(per) if isinstance(per, list) else per}" if per else "")
 
 
 def _tables(summary: pd.DataFrame, parameters: Sequence[str]) -> Iterator[tuple[str, str]]:

@@ -1,5 +1,6 @@
 """The tables of several results as one. What would give a column or a label two meanings is refused."""
 
+import json
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from itertools import combinations
 from pathlib import Path
@@ -25,6 +26,30 @@ IMPORTED = "imported"  # stands for the model of another tool
 
 def model_of(results: FolderContents) -> str:
     return str(stored_study(results.metadata).get("model", IMPORTED))
+
+
+def design_of(study: Mapping[str, Any]) -> str:
+    """What a study adds to its formula, as text: its layout's name, or how its covariates get their values."""
+    if study.get("layout"):
+        return Path(study["layout"]).name
+    return json.dumps(study["covariates"], ensure_ascii=False).replace('"', "") if study.get("covariates") else ""
+
+
+def designs(sources: Sequence[FolderContents]) -> dict[str, str]:
+    """A name for each scenario's design, if one formula has several: its parameters would not tell them apart."""
+    names: dict[str, str] = {}
+    found: dict[tuple[str, str, bytes], str] = {}
+    for source in (source for source in sources if "~" in model_of(source)):
+        study, ids = stored_study(source.metadata), source.summary["scenario"].unique()
+        copy = source.folder / layout.LAYOUT / design_of(study) if study.get("layout") else None
+        content = copy.read_bytes() + repr(study.get("covariates")).encode() if copy and copy.is_file() else b""
+        key = model_of(source).replace(" ", ""), design_of(study), content
+        namesakes = sum(other[:2] == key[:2] for other in found)
+        new = (key[1] or "balanced") + f" ({namesakes + 1})" * bool(namesakes)
+        name = found.setdefault(key, next((names[k] for k in ids if k in names), new))  # an id holds its design
+        names |= dict.fromkeys(ids, name)
+    per_formula = {(key[0], name) for key, name in found.items()}
+    return names if len(per_formula) > len(dict(per_formula)) else {}
 
 
 def check_meanings(sources: Sequence[FolderContents]) -> None:

@@ -22,8 +22,9 @@ def stored_study(metadata: Mapping[str, Any]) -> dict[str, Any]:
     """Without the key `part`, a study took the random term with the fewest factors for it."""
     study = dict(metadata.get("study") or {})
     if "part" not in study and "~" in study.get("model", ""):
-        random = [term for term in parse(study["model"]).terms if term.random]
-        if len(random) > 1:
+        formula = parse(study["model"])
+        random = [term for term in formula.terms if term.random]
+        if len(random) > 1 and not formula.slopes:
             study["part"] = min(random, key=lambda term: len(term.factors)).name
     return study
 
