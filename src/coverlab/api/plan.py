@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from coverlab.api.keywords import Entries, checks_keywords, those_given
-from coverlab.api.plan_rows import Sizing
+from coverlab.api.keywords import Entries, checks_keywords
+from coverlab.api.plan_rows import MOST_FITTED, REPLICATES, ROUGH_REPLICATES, Sizing
 from coverlab.common import checks
-from coverlab.common.errors import CoverlabError, InputError
+from coverlab.common.errors import CoverlabError, InputError, tell
 from coverlab.common.text import printable
-from coverlab.engines.in_memory import question
+from coverlab.engines.in_memory import question, study_keys_among
 from coverlab.measures.columns import own_column
 from coverlab.measures.size import is_size
 from coverlab.measures.verdicts import HOLDS, SLACK, UNDECIDED
@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 
 
 CURVE_POINTS = 25  # enough for a smooth curve; each may take a simulation
+FITTED_CURVE_POINTS = 12  # where each takes thousands of fits
+CLEARLY = 4  # Monte Carlo errors from the goal, beyond which a rough simulation settles a size
 CURVE_REACHES = 8  # at least this size, so that the curve of a very small design has some length
 
 
@@ -101,8 +103,18 @@ class _Aim:
     goal: float
     costs: _Costs
 
+    def telling_row(self, sizing: Sizing, sizes: Sizes) -> pd.DataFrame:
+        """Fits take time, so a size that is clearly on one side of the goal gets only a few."""
+        for replicates in ROUGH_REPLICATES if sizing.is_fitted else ():
+            row = sizing.row(sizes, replicates)
+            value, mcse = row[[self.measure, f"{self.measure}_mcse"]].iloc[0]
+            error = math.sqrt(self.goal * (1 - self.goal) / replicates) if self.name == "power" else mcse
+            if not math.isfinite(value) or abs(value - self.goal) > CLEARLY * error:
+                return row
+        return sizing.row(sizes)
+
     def shortfall(self, sizing: Sizing, *sizes: int) -> float:
-        value = float(sizing.row(sizes)[self.measure].iloc[0])
+        value = float(self.telling_row(sizing, sizes)[self.measure].iloc[0])
         if math.isnan(value):  # no data set gave an interval
             return math.inf
         return self.goal - value if self.name == "power" else value - self.goal
@@ -118,9 +130,14 @@ class _Aim:
         """The sizes that reach the aim; or, if none do, the best that were found."""
         if len(sizing.names) == 2:
             return cheapest(partial(self.shortfall, sizing), self.costs.group, self.costs.observation, MOST_VALUES)
-        size = smallest(partial(self.reaches, sizing), sizing.least)
+        if sizing.is_fitted:  # any size may be refused, as where two covariates then coincide
+            size = smallest(lambda size: bool(self.reaches(sizing, size)), sizing.least, sizing.largest)
+        else:
+            size = smallest(partial(self.reaches, sizing), sizing.least)
         if self.reaches(sizing, size):
             return (size,)
+        if sizing.is_fitted:  # the best of rough values would be too good
+            return max(sizing.tried)
         return min(sorted(sizing.tried, reverse=True), key=lambda sizes: self.shortfall(sizing, *sizes))
 
 
@@ -140,6 +157,7 @@ def plan(
     level: float = 0.95,
     content: float = 0.9,
     model: str = "one-way",
+    covariates: Mapping[str, Any] | None = None,
     part: str | None = None,
     null_values: Mapping[str, float] | None = None,
     plugins: str | Sequence[str] | None = None,
@@ -152,6 +170,7 @@ def plan(
     replicates: int | Mapping[str, float] | None = None,
     keep_replicates: bool | None = None,
     baseline: str | None = None,
+    layout: Any = None,
     figures: Entries | None = None,
     tables: Entries | None = None,
 ) -> Plan:
@@ -182,6 +201,8 @@ def plan(
         The share of the population that tolerance limits hold.
     model : str, default "one-way"
         Or "two-sample", a formula, or a plug-in model.
+    covariates : dict, optional
+        As in a study with a formula, such as ``{"arm": {"per": "cluster", "values": [0, 1]}}``.
     part : str, optional
         The factor that is the part in a gauge study.
     null_values : dict, optional
@@ -194,6 +215,8 @@ def plan(
         A study's entry for one method, which then takes the place of `method` and `options`.
     targets, scenarios, name, replicates, keep_replicates, baseline, figures, tables : optional
         The other keys of a study file. They are accepted, and do not change the answer.
+    layout : optional
+        Refused, since it leaves no size to find.
 
     Returns
     -------
@@ -216,35 +239,17 @@ def plan(
     >>> round(found.value, 4)  # P(F(4, 20) > 2.866 / (1 + 5 × 200/80))
     0.9285
     """
+    keys = study_keys_among(locals())
+    if layout is not None:
+        raise InputError(
+            "a `layout` fixes every size, so none is left to solve for; describe the design by `covariates`"
+        )
     aim = _checked_aim(power, width, median, cost_group, cost_observation)
-    optional_keys = those_given(
-        part=part,
-        null_values=null_values,
-        plugins=plugins,
-        methods=methods,
-        targets=targets,
-        scenarios=scenarios,
-        name=name,
-        replicates=replicates,
-        keep_replicates=keep_replicates,
-        baseline=baseline,
-        figures=figures,
-        tables=tables,
-    )
-    document = question(
-        parameters,
-        target,
-        method,
-        options,
-        level=level,
-        content=content,
-        model=model,
-        seed=seed,
-        **optional_keys,
-        engine="auto",
-    )
+    document = question(parameters, target, method, options, **keys, engine="auto")
     sizing = Sizing(document, parameters, _solved_for(solve, parameters, aim.costs), for_power=aim.name == "power")
     _check_question(aim, sizing)
+    if sizing.is_fitted:
+        tell(printable(f"Searching for {sizing.names[0]} by simulation, which may take a minute."))
     if error := sizing.constant_error():
         raise CoverlabError(
             printable(f"{method} raised at every size ({error}); `coverlab check` on a study with it shows where")
@@ -254,8 +259,9 @@ def plan(
 
 def _planned(aim: _Aim, sizing: Sizing) -> Plan:
     sizes = aim.search(sizing)
-    found = sizing.row(sizes)
-    null = sizing.null_row(sizes) if aim.name == "power" else None
+    is_given_up = sizing.is_fitted and not aim.reaches(sizing, *sizes)  # its largest designs are slow to check
+    found = aim.telling_row(sizing, sizes) if is_given_up else sizing.row(sizes)
+    null = sizing.null_row(sizes) if aim.name == "power" and not is_given_up else None
     if null is not None and null["verdict"].iloc[0] != HOLDS:
         raise InputError(" ".join([_refusal(aim, sizing, sizes, null), *on_the_part(found)]))
     value, mcse = found[[aim.measure, f"{aim.measure}_mcse"]].iloc[0]
@@ -269,8 +275,10 @@ def _planned(aim: _Aim, sizing: Sizing) -> Plan:
             if np.isinf(value) and aim.measure != "median_width"
             else ""
         )
+        hint += f" The search ends at {MOST_FITTED:,} values in a data set." * is_given_up
+        best = _shown(found, aim.measure) if is_given_up else printed(found, aim.measure)[0][0]
         raise CoverlabError(
-            f"a {aim.name} of {aim.goal:g} cannot be reached: the best is {printed(found, aim.measure)[0][0]}, "
+            f"a {aim.name} of {aim.goal:g} cannot be reached: the best is {best}, "
             f"at {sizing.text(sizes)}.{' '.join([hint, *on_the_part(found)])}"
         )
     notes = _on_the_size(found, null) if aim.name == "power" else _on_the_coverage(sizing, sizes)
@@ -321,7 +329,7 @@ def _solved_for(solve: str, parameters: Mapping[str, Any], costs: _Costs) -> tup
 
 def _check_question(aim: _Aim, sizing: Sizing) -> None:
     """At the least sizes: what is refused even there is the user's mistake."""
-    row = sizing.row(sizing.least_sizes)
+    row = sizing.first_row
     study = sizing.study(sizing.least_sizes)
     (use,) = study.uses
     asked_null = study.null_values.get(sizing.target)
@@ -350,13 +358,14 @@ def _refusal(aim: _Aim, sizing: Sizing, sizes: Sizes, null: pd.DataFrame) -> str
         f"where α is {alpha:.3g} and {(1 + SLACK) * alpha:.3g} is allowed."
     )
     for other in sizing.alternatives(sizes):
-        is_quick = not other.row(sizes)["replicates"].any()  # enough to plan with unasked
+        is_quick = not (other.is_fitted or other.row(sizes)["replicates"].any())  # enough to plan with unasked
         needed = aim.search(other) if is_quick else None
         if needed is None or not aim.reaches(other, *needed):
             return f"{problem} {other.method} holds its size there."
         if other.holds_its_size(needed):
             return f"{problem} {other.method} holds its size, and needs {other.text(needed)}."
-    return f"{problem} No built-in method holds its size there."
+    untried = ", ".join(sizing.untried(sizes))
+    return f"{problem} No built-in method holds its size there." + f" These were not tried: {untried}." * bool(untried)
 
 
 def _on_the_size(found: pd.DataFrame, null: pd.DataFrame | None) -> list[str]:
@@ -391,11 +400,12 @@ def _curve(aim: _Aim, sizing: Sizing, sizes: Sizes) -> "Figure":
     from coverlab.report.figures.plotting import plot  # loads Matplotlib
 
     found, *fixed = sizes
-    steps = np.linspace(sizing.least, max(2 * found, CURVE_REACHES), CURVE_POINTS)
+    points, replicates = (FITTED_CURVE_POINTS, ROUGH_REPLICATES[-1]) if sizing.is_fitted else (CURVE_POINTS, REPLICATES)
+    steps = np.linspace(sizing.least, max(2 * found, CURVE_REACHES), points)
     whole_steps = np.unique(steps.round().astype(int)).tolist()
-    designs = [(size, *fixed) for size in whole_steps if aim.reaches(sizing, size, *fixed) is not None]
-    nulls = [sizing.null_row(design, more=()) for design in designs if aim.name == "power"]
-    rows = pd.concat([*map(sizing.row, designs), *nulls], ignore_index=True)
+    designs = [(size, *fixed) for size in whole_steps if sizing.allows((size, *fixed))]
+    nulls = [sizing.null_row(design, (replicates,)) for design in designs if aim.name == "power"]
+    rows = pd.concat([*(sizing.row(design, replicates) for design in designs), *nulls], ignore_index=True)
     parameters = [*sizing.names, *(name for name in sizing.parameters if name in rows)]
     figure = plot(rows, parameters, aim.name, measure=aim.measure, x=sizing.names[0])
     figure.axes[0].axhline(aim.goal, color="0.3", linewidth=0.6, linestyle=":")

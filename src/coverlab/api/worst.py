@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coverlab.api.keywords import Entries, checks_keywords, those_given
+from coverlab.api.keywords import Entries, checks_keywords
 from coverlab.common import checks
 from coverlab.common.errors import InputError, tell
-from coverlab.engines.in_memory import question, summary_of
+from coverlab.engines.in_memory import question, study_keys_among, summary_of
 from coverlab.report.digits import coverage_text, percent
 from coverlab.report.remarks import left_out
 
@@ -44,6 +44,8 @@ def worst(
     replicates: int | Mapping[str, float] | None = None,
     keep_replicates: bool | None = None,
     baseline: str | None = None,
+    covariates: Mapping[str, Any] | None = None,
+    layout: Any = None,
     figures: Entries | None = None,
     tables: Entries | None = None,
 ) -> dict[str, float]:
@@ -73,6 +75,8 @@ def worst(
         A study's entry for one method, which then takes the place of `method` and `options`.
     targets, scenarios, name, replicates, keep_replicates, baseline, figures, tables : optional
         The other keys of a study file. They are accepted, and do not change the answer.
+    covariates, layout : optional
+        Refused, since they belong to other models.
 
     Returns
     -------
@@ -85,34 +89,12 @@ def worst(
     >>> round(coverlab.worst({"I": 5, "J": 3}, "mu", "exact", level=0.9)["coverage"], 6)  # the t interval is exact
     0.9
     """
+    keys = study_keys_among(locals())
+    if covariates is not None or layout is not None:
+        raise InputError("worst is for the balanced one-way model, so it takes no `covariates` and no `layout`")
     if parameters.keys() & {"icc", "sigma2_b"}:
         raise InputError("the ICC is what is searched over; set only I and J")
-    optional_keys = those_given(
-        part=part,
-        null_values=null_values,
-        plugins=plugins,
-        methods=methods,
-        targets=targets,
-        scenarios=scenarios,
-        name=name,
-        replicates=replicates,
-        keep_replicates=keep_replicates,
-        baseline=baseline,
-        figures=figures,
-        tables=tables,
-    )
-    document = question(
-        parameters,
-        target,
-        method,
-        options,
-        level=level,
-        content=content,
-        model=model,
-        seed=seed,
-        **optional_keys,
-        engine="quadrature",
-    )
+    document = question(parameters, target, method, options, **keys, engine="quadrature")
     within = checks.named("sigma2_w", checks.positive, parameters.get("sigma2_w", 1))
 
     def at(ratios: Any) -> pd.DataFrame:

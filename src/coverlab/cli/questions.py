@@ -29,6 +29,16 @@ def _arguments(given: tuple[str, ...], more: tuple[str, ...], **rest: Any) -> di
     return {**rest, **study_keys, "parameters": parameters}
 
 
+def _from_yaml(covariates: str) -> Any:
+    from coverlab.study.document import Mistakes  # loads NumPy
+    from coverlab.study.yaml_text import from_text
+
+    mistakes = Mistakes("--covariates")
+    node = from_text(covariates, "--covariates", mistakes)
+    mistakes.raise_any()
+    return node.plain
+
+
 @click.command("worst")
 @question
 def worst_command(as_json: bool, **arguments: Any) -> None:
@@ -56,16 +66,20 @@ def worst_command(as_json: bool, **arguments: Any) -> None:
 @click.option("--median", is_flag=True, help="Aim at the median width instead.")
 @click.option("--null", type=float, help="The value against which power is measured.")
 @click.option("--model", "--formula", default="one-way", help="A formula, or two-sample.")
+@click.option("--covariates", metavar="YAML", help="As in a study: '{arm: {per: cluster, values: [0, 1]}}'.")
 @part_option
 @click.option("--cost-group", type=float)
 @click.option("--cost-observation", type=float)
 @click.option("--plot", metavar="FILE", help="Draw the curve.")
-def plan_command(as_json: bool, plot: str | None, null: float | None, **arguments: Any) -> None:
+def plan_command(as_json: bool, plot: str | None, null: float | None, covariates: str | None, **arguments: Any) -> None:
     """The smallest or cheapest design for a power or a width."""
     from coverlab.api.plan import plan
     from coverlab.report.digits import rounded
 
-    found = plan(**_arguments(**arguments), null_values={} if null is None else {arguments["target"]: null})
+    nulls = {} if null is None else {arguments["target"]: null}
+    found = plan(
+        **_arguments(**arguments), null_values=nulls, covariates=_from_yaml(covariates) if covariates else None
+    )
     if plot:
         from coverlab.report.figures.rendering import save
 

@@ -16,7 +16,12 @@ from coverlab.engines.summary import summary_and_failures
 from coverlab.engines.workers.crash_recovery import Dispatcher
 from coverlab.engines.workers.pool import Pool
 from coverlab.storage.checkpoint import Checkpoint
-from coverlab.study.reading import read_study
+from coverlab.study.reading import KEYS, read_study
+
+
+def study_keys_among(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Of a question's arguments, those that are keys of a study. One that is None gets a study's own default."""
+    return {name: value for name, value in arguments.items() if name in KEYS and value is not None}
 
 
 def question(
@@ -24,7 +29,7 @@ def question(
 ) -> dict[str, Any]:
     """A study of one method and target, still without its scenarios."""
     for name, value in parameters.items():
-        if isinstance(value, list | dict) and not name.startswith(("effects_", "sizes")):
+        if isinstance(value, list | dict) and not name.startswith(("effects_", "beta_", "sizes")):
             raise InputError(f"{name} must be one value here; a study file can have a grid")
     entries = keys.get("methods", ())
     if any(

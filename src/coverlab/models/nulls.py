@@ -8,8 +8,11 @@ from typing import Any
 import numpy as np
 
 from coverlab.common.errors import InputError
-from coverlab.models.base import Model
+from coverlab.models.base import ROUNDING, Model
 from coverlab.models.formula.model import Balanced
+from coverlab.models.mixed.model import Mixed
+from coverlab.models.mixed.parameters import Ratio, Variance
+from coverlab.models.mixed.structure import is_fixed
 from coverlab.models.one_way.model import OneWay
 
 Values = Mapping[str, Any]
@@ -26,6 +29,9 @@ def at_null(model: Model, target: str, values: Values, null: float, content: flo
     elif isinstance(model, Balanced):
         with np.errstate(all="ignore"):
             changes = _balanced(model, target, values, null, content)
+    elif isinstance(model, Mixed):
+        with np.errstate(all="ignore"):
+            changes = (_of_coefficients if is_fixed(target) else _of_variances)(model, target, values, null)
     else:
         changes = _by_trial(model, target, values, null, content)
     return None if changes is None else {**values, **changes}
@@ -73,6 +79,41 @@ def _balanced(model: Balanced, target: str, values: Values, null: float, content
     else:
         factor = (null - top @ kept) / (top @ moved)
     return {f"sigma2_{key}": float(value) for key, value in zip(model.components, kept + factor * moved, strict=True)}
+
+
+def _of_coefficients(model: Mixed, target: str, values: Values, null: float) -> Values | None:
+    """The term's own coefficients move; for its means and differences, also those of the terms inside it."""
+    fixed, kind = model.structure(values).fixed, target.partition("_")[0]
+    if null and kind in ("effect", "difference"):
+        return None
+    own, beta, contrasts = fixed.term(target), model.beta(values), fixed.contrasts(target)
+    inside = [coded for coded in fixed.terms if set(coded.term.factors) <= set(own.term.factors)]
+    moving = inside if kind in ("mean", "difference") else [own]
+    columns = np.hstack([np.arange(fixed.p)[coded.columns] for coded in moving])
+    step = np.linalg.lstsq(contrasts[:, columns], null - contrasts @ beta)[0]
+    moved = beta[columns] + step
+    beta[columns] = np.where(np.abs(moved) > ROUNDING * np.abs(step).max(), moved, 0)
+
+    changes: dict[str, Any] = {name: [0.0] * len(values[name]) for name in values if name.startswith("effects_")}
+    for key, coded in fixed.by_key.items():
+        numbers = beta[coded.columns].tolist()
+        changes[f"beta_{key}" if key else "mu"] = numbers if coded.factors else numbers[0]
+    return changes
+
+
+def _of_variances(model: Mixed, target: str, values: Values, null: float) -> Values:
+    """As for a balanced design. A ratio or an ICC moves its own component, and %R&R the part's."""
+    quantity = model.theta.quantities[target]
+    if target in model.theta.names or not isinstance(quantity, Variance | Ratio):
+        return {target: null}
+    theta, moves = np.array([values[name] for name in model.theta.names]), quantity.weights > 0
+    total = np.float64(null)
+    if isinstance(quantity, Ratio):
+        ratios = {"ratio": total, "icc": total / (1 - total), "percent": (100 / total) * abs(100 / total) - 1}
+        total = ratios[quantity.kind] * (quantity.below @ theta)
+    shares = theta[moves] if theta[moves].any() else np.ones(moves.sum())
+    names = [name for name, does in zip(model.theta.names, moves, strict=True) if does]
+    return dict(zip(names, (total * shares / shares.sum()).tolist(), strict=True))
 
 
 def _by_trial(model: Model, target: str, values: Values, null: float, content: float) -> Values | None:

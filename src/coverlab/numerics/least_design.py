@@ -11,7 +11,7 @@ NEAR = 1.05  # along the limit on I × J, the aim is taken to change smoothly be
 Sizes = tuple[int, ...]
 
 
-def smallest(reaches: Callable[[int], bool | None], least: int) -> int:
+def smallest(reaches: Callable[[int], bool | None], least: int, largest: int = LARGEST) -> int:
     """The smallest size that reaches the aim; if none does, the largest that can be tried.
 
     `reaches` gives None for a size that is too large to try. Sizes go one by one up to 10, where a curve may not be
@@ -19,9 +19,9 @@ def smallest(reaches: Callable[[int], bool | None], least: int) -> int:
     """
     short, other = least - 1, least
     while reaches(other) is False:
-        if other == LARGEST:
-            return LARGEST
-        short, other = other, min(LARGEST, other + 1 if other < 10 else 2 * other)
+        if other >= largest:
+            return other
+        short, other = other, min(largest, other + 1 if other < 10 else 2 * other)
     first = _first(lambda size: reaches(size) is not False, short, other)
     return first if reaches(first) else first - 1
 

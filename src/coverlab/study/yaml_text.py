@@ -35,6 +35,10 @@ def from_file(path: Path, mistakes: Mistakes) -> Node:
     text, guessed = decoded(read_bytes(path, MOST_BYTES))
     if guessed:
         tell(f"{path.name} is not UTF-8, and was read as Windows-1252; if labels look wrong, save it as UTF-8.")
+    return from_text(text, path.name, mistakes)
+
+
+def from_text(text: str, called: str, mistakes: Mistakes) -> Node:
     yaml = YAML(typ="safe", pure=True)
     yaml.Composer = _CountingComposer
     try:
@@ -46,13 +50,13 @@ def from_file(path: Path, mistakes: Mistakes) -> Node:
         problem = "indent with spaces, not tabs" if "'\\t'" in str(error.problem) else error.problem
         if pasted := [k for k, typed in enumerate(text.split("\n")[:line], 1) if "\u00a0" in typed.partition("#")[0]]:
             problem = f"{problem}; line {pasted[-1]} has a no-break space, which YAML does not take for a space"
-        raise InputError(f"{path.name}, line {line}: not valid YAML: {problem}") from None
+        raise InputError(f"{called}, line {line}: not valid YAML: {problem}") from None
     except RecursionError:
         raise InputError(TOO_DEEP) from None
     except InputError:
         raise
     except (YAMLError, ValueError, AssertionError, OverflowError) as error:
-        raise InputError(f"{path.name} is not valid YAML: {str(error).partition(chr(10))[0]}") from None
+        raise InputError(f"{called} is not valid YAML: {str(error).partition(chr(10))[0]}") from None
 
 
 def _yaml_children(node: Any) -> Iterable[Any]:
