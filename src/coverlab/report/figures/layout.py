@@ -11,6 +11,7 @@
 """
 
 import math
+import re
 import textwrap
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
@@ -24,6 +25,7 @@ Key = TypeVar("Key")
 LEGEND_LETTER, LEGEND_LINE = 0.062, 0.17
 TITLE_LETTER, TITLE_LINE = 0.055, 0.15
 REMARK_LETTER, REMARK_LINE = 0.052, 0.115
+TEX = re.compile(r"\\[a-z]+|[${}^_]")  # what takes next to no room
 LEGEND_KEY, LEGEND_MARGINS = 0.55, 0.2  # an entry's sample of line, and the two sides together
 FIRST_TITLE_LINE, CAPTION_LINE, TICK_LABELS = 0.2, 0.16, 0.14
 GAP = 0.08  # above the legend, and between rows of panels
@@ -122,6 +124,17 @@ def legend_rows(labels: Collection[str], width: float) -> int:
 
 def remark_lines(remarks: Iterable[str], width: float) -> list[str]:
     return [line for remark in remarks for line in textwrap.wrap(remark, int(width / REMARK_LETTER))]
+
+
+def setting_lines(setting: Mapping[str, Any], width: float) -> list[str]:
+    """In small print, broken between parameters."""
+    lines: list[str] = []
+    for one in filter(None, (style.setting({name: value}) for name, value in setting.items())):
+        if lines and REMARK_LETTER * len(TEX.sub("", longer := f"{lines[-1]}, {one}")) <= width:
+            lines[-1] = longer
+        else:
+            lines.append(one)
+    return lines
 
 
 def titles(settings: Mapping[Key, Mapping[str, Any]], width: float) -> dict[Key, str]:

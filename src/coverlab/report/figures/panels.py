@@ -23,6 +23,7 @@ BETWEEN_COLUMNS, FOR_OWN_SCALE = 0.12, 0.06  # shares of a panel's width; the se
 LABEL_SIZE, SMALL_SIZE = 8.5, 6.5  # points
 # Inches from the figure's edges, or from the top of the remarks.
 Y_LABEL_X, X_LABEL_Y, CAPTION_X, CAPTION_Y = 0.04, 0.17, 0.05, 0.03
+FOR_THE_LEVEL = 0.5  # inches of the caption
 
 
 class Panels:
@@ -55,7 +56,9 @@ class Panels:
                 setting["method"] = self.method_titles[setting["method"]]
         legend = {self._in_legend(name): artist for name, artist in legend.items()}
         titles = layout.titles(settings, layout.panel_width(width, shape, margins))
-        remarks = layout.remark_lines(request.remarks, width)
+        constants = layout.setting_lines(_constants(request), width - FOR_THE_LEVEL)
+        in_caption, below = (constants, []) if len(constants) == 1 else ([], constants)
+        remarks = [*below, *map(style.text, layout.remark_lines(request.remarks, width))]
         self.layout = layout.Layout(
             width,
             shape,
@@ -72,9 +75,9 @@ class Panels:
         self.parts = [(self._add_panel(place, titles), part) for place, part in parts.items()]
         if legend:
             self._add_legend(legend)
-        self.caption = self._add_small_print(_what_is_constant(request), line=0)
+        self.caption = self._add_small_print("; ".join([*in_caption, *_level(request)]), line=0)
         for line, remark in enumerate(remarks, start=1):
-            self._add_small_print(style.text(remark), line)
+            self._add_small_print(remark, line)
 
     def __iter__(self) -> Iterator[tuple[Axes, pd.DataFrame]]:
         return iter(self.parts)
@@ -141,10 +144,11 @@ def _first(rows: pd.DataFrame, names: Sequence[str]) -> dict[str, Any]:
     return {name: rows[name].iloc[0] for name in names}
 
 
-def _what_is_constant(request: Request) -> str:
+def _constants(request: Request) -> dict[str, Any]:
+    return _first(request.rows, [name for name in request.parameters if count(request.rows, [name]) == 1])
+
+
+def _level(request: Request) -> list[str]:
     rows = request.rows
-    parameters = style.setting(_first(rows, [name for name in request.parameters if count(rows, [name]) == 1]))
-    level = (
-        f"level {rows['level'].iloc[0]:.12g}" if count(rows, ["level"]) == 1 and not is_estimator(rows).all() else ""
-    )
-    return "; ".join(filter(None, [parameters, level]))
+    is_constant = count(rows, ["level"]) == 1 and not is_estimator(rows).all()
+    return [f"level {rows['level'].iloc[0]:.12g}"] if is_constant else []
