@@ -1,5 +1,7 @@
 """Mistakes in a study of a mixed model. Each message names the term, or the fix."""
 
+from pathlib import Path
+
 import pandas as pd
 import pytest
 
@@ -93,3 +95,11 @@ def test_a_numeric_column_of_a_layout_says_how_to_make_it_a_covariate(capsys):
     said = capsys.readouterr().err
     assert "dose holds numbers, and is treated as a factor with 3 levels" in said
     assert "`covariates`" in said
+
+
+def test_a_layout_is_not_told_of_the_options_of_analyze(capsys):
+    Path("d.csv").write_text("g,t\n" + "".join(f"é{k % 3},{k}\n" for k in range(9)), encoding="cp1252")
+    said = mistakes("t + (1|g)", ["t"], layout="d.csv") + mistakes("u + (1|g)", ["u"], layout="d.csv")
+    assert "unknown column 'u'" in said
+    assert "--" not in said
+    assert "save it as UTF-8" in capsys.readouterr().err

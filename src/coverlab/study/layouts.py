@@ -18,6 +18,12 @@ from coverlab.models.formula.parser import Formula
 from coverlab.models.mixed.rows import Cells, Rows
 
 FOLDER = "layout"  # of the results, for the copy
+INSTEAD_OF_FLAGS = {  # the reader's advice names options of `analyze`, which a study lacks
+    "give --encoding": "save it as UTF-8",
+    "choose one with --sheet": "save the layout in a file of its own",
+    "say which mark is the decimal one with --decimal . or --decimal ,": "write numbers with a point and no other mark",
+    ". If each group has its own column, add --wide.": "",
+}
 
 
 class Layout(NamedTuple):
@@ -33,17 +39,26 @@ def read_layout(source: Any, formula: Formula, covariates: Sequence[str], folder
     numbers = list(dict.fromkeys([*covariates, *formula.sloped]))
     factors = [name for name in formula.variables if name not in numbers]
     table = source if isinstance(source, pd.DataFrame) else folder / Path(source).expanduser()
-    frame, notes, _ = read_columns(table, numbers, factors)
+    try:
+        frame, notes, _ = read_columns(table, numbers, factors)
+    except InputError as error:
+        raise InputError(_without_flags(str(error))) from None
     if len(frame) > MOST_VALUES:
         raise InputError(f"these are {len(frame):,} values in a data set; the limit is {MOST_VALUES:,}")
     for note in [*notes, *numbers_as_factors(frame, formula)]:
-        tell(f"The layout: {note}")
+        tell(f"The layout: {_without_flags(note)}")
 
     if isinstance(table, Path):
         return Layout(rows_of(frame), f"{FOLDER}/{table.name}", read_bytes(table, MOST_BYTES))
     copy = io.BytesIO()
     frame.to_parquet(copy, index=False)  # which keeps the order of the levels
     return Layout(rows_of(frame), f"{FOLDER}/layout.parquet", copy.getvalue())
+
+
+def _without_flags(message: str) -> str:
+    for flag, fix in INSTEAD_OF_FLAGS.items():
+        message = message.replace(flag, fix)
+    return message
 
 
 def rows_of(frame: pd.DataFrame, response: str | None = None) -> Rows:
