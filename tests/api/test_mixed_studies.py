@@ -69,12 +69,13 @@ def test_lmer_as_a_plug_in_agrees_and_has_the_levels_in_order(run):
     np.testing.assert_allclose(estimates["means"], estimates["unpooled"])
 
 
-def test_a_replay_gives_the_stored_interval_and_its_data(run):
+def test_a_replay_gives_the_stored_interval_and_its_data(run, capsys):
     scenario = {"n_s": 6, "n_i": 5, "missing": 0.1, "sigma2_s": 1, "sigma2_s_x": 1, "sigma2_i": 1}
     keys = {"model": "y ~ x + (x|s) + (1|i)", "covariates": {"x": {"distribution": "normal"}}}
     study = {"targets": "beta_x", "methods": ["reml_z", "ols"], "baseline": "ols", "keep_replicates": True}
     results = run(**keys, **study, scenarios=scenario, replicates=12)
     replay, stored = results.replay({"n_s": 6}, 7), kept(results)
+    assert "is not that of the stored run" not in capsys.readouterr().err
     assert list(replay.intervals.lower) == [stored.lower[name, "beta_x", 7] for name in ("reml_z", "ols")]
     assert replay.intervals.estimate[1] == pytest.approx(stats.linregress(replay.data.x, replay.data.y).slope)
     limits = coverlab.interval("reml_z", coverlab.simulate(scenario, 12, **keys), "beta_x")
@@ -138,6 +139,13 @@ def test_a_coefficient_at_its_null_value_has_a_size(run):
     assert list(results.summary["size"].notna()) == [True, False]
     figure = results.plot("power", x="beta_arm")
     assert r"\beta_{\mathrm{arm}}" in figure.get_supxlabel() + figure.axes[0].get_xlabel()
+
+
+def test_many_constant_parameters_stay_within_a_figure(run):
+    more = {"missing": 0.1, "J_cv": 0.25, "mu": 12.5, "sigma2_w": 0.75, "beta_arm": 0.125, "n_g": [6, 8]}
+    figure = run(**TRIAL, scenarios=SIZES | more).plot()
+    assert "12.5" in "".join(text.get_text() for text in figure.texts)
+    assert min(text.get_window_extent().x0 for text in figure.texts) >= 0
 
 
 def t_power(clusters, effect, variance):

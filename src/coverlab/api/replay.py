@@ -1,7 +1,7 @@
 """One replicate of a stored study, made again from its seed."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -115,7 +115,8 @@ def _of_study(results: FolderContents, scenario: str, replicate: int, total: int
 
 def _warn_of_changes(study: Study, folder: Path, stored_codes: Mapping[str, str]) -> None:
     for use in study.uses:
-        if stored_codes.get(use.label) != code_of(study, use):
+        as_first_written = replace(use, options=use.changed_options)
+        if stored_codes.get(use.label) not in (code_of(study, use), code_of(study, as_first_written)):
             tell(f"The code of {use.label} is not that of the stored run, so its intervals may differ.")
     for path, reader in dict.fromkeys(changed_files(study, folder, stored_codes)):
         state = "has changed since" if Path(path).exists() else "is not found from this directory"

@@ -40,6 +40,12 @@ class Use:
     def arguments(self) -> dict[str, Any]:
         return {name: value for name, value in self.options.items() if not self.method.is_common(name, value)}
 
+    @property
+    def changed_options(self) -> dict[str, Any]:
+        """Without those at their defaults, which a stored study writes out."""
+        defaults = {name: repr(value) for name, value in self.method.defaults.items()}
+        return {name: value for name, value in self.options.items() if defaults.get(name) != repr(value)}
+
     @cached_property
     def bound(self) -> Literal["lower", "upper"] | None:
         """The side of a one-sided limit."""

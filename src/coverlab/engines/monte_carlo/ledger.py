@@ -24,7 +24,8 @@ REPAIRS = "repairs"  # the key of notes that name the limits of which some were 
 
 
 def code_of(study: Study, use: Use) -> str:
-    return digest(study.code_key(use.method.function), fingerprint(sorted(use.options.items())).key)
+    options = use.changed_options if use.method.built_in else use.options
+    return digest(study.code_key(use.method.function), fingerprint(sorted(options.items())).key)
 
 
 class Ledger:
