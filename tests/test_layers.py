@@ -181,5 +181,12 @@ def test_simulating_loads_no_library_for_tables_or_figures(module):
     assert not {"pandas", "pyarrow", "matplotlib"} & words
 
 
+def test_the_order_of_the_methods_does_not_depend_on_what_was_imported_first():
+    listing = "from coverlab.methods.listing import listing; print('>'.join(m['name'] for m in listing()))"
+    orders = [loaded_by(first + listing) for first in ("", "import coverlab.methods.mixed.least_squares; ")]
+    plain, other = ({word for word in words if ">" in word} for words in orders)
+    assert plain == other != set()
+
+
 def test_every_public_name_loads():
     assert all(callable(getattr(coverlab, name)) for name in coverlab.__all__)

@@ -2,6 +2,8 @@
 
 from importlib import import_module
 
+from coverlab.plugins.catalog import put_in_order
+
 MODULES = (
     "components.satterthwaite",
     "components.wald",
@@ -25,3 +27,4 @@ MODULES = (
 
 for module in MODULES:
     import_module(f"coverlab.methods.{module}")
+put_in_order([f"coverlab.methods.{module}" for module in MODULES])

@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from importlib import import_module, metadata
@@ -45,6 +45,13 @@ def register(entry: Entry, value: Any, built_in: bool) -> None:
         with suppress(TypeError):  # not every callable can be referred to weakly
             _replaced.update(getattr(_session[entry], "functions", ()))
     (_collectors[-1] if _collectors else _session)[entry] = value
+
+
+def put_in_order(modules: Sequence[str]) -> None:
+    """The built-in methods, by the modules that declare them. One may have been imported ahead of its turn."""
+    methods = [entry for entry in _session if entry in _built_in and entry.kind == "method"]
+    for entry in sorted(methods, key=lambda entry: modules.index(home_of(_session[entry].function))):
+        _session[entry] = _session.pop(entry)
 
 
 def was_replaced(function: object) -> bool:
