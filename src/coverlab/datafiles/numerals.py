@@ -14,7 +14,9 @@ DECIMAL_COMMA = r"\s*[+-]?(0,[0-9]+|[0-9]+,([0-9]{1,2}|[0-9]{4,}))\s*"  # one th
 
 
 class NotANumberError(InputError):
-    pass
+    def __init__(self, message: str, column: object = None) -> None:
+        super().__init__(message)
+        self.column = column
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ class Numerals:
         if not fits[mark].all():
             k = fits[mark].argmin()
             raise NotANumberError(
-                f"row {cells.index[k]}: {cells.name} is {shown(cells.iloc[k])}, which is not a number"
+                f"row {cells.index[k]}: {cells.name} is {shown(cells.iloc[k])}, which is not a number", cells.name
             )
         other = self.marks[1:]
         # Such as 1,234 throughout, where the rest of the file suggests decimal points.
