@@ -82,14 +82,40 @@ def test_the_printed_tables():
 @pytest.mark.parametrize(
     ("data", "formula", "message"),
     [
-        (frame().drop(3), CROSSED, "a=1, b=2 has 1"),
-        (frame().drop([28, 29]), CROSSED, "a=5, b=3 has 0"),
-        (frame().drop([28, 29]), "y ~ (1|a/b)", "a=5 has 2"),
         (frame()[::2], CROSSED, "a:b cannot be told from the residual"),
         (frame().assign(b=1), CROSSED, "only one level"),
         (frame().assign(b=lambda f: -f.a), CROSSED, "same groups"),
+        (frame().assign(b=lambda f: -f.a).drop(3), CROSSED, "same groups"),
+        (frame()[::2].drop(2), CROSSED, r"a:b\) cannot be told from the residual"),
     ],
 )
-def test_what_is_not_a_balanced_design_is_refused(data, formula, message):
+def test_a_design_that_cannot_be_estimated_is_refused(data, formula, message):
     with pytest.raises(coverlab.InputError, match=message):
         coverlab.analyze(data, formula)
+
+
+@pytest.mark.parametrize(
+    ("lost", "formula", "where"),
+    [
+        ([3], CROSSED, "the fullest cell has 2 values, but a=1, b=2 has 1."),
+        ([28, 29], CROSSED, "the fullest cell has 2 values, but a=5, b=3 has 0."),
+        ([28, 29], "y ~ (1|a/b)", "the fullest a has 3 levels of b, but a=5 has 2."),
+        ([0, 2, 4, 6, 8], CROSSED, "a=1, b=3 has 1; and 2 more are short."),
+    ],
+)
+def test_a_note_says_where_the_data_is_unbalanced(lost, formula, where):
+    note = coverlab.analyze(frame().drop(lost), formula, methods="kenward_roger").notes[0]
+    assert note.startswith("The data is unbalanced")
+    assert note.endswith(where)
+
+
+def test_the_mixed_methods_serve_balanced_data_when_named():
+    """Inside the boundary, Kenward and Roger's interval is then the exact one."""
+    data, formula = frame(sd=(9, 9, 3)), "y ~ b + (1|a) + (1|a:b)"
+    done = coverlab.analyze(data, formula, methods="unadjusted,kenward_roger", targets="difference_b")
+    exact, fitted = (rows for _, rows in done.intervals.groupby("method", sort=False))
+    np.testing.assert_allclose(fitted[["lower", "upper"]], exact[["lower", "upper"]], rtol=1e-6)
+    assert exact.p.notna().all()
+    assert fitted.p.isna().all()
+    assert done.coefficients.empty
+    assert "kenward_roger" not in set(coverlab.analyze(data, formula, targets="mu").intervals.method)

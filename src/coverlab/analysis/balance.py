@@ -1,39 +1,42 @@
-"""From the rows of a real data set to the array of a balanced design, or to the reason why there is none."""
+"""Whether a real data set is balanced; and if it is, the array of its design."""
 
 import itertools
 import math
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from coverlab.common import checks
 from coverlab.common.errors import InputError
 from coverlab.datafiles.numerals import rounding_in
 from coverlab.models.formula.data import DesignData, statistics_of
-from coverlab.models.formula.design import Design, check_terms
+from coverlab.models.formula.design import Design
 from coverlab.models.formula.parser import Formula, Term
-from coverlab.models.formula.part import Part, part_of
+from coverlab.models.formula.part import Part
 from coverlab.models.streams import frozen
 
-REMEDY = "Complete or drop those cells, or fit the model with a tool for unbalanced data, such as lme4."
+MOST_LISTED = 3  # of the short cells
 
 
-def design_data(
-    frame: pd.DataFrame, written: Formula, part_name: str | None
-) -> tuple[Formula, Part | None, DesignData]:
-    """The formula with the nesting that the data shows, its part, and the data."""
-    codes = pd.DataFrame({factor: frame[factor].cat.codes for factor in written.factors})
-    for factor in written.factors:
-        if codes[factor].nunique() < 2:
-            raise InputError(f"{factor!r} has only one level, {frame[factor].iloc[0]!r}; drop it from the formula")
-    formula = _with_nesting(written, codes)
-    check_terms(formula)
+class Places(NamedTuple):
+    index: pd.DataFrame  # each row's level of each factor, counted within the factor's parents
+    levels: dict[str, int]
+    imbalance: str | None  # where the data is short
+
+
+def places_in(frame: pd.DataFrame, formula: Formula) -> Places:
     parents = _parents(formula)
-    index = pd.DataFrame({f: _within(frame, codes, f, parents[f]) for f in formula.factors})
+    index = pd.DataFrame({factor: _within(frame, factor, parents[factor]) for factor in formula.factors})
     levels = {factor: int(index[factor].max()) + 1 for factor in formula.factors}
-    part = checks.named("part", lambda name: part_of(formula, name, written), part_name)
-    design = Design(formula, levels, _cell_size(frame, index, levels, parents), part.term if part else None)
+    short_parents = (_short_parents(frame, factor, parents[factor]) for factor in formula.factors if parents[factor])
+    return Places(index, levels, next(filter(None, short_parents), None) or _short_cells(frame, index, levels, parents))
+
+
+def design_data(frame: pd.DataFrame, formula: Formula, places: Places, part: Part | None) -> DesignData:
+    """Of balanced data."""
+    index, levels, _ = places
+    design = Design(formula, levels, len(frame) // math.prod(levels.values()), part.term if part else None)
     design.check_degrees_of_freedom()
 
     y = frame[formula.response].to_numpy()
@@ -48,11 +51,12 @@ def design_data(
     mean, *rest = statistics_of(design, values)
     squares = [np.where(ss > rounding_in(y), ss, 0.0) for ss in rest[: len(design.df)]]
     statistics = tuple(map(frozen, [mean, *squares, *rest[len(design.df) :]]))
-    return formula, part, DesignData(design, statistics, lambda: values, labels)
+    return DesignData(design, statistics, lambda: values, labels)
 
 
-def _with_nesting(formula: Formula, codes: pd.DataFrame) -> Formula:
+def with_nesting(frame: pd.DataFrame, formula: Formula) -> Formula:
     """A factor whose every label occurs under one level of another is nested in it, whatever the formula says."""
+    codes = pd.DataFrame({factor: frame[factor].cat.codes for factor in formula.factors})
     outer: dict[str, list[str]] = {factor: [] for factor in formula.factors}
     for inner, other in itertools.permutations(formula.factors, 2):
         if len(codes[[inner, other]].drop_duplicates()) == codes[inner].nunique():
@@ -80,26 +84,31 @@ def _parents(formula: Formula) -> dict[str, list[str]]:
     }
 
 
-def _within(frame: pd.DataFrame, codes: pd.DataFrame, factor: str, parents: list[str]) -> pd.Series:
+def _within(frame: pd.DataFrame, factor: str, parents: list[str]) -> pd.Series:
     """Number a factor's levels from 0 within each cell of its parents."""
+    codes = frame[factor].cat.codes
     if not parents:
-        return codes[factor]
-    groups = codes.groupby(parents)[factor]
-    counts = groups.transform("nunique")
-    if counts.min() < counts.max():
-        short = frame.loc[counts < counts.max(), parents].drop_duplicates()
-        listed = [f"{_cell(row)} has {counts[label]}" for label, row in short.head(9).iterrows()]
-        raise _unbalanced(f"each {':'.join(parents)} should have {counts.max()} levels of {factor}", listed, len(short))
-    return groups.rank(method="dense").astype(int) - 1
+        return codes
+    return codes.groupby([frame[parent] for parent in parents], observed=True).rank(method="dense").astype(int) - 1
 
 
-def _cell_size(
+def _short_parents(frame: pd.DataFrame, factor: str, parents: list[str]) -> str | None:
+    counts = frame.groupby(parents, observed=True)[factor].nunique()
+    short = counts[counts < counts.max()]
+    if short.empty:
+        return None
+    cells = short.index[:MOST_LISTED].to_frame().to_dict("records")
+    listed = [f"{_cell(cell)} has {count}" for cell, count in zip(cells, short, strict=False)]
+    return _listed(f"the fullest {':'.join(parents)} has {counts.max()} levels of {factor}", listed, len(short))
+
+
+def _short_cells(
     frame: pd.DataFrame, index: pd.DataFrame, levels: Mapping[str, int], parents: Mapping[str, Sequence[str]]
-) -> int:
+) -> str | None:
     counts, cells = index.value_counts(), math.prod(levels.values())
     most = int(counts.max())
     if cells * most == len(frame):
-        return most
+        return None
 
     def label(factor: str, cell: Mapping[str, int]) -> str:
         key = [factor, *parents[factor]]
@@ -111,17 +120,16 @@ def _cell_size(
         if sizes.get(place, 0) < most:
             cell = dict(zip(levels, place, strict=True))
             listed.append(f"{_cell({factor: label(factor, cell) for factor in cell})} has {sizes.get(place, 0)}")
-            if len(listed) == 9:
+            if len(listed) == MOST_LISTED:
                 break
-    raise _unbalanced(f"each cell should have {most} values", listed, cells - int((counts == most).sum()))
+    rule = f"the fullest cell has {most} value{'s' * (most > 1)}"
+    return _listed(rule, listed, cells - int((counts == most).sum()))
 
 
 def _cell(labels: Mapping[str, object]) -> str:
     return ", ".join(f"{factor}={label}" for factor, label in labels.items())
 
 
-def _unbalanced(rule: str, listed: list[str], count: int) -> InputError:
-    more = [f"and {count - len(listed):,} more"] if count > len(listed) else []
-    return InputError(
-        "\n  ".join([f"the data is unbalanced: {rule}, but these are short:", *listed, *more]) + "\n" + REMEDY
-    )
+def _listed(rule: str, listed: list[str], count: int) -> str:
+    more = [f"and {count - len(listed):,} more are short"] if count > len(listed) else []
+    return f"{rule}, but {'; '.join([*listed, *more])}"

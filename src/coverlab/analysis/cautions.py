@@ -49,6 +49,8 @@ def _cause(use: Use, data: Data, target: Target) -> str:
         and target.name in ("ratio", "icc")
     ):
         return "with unequal sizes, the limits weight each group by its precision, and the estimate weights all alike"
+    if name == "reml_satterthwaite":
+        return "the estimate is so near 0 that Satterthwaite's approximation has under 1 degree of freedom; use profile"
     if name in ("parametric_bootstrap", "cluster_bootstrap"):
         return "nearly all resamples fall on one side of it"
     if name == "mls" and target.name == "percent_rr":

@@ -4,20 +4,23 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from coverlab.analysis.effort import BY_THE_FITTER, LIKELIHOOD, duration, seconds_for
 from coverlab.analysis.fit import Fitted
 from coverlab.common import checks
-from coverlab.common.errors import InputError, unknown
+from coverlab.common.errors import InputError, shown, unknown
 from coverlab.methods.applying import Use
 from coverlab.methods.registry import COMMON_OPTIONS, Method
 from coverlab.models.base import Model, Scenario
+from coverlab.models.mixed.data import MixedData
 from coverlab.plugins.catalog import Catalog, catalog, named
 from coverlab.study.document import Mistakes, from_python
 from coverlab.study.uses import UseReader, why_no_bound
 
 Names = str | Iterable[str] | None
 Methods = str | Iterable[str | Mapping[str, Any]] | None
-BY_THE_FITTER = ("reml_z", "reml_satterthwaite", "kenward_roger", "ols", "cluster_means", "sandwich")
-LIKELIHOOD = ("ml_wald", "reml_wald", "profile", "lrt", "parametric_bootstrap")
+NOT_TO_REPORT = ("ols", "reml_z", "cluster_means")  # they are there for studies to compare with
+MAY_BE_SLOW = ("profile", "lrt", "sandwich")
+MOST_SECONDS = 6  # for one of those, if it was not named
 DESIGN_DRAWS = 200_000  # for `gpq` in a design: one data set can afford more than a study's replicates
 
 
@@ -38,9 +41,11 @@ def uses_of(
     """If none is named, the built-in methods and those from files. `common` options go to each that takes them."""
     model, mistakes = fitted.model, Mistakes("The analysis")
     known: dict[str, Method] = named(catalog(), "method", model.family)
-    sizes = (Scenario("", fitted.sizes),) if model.family == "formula" else ()  # a term can have too many pairs
+    variances = {name: 1.0 for name in model.parameters if name.startswith("sigma2_")}  # so that correlations exist
+    values = {**model.defaults, **variances, **fitted.sizes}
+    sizes = (Scenario("", values),) if model.family == "formula" else ()  # a term can have too many pairs
     reader = UseReader(model, catalog(), sizes, mistakes, Path.cwd(), lenient=False, observed=fitted.data)
-    listed = _names(targets)
+    listed = names_in(targets)
     for name in listed:
         checks.named("targets", checks.choice("target", *model.targets), name)
     offered = [method for method in known.values() if _is_usual(method, fitted) or method in from_files.values()]
@@ -57,8 +62,24 @@ def uses_of(
     return uses
 
 
+def quick_ones(uses: tuple[Use, ...], fitted: Fitted) -> tuple[tuple[Use, ...], list[str]]:
+    """Of methods that were not named, and a note on each of the others."""
+    if not isinstance(fitted.data, MixedData):
+        return uses, []
+    seconds = {use: seconds_for(use, fitted.data, alone=True) for use in uses if use.method.name in MAY_BE_SLOW}
+    quick = tuple(use for use in uses if seconds.get(use, 0) <= MOST_SECONDS) or uses
+    return quick, [
+        f"{use.label} is left out, as it may take {duration(seconds[use])} here. "
+        "To have it, name it in --methods, or choose fewer --targets."
+        for use in uses
+        if use not in quick
+    ]
+
+
 def _is_usual(method: Method, fitted: Fitted) -> bool:
     """Where mean squares serve, the mixed-model methods run only if they are named."""
+    if isinstance(fitted.data, MixedData):
+        return method.built_in and method.name not in (*NOT_TO_REPORT, "parametric_bootstrap")
     unusual = BY_THE_FITTER + (LIKELIHOOD if fitted.model.family == "formula" else ())
     return method.built_in and method.name not in unusual
 
@@ -80,5 +101,9 @@ def _has_two_sides(method: Method, model: Model) -> bool:
     return any(not why_no_bound(method, model.targets[name]) for name in method.supported(model))
 
 
-def _names(names: Names) -> list[str]:
-    return [name.strip() for name in names.split(",")] if isinstance(names, str) else list(names or ())
+def names_in(names: Names) -> list[str]:
+    if isinstance(names, str):
+        return [name.strip() for name in names.split(",")]
+    if names is not None and not isinstance(names, Iterable):
+        raise InputError(f"{shown(names)} is not allowed; it must be a list of names")
+    return [] if names is None else list(names)

@@ -6,17 +6,24 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from coverlab.analysis import components, one_way
-from coverlab.analysis.balance import design_data
+from coverlab.analysis import components, mixed, mixed_notes, one_way
+from coverlab.analysis.balance import Places, design_data, places_in, with_nesting
 from coverlab.analysis.measurement import measurement_tables
+from coverlab.analysis.variables import covariates_in, fixed_factors, hinting_at_covariates, numeric_factors
+from coverlab.common import checks
 from coverlab.common.errors import InputError
+from coverlab.methods.mixed.problem import Problem
 from coverlab.models.base import Data, Model
+from coverlab.models.formula.design import check_terms
 from coverlab.models.formula.model import Balanced
 from coverlab.models.formula.parser import Formula, Term, quoted
-from coverlab.models.formula.part import NO_GAUGE, is_hierarchy
+from coverlab.models.formula.part import NO_GAUGE, is_hierarchy, part_of
+from coverlab.models.mixed.data import MixedData
+from coverlab.models.mixed.model import Mixed
 from coverlab.models.one_way.model import OneWay
 from coverlab.models.two_sample import TwoSample
 from coverlab.plugins.catalog import catalog, named
+from coverlab.study.layouts import rows_of
 
 
 class Fitted(NamedTuple):
@@ -25,22 +32,46 @@ class Fitted(NamedTuple):
     tables: dict[str, pd.DataFrame]
     notes: list[str]
     degeneracy: str | None  # why some limits may be undefined
-    sizes: dict[str, Any]  # the design, as a scenario's parameters
+    sizes: dict[str, Any]  # the design, as a scenario's parameters; none where the model has the data's layout
+
+    @property
+    def has_no_fit(self) -> bool:
+        return self.degeneracy not in (None, one_way.EQUAL_MEANS)
 
 
 def fit(frame: pd.DataFrame, formula: Formula, methods: Collection[str], part: str | None) -> Fitted:
+    """frame: its categorical columns are the factors, and the others the response and the covariates."""
     with np.errstate(all="ignore"):
+        if covariates_in(frame, formula):
+            return _mixed(frame, formula, formula, part, [])
         if not (formula.one_way or _is_two_sample(frame, formula, methods)):
-            return _design(frame, formula, part)
+            return _of_factors(frame, formula, part)
         if part is not None:
             raise InputError(f"part: {NO_GAUGE}")
-        return _one_factor(frame, formula)
+        with hinting_at_covariates(frame, formula):
+            return _one_factor(frame, formula)
 
 
-def _design(frame: pd.DataFrame, written: Formula, part_name: str | None) -> Fitted:
-    formula, part, data = design_data(frame, written, part_name)
+def _of_factors(frame: pd.DataFrame, written: Formula, part_name: str | None) -> Fitted:
+    for factor in written.factors:
+        if frame[factor].nunique() < 2:
+            raise InputError(f"{factor!r} has only one level, {frame[factor].iloc[0]!r}; drop it from the formula")
+    with hinting_at_covariates(frame, written):
+        nested = with_nesting(frame, written)
+    places = places_in(frame, nested)
+    if not places.imbalance:
+        return _balanced(frame, written, nested, places, part_name)
+    return _mixed(frame, written, nested, part_name, [f"The data is unbalanced: {places.imbalance}."])
+
+
+def _balanced(frame: pd.DataFrame, written: Formula, formula: Formula, places: Places, part_name: str | None) -> Fitted:
+    with hinting_at_covariates(frame, written):
+        check_terms(formula)
+    part = checks.named("part", lambda name: part_of(formula, name, written), part_name)
+    with hinting_at_covariates(frame, written):
+        data = design_data(frame, formula, places, part)
     tables = {"anova": components.anova(data), "components": components.design_components(data)}
-    notes = _numeric_factors(frame, written)
+    notes = numeric_factors(frame, written, written.factors)
     notes += [
         f"The data nests {old.name} in another factor, so its term is {new.name}."
         for old, new in zip(written.terms, formula.terms, strict=True)
@@ -48,12 +79,53 @@ def _design(frame: pd.DataFrame, written: Formula, part_name: str | None) -> Fit
     ]
     notes += _nested_but_fixed(formula)
     if part:
-        more_tables, more_notes = measurement_tables(formula, part, part_name is not None, data, tables["components"])
+        estimates = tables["components"].set_index("term")["estimate"]
+        more_tables, more_notes = measurement_tables(
+            formula.terms, formula, part, part_name is not None, estimates, float(data.mean[0]), data.y
+        )
         tables |= more_tables
         notes += more_notes
     model = Balanced(formula.text, formula, {}, part.name if part else None)
     sizes = {f"n_{factor}": n for factor, n in data.design.levels.items()} | {"J": data.design.J}
     return Fitted(model, data, tables, notes, None if data.residual[0] else "The residual has no variation.", sizes)
+
+
+def _mixed(frame: pd.DataFrame, formula: Formula, nested: Formula, part_name: str | None, notes: list[str]) -> Fitted:
+    """nested: the formula with the nesting that the data shows. Terms keep their names as written."""
+    covariates = covariates_in(frame, formula)
+    rows = rows_of(_in_order(frame, formula), formula.response)
+    if formula.slopes and part_name is not None:
+        raise InputError(f"part: {NO_GAUGE}, without random slopes")
+    part = checks.named("part", lambda name: part_of(formula, name, covariates=covariates), part_name)
+    model = Mixed(formula.text, formula, {}, part_name, layout=rows)
+    with hinting_at_covariates(frame, formula):
+        data = MixedData(model.structure({}), 1, lambda: rows, is_complete=True)
+
+    problem = Problem(data, None)
+    failure = mixed.failure(problem)
+    tables = mixed.tables(problem, has_failed=bool(failure))
+    notes = [*notes, *numeric_factors(frame, formula, fixed_factors(frame, formula))]
+    notes += [] if covariates else _nested_but_fixed(formula)
+    if failure:
+        return Fitted(model, data, tables, [*notes, f"Warning: there is no fit. {failure}"], failure, {})
+    notes += mixed_notes.on_the_fit(problem)
+    if part and model.part:
+        estimates, mu = tables["components"].set_index("term")["estimate"], tables["coefficients"]["estimate"].iloc[0]
+        more_tables, more_notes = measurement_tables(
+            formula.terms, nested, part, part_name is not None, estimates, mu, rows.y
+        )
+        tables |= more_tables
+        notes += more_notes
+    return Fitted(model, data, tables, notes, None, {})
+
+
+def _in_order(frame: pd.DataFrame, formula: Formula) -> pd.DataFrame:
+    """Sorted, so that the answer is independent of the order of the rows, to the last bit."""
+    if not np.isfinite(frame.select_dtypes("number")).all(axis=None):
+        raise InputError("`gaps` kept values that are missing or infinite, which a mixed model cannot be fitted to")
+    covariates = covariates_in(frame, formula)
+    factors = [name for name in formula.variables if name not in covariates]
+    return frame.reset_index(drop=True).sort_values([*factors, *covariates, formula.response])
 
 
 def _nested_but_fixed(formula: Formula) -> list[str]:
@@ -74,14 +146,6 @@ def _nested_but_fixed(formula: Formula) -> list[str]:
     ]
 
 
-def _numeric_factors(frame: pd.DataFrame, formula: Formula) -> list[str]:
-    return [
-        f"{factor} holds numbers, and is treated as a factor with {len(levels)} levels, not as a covariate."
-        for factor in formula.factors
-        if pd.to_numeric(levels := frame[factor].cat.categories, errors="coerce").notna().all()
-    ]
-
-
 def _is_two_sample(frame: pd.DataFrame, formula: Formula, methods: Collection[str]) -> bool:
     if len(formula.factors) > 1:
         return False
@@ -95,9 +159,10 @@ def _one_factor(frame: pd.DataFrame, formula: Formula) -> Fitted:
     if not formula.one_way:
         data = one_way.two_sample_data(groups)
         first, second = frame[factor].cat.categories
-        note = f"{factor} is treated as a factor; the difference is {second} - {first}."
-        return Fitted(TwoSample(), data, tables, [note], degeneracy, {"n1": data.n1, "n2": data.n2})
-    tables["components"], notes = one_way.variance_components(groups, factor), _numeric_factors(frame, formula)
+        notes = [f"{factor} is treated as a factor; the difference is {second} - {first}."]
+        notes += numeric_factors(frame, formula, [factor])
+        return Fitted(TwoSample(), data, tables, notes, degeneracy, {"n1": data.n1, "n2": data.n2})
+    tables["components"], notes = one_way.variance_components(groups, factor), numeric_factors(frame, formula, [factor])
     if not groups.layout.balanced:
         notes.append(
             f"Group sizes differ ({groups.sizes.min()} to {groups.sizes.max()}). Most intervals use unweighted sums of "

@@ -14,6 +14,8 @@ from coverlab.models.one_way.data import OneWayData
 from coverlab.models.streams import frozen
 from coverlab.models.two_sample import TwoSampleData
 
+EQUAL_MEANS = "The group means are all equal."
+
 
 def one_way_data(frame: pd.DataFrame, formula: Formula) -> OneWayData:
     factor = formula.factors[0]
@@ -46,7 +48,7 @@ def degeneracy(data: OneWayData) -> str | None:
     """Why some limits may be undefined."""
     if not data.ssw[0]:
         return "The data has no variation within groups." if data.ssb[0] else "The data has no variation at all."
-    return None if data.ssb[0] else "The group means are all equal."
+    return None if data.ssb[0] else EQUAL_MEANS
 
 
 def anova(data: OneWayData, term: str, random: bool) -> pd.DataFrame:

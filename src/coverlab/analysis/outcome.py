@@ -35,3 +35,4 @@ class AnalysisContents:
     excluded_mass: float | None = None  # by `bayes_jeffreys`
     precision: pd.DataFrame = field(default_factory=pd.DataFrame)  # of a hierarchy such as site/day
     part: str | None = None  # the factor that the gauge table and the gauge targets take for the part
+    coefficients: pd.DataFrame = field(default_factory=pd.DataFrame)  # of a mixed model

@@ -1,19 +1,25 @@
 """The parameters that could have made a data set, over which advice judges a method."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from coverlab.analysis.estimated import Point, estimated, is_covariance, within_reach
+from coverlab.analysis.fit import Fitted
 from coverlab.methods.components.combinations import chi2_interval
 from coverlab.methods.components.mls import mls_interval
+from coverlab.methods.mixed.estimates import estimates
+from coverlab.methods.mixed.problem import Problem
+from coverlab.methods.mixed.profiles import core_limits, standard_error
 from coverlab.methods.one_way.t_and_f import mean_interval, ratio_interval
-from coverlab.models.base import Combination, Data
+from coverlab.models.base import Combination
 from coverlab.models.formula.data import DesignData
 from coverlab.models.formula.design import key_of
+from coverlab.models.mixed.model import Mixed
 from coverlab.models.one_way.data import OneWayData
 from coverlab.models.two_sample import TwoSampleData
-from coverlab.numerics.quantiles import f_quantile
+from coverlab.numerics.quantiles import f_quantile, z_quantile
 
 LEVEL = 0.95  # of the limits within which a value is plausible
 TAIL = (1 - LEVEL) / 2
@@ -21,8 +27,6 @@ RATIOS = {True: 9, False: 5}  # points over ψ, by whether the sizes are equal: 
 LARGEST_RATIO = 1e12
 FARTHEST_MEAN = 1e8  # within-group standard deviations; beyond it, nothing but rounding changes
 NEAR_ZERO = 0.01  # standard errors: how μ = 0 is tried, where the CV has no value
-
-Point = dict[str, Any]
 
 
 class Plausible(NamedTuple):
@@ -34,7 +38,11 @@ class Plausible(NamedTuple):
     units: list[Point]
 
 
-def plausible(data: Data) -> Plausible:
+@np.errstate(all="ignore")
+def plausible(fitted: Fitted) -> Plausible:
+    data = fitted.data
+    if isinstance(fitted.model, Mixed):
+        return _mixed(fitted.model, Problem(data, None), within_reach(fitted.model, {}, estimated(fitted)))
     if isinstance(data, OneWayData):
         return _one_way(data)
     if isinstance(data, TwoSampleData):
@@ -96,3 +104,27 @@ def _design(data: DesignData) -> Plausible:
     changes = [{name: limit[name]} for name in names for limit in (lower, upper)]
     changes += [lower | {name: upper[name]} for name in names]
     return Plausible(centre, [centre | change for change in changes], [], [])
+
+
+def _mixed(model: Mixed, problem: Problem, centre: Point) -> Plausible:
+    """As in a balanced design, by profile limits; and each correlation at either of its limits."""
+    (piece,), ml, reml = problem.pieces(), estimates(problem, reml=False), estimates(problem, reml=True)
+    z, lower, upper, correlations = z_quantile(1 - TAIL), {}, {}, []
+    for name in model.theta.names[:-1]:
+        quantity = model.theta.quantities[name]
+        low, high = core_limits(piece, ml, quantity, z)[:, 0]
+        if name.startswith("rho_"):
+            correlations += [_toward(model, centre, name, end) for end in (np.fmax(low, -1), np.fmin(high, 1))]
+            continue
+        # Groups that are far more alike than chance would have them must not shorten the range.
+        se = standard_error(piece, reml, quantity.core(reml.theta).gradient)[0]
+        lower[name], upper[name] = float(np.fmax(low, 0)), float(np.fmax(high, centre[name] + z * se))
+    changes = [{name: limit[name]} for name in lower for limit in (lower, upper)]
+    changes += [lower | {name: upper[name]} for name in lower]
+    return Plausible(centre, [centre | change for change in [*changes, *correlations]], [], [])
+
+
+def _toward(model: Mixed, centre: Point, name: str, limit: float) -> Point:
+    """A correlation as near to its limit as the other correlations allow."""
+    values = np.linspace(limit, centre[name], 11).tolist()
+    return next({name: value} for value in values if is_covariance(model, centre | {name: value}))

@@ -14,7 +14,7 @@ from coverlab.report.digits import coverage_text, percent, rounded, with_error
 
 HEADINGS = {name: name.upper() for name in ("ss", "ms", "f", "se", "sd", "reml")}
 HEADINGS |= {"percent_contribution": "% contribution", "study_variation": "6 SD", "percent_study": "% study variation"}
-HEADINGS |= {"percent_cv": "CV (%)"}
+HEADINGS |= {"percent_cv": "CV (%)", "error_df": "error df"}
 MOST_R_HAT = 1.01  # of chains that have mixed
 LEAST_DIGITS, MOST_DIGITS = 5, 16  # of a limit; a double holds no more
 GAP_DIGITS = 3  # shown of the gap between an estimate and its limits
@@ -22,19 +22,13 @@ ROUNDING = 1e-15  # of the estimate: a smaller gap is none
 
 
 def parts(analysis: AnalysisContents) -> Iterator[Table | str]:
-    anova = analysis.anova
-    yield _table(f"ANOVA for {analysis.formula}", anova, df=15, ss=6, ms=6, f=5, p=3)
-    tests = [
-        [r.term, f"{r.error_term} ({r.error_df:.4g} df)" if pd.notna(r.error_term) else "", r.ems]
-        for r in anova.itertuples()
-    ]
-    yield Table(["term", "tested against", "expected mean square"], tests, left=3)
-    if len(analysis.components):
-        yield _table("Variance components", analysis.components, estimate=5, se=4, df=4, share=3, reml=5)
+    is_mixed = bool(len(analysis.coefficients))
+    yield from _of_a_mixed_model(analysis) if is_mixed else _of_mean_squares(analysis)
+    basis = "REML components" if is_mixed else "negative components as 0"
     if len(analysis.gauge):
-        yield _gauge(analysis.gauge, analysis.part)
+        yield _gauge(analysis.gauge, analysis.part, basis)
     if len(analysis.precision):
-        yield _precision(analysis.precision)
+        yield _precision(analysis.precision, basis)
     title = f"{100 * analysis.level:g}% intervals"
     if "bound" in analysis.intervals:
         title += " and one-sided limits" if analysis.intervals["bound"].isna().any() else ", one-sided"
@@ -48,6 +42,41 @@ def parts(analysis: AnalysisContents) -> Iterator[Table | str]:
     yield "\n".join(map(printable, analysis.notes))
 
 
+def _of_mean_squares(analysis: AnalysisContents) -> Iterator[Table]:
+    anova = analysis.anova
+    yield _table(f"ANOVA for {analysis.formula}", anova, df=15, ss=6, ms=6, f=5, p=3)
+    tests = [
+        [r.term, f"{r.error_term} ({r.error_df:.4g} df)" if pd.notna(r.error_term) else "", r.ems]
+        for r in anova.itertuples()
+    ]
+    yield Table(["term", "tested against", "expected mean square"], tests, left=3)
+    if len(analysis.components):
+        yield _table("Variance components", analysis.components, estimate=5, se=4, df=4, share=3, reml=5)
+
+
+def _of_a_mixed_model(analysis: AnalysisContents) -> Iterator[Table | str]:
+    if failure := analysis._source.fitted.degeneracy:
+        yield printable(f"{analysis.formula} has no REML fit. {failure}")
+        return
+    yield printable(f"REML fit of {analysis.formula} to {len(analysis._source.frame):,} values")
+    if len(analysis.anova):
+        yield _table("Type III tests, with Satterthwaite's df", analysis.anova, df=15, error_df=5, f=5, p=3)
+    yield _coefficients(analysis.coefficients)
+    components = analysis.components
+    digits = {"estimate": 5, "se": 4, "df": 4, "sd": 5} | ({"share": 3} if components["share"].notna().any() else {})
+    title = "Variance components" + " and correlations" * bool(components["sd"].isna().any())
+    yield _table(title, components, **digits)
+
+
+def _coefficients(frame: pd.DataFrame) -> Table:
+    rows = []
+    for r in frame.itertuples():
+        digits = _digits(r.estimate, r.estimate - r.se, r.estimate + r.se)
+        numbers = figure(r.estimate, digits), figure(r.se, 4), figure(r.df), figure(r.t, 4), figure(r.p, 3)
+        rows.append([r.term if pd.isna(r.of) else f"{r.term}: {r.of}", *numbers])
+    return Table(["term", "estimate", "SE", "df", "t", "p"], rows, title="Coefficients, with Satterthwaite's df")
+
+
 def _table(title: str, frame: pd.DataFrame, **digits: int) -> Table:
     """The first column, then the named ones to so many digits."""
     header = [frame.columns[0], *(HEADINGS.get(name, name) for name in digits)]
@@ -55,19 +84,19 @@ def _table(title: str, frame: pd.DataFrame, **digits: int) -> Table:
     return Table(header, rows, title=title)
 
 
-def _gauge(frame: pd.DataFrame, part: str | None) -> Table:
+def _gauge(frame: pd.DataFrame, part: str | None, basis: str) -> Table:
     digits = {"variance": 5, "percent_contribution": 4, "sd": 5, "study_variation": 5, "percent_study": 4}
     gauge_sd, part_sd = frame["sd"].iloc[[0, -2]]  # the gauge comes first; the part is last but for the total
     notes = []
     if gauge_sd:
         categories = max(1, int(2**0.5 * part_sd / gauge_sd))
         notes.append(f"Distinct categories: {categories}")
-    title = f"Gauge study, with {part} as the part and negative components as 0"
+    title = f"Gauge study, with {part} as the part and {basis}"
     return replace(_table(title, frame, **digits), notes=notes)
 
 
-def _precision(frame: pd.DataFrame) -> Table:
-    table = _table("Precision, with negative components as 0", frame, variance=6, sd=5, percent_cv=4)
+def _precision(frame: pd.DataFrame, basis: str) -> Table:
+    table = _table(f"Precision, with {basis}", frame, variance=6, sd=5, percent_cv=4)
     return replace(
         table, notes=["Each row includes those above it. The total is what laboratories call reproducibility."]
     )
@@ -89,7 +118,7 @@ def intervals_table(intervals: pd.DataFrame, title: str, level: float) -> Table:
     lines, last = [], None
     advice = ["coverage", "worst", "fails", "verdict"] if "recommended" in intervals else []
     for row in intervals.itertuples():
-        digits = _digits(row)
+        digits = _digits(row.estimate, row.lower, row.upper)
         numbers = [figure(value, digits) for value in (row.estimate, row.lower, row.upper)]
         remarks = [f"p = {row.p:.3g}" if pd.notna(row.p) else "", notes.get(row.note, "")]
         if advice:
@@ -128,10 +157,10 @@ def _advice(row: Any, level: float) -> list[str]:
     ]
 
 
-def _digits(row: Any) -> int:
+def _digits(estimate: float, lower: float, upper: float) -> int:
     """Five, or enough to tell the limits of a narrow interval far from 0 apart."""
-    size = abs(row.estimate)
-    gaps = [gap for gap in (row.upper - row.estimate, row.estimate - row.lower) if ROUNDING * size < gap < math.inf]
+    size = abs(estimate)
+    gaps = [gap for gap in (upper - estimate, estimate - lower) if ROUNDING * size < gap < math.inf]
     if not (gaps and size):
         return LEAST_DIGITS
     shared_digits = math.ceil(math.log10(size / max(gaps)))

@@ -9,12 +9,15 @@ from matplotlib.figure import Figure
 
 from coverlab.analysis.outcome import AnalysisContents
 from coverlab.analysis.posterior import PARAMETERS
+from coverlab.analysis.residuals import conditional_residuals
 from coverlab.common.errors import InputError
+from coverlab.methods.mixed.problem import Problem
 from coverlab.methods.one_way.group_means import shrinkage
 from coverlab.methods.one_way.pivotal import limits as pivotal
 from coverlab.methods.one_way.pivotal.sampled import independent_draws
 from coverlab.models.formula.data import DesignData
 from coverlab.models.formula.design import RESIDUAL
+from coverlab.models.mixed.data import MixedData
 from coverlab.models.one_way.data import OneWayData
 from coverlab.report.figures import data as figures
 from coverlab.report.figures.rendering import save, styled
@@ -33,7 +36,7 @@ def write_analysis(analysis: AnalysisContents, html_tables: str, out: str | os.P
     layout.write(folder / MARK, b"")
     layout.remove_derived(folder)
     names = [layout.REPORT]
-    for name in ("anova", "components", "gauge", "precision", "intervals", "diagnostics", "draws"):
+    for name in ("anova", "coefficients", "components", "gauge", "precision", "intervals", "diagnostics", "draws"):
         if len(table := getattr(analysis, name)):
             names.append(f"tables/{name}.csv")
             layout.write(folder / names[-1], table.map(inert).to_csv(index=False).encode())
@@ -51,8 +54,13 @@ def write_analysis(analysis: AnalysisContents, html_tables: str, out: str | os.P
 def _figures(analysis: AnalysisContents) -> Iterator[tuple[str, Figure]]:
     frame, formula, fitted, _ = analysis._source
     data = fitted.data
-    yield "data", figures.by_group(frame, formula.response, formula.factors)
-    if isinstance(data, DesignData):
+    slopes = {name: block.group for block in formula.slopes for effect in block.effects for name in effect}
+    yield "data", figures.by_variable(frame, formula.response, formula.variables, slopes)
+    if isinstance(data, MixedData):
+        if fitted.has_no_fit:
+            return
+        y, errors = data.y[0], conditional_residuals(Problem(data, None))
+    elif isinstance(data, DesignData):
         y = data.y.ravel()
         errors = dict(data.design.sweep(data.y))[RESIDUAL].ravel()
     else:

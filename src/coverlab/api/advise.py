@@ -7,9 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from coverlab.analysis.allowance import FAST_REPLICATES, Allowance, allowance
+from coverlab.analysis.effort import duration
+from coverlab.analysis.estimated import Point
 from coverlab.analysis.fit import Fitted
-from coverlab.analysis.plausible import Plausible, Point, plausible
-from coverlab.common.errors import InputError
+from coverlab.analysis.pilot import entry_of, layout_of
+from coverlab.analysis.plausible import Plausible, plausible
+from coverlab.common.errors import InputError, tell
 from coverlab.engines.in_memory import scratch_checkpoint, summary_of
 from coverlab.measures.verdicts import (
     DOUBT,
@@ -22,6 +26,7 @@ from coverlab.measures.verdicts import (
     standings,
 )
 from coverlab.methods.applying import Use
+from coverlab.models.mixed.data import MixedData
 from coverlab.report.digits import errors
 from coverlab.storage.checkpoint import Checkpoint
 
@@ -32,11 +37,8 @@ NOTE = (
     "throughout; one that could not be the best is left undecided. 'report' marks the usually narrowest that holds."
 )
 
-# A simulated method starts with the first count, and goes on to the next only while it could be the best.
-FAST_REPLICATES = (10_000, 50_000, 200_000)
-SLOW_REPLICATES = (500, 2_000, 8_000, 20_000)
 TIE = 0.05  # widths are compared at mere estimates, so a smaller gain is no reason to leave a simpler method
-MOST_DRAWS = 2000  # of a method that draws; fewer can only lower its coverage
+WORTH_TELLING = 20  # seconds
 AT_ESTIMATES = 0  # the first point
 IN_UNITS = ("bayes_gamma", "bayes_uniform_icc")  # their priors depend on the data's unit
 
@@ -55,44 +57,75 @@ class Trial(NamedTuple):
 
 
 def advised(
-    intervals: pd.DataFrame, fitted: Fitted, uses: Sequence[Use], level: float, content: float, seed: int
-) -> pd.DataFrame:
-    """The intervals, with columns on each method's coverage and failures, its `verdict`, and `recommended`."""
-    if fitted.degeneracy and "group means" not in fitted.degeneracy:
+    intervals: pd.DataFrame,
+    fitted: Fitted,
+    uses: Sequence[Use],
+    level: float,
+    content: float,
+    seed: int,
+    are_named: bool,
+) -> tuple[pd.DataFrame, list[str]]:
+    """The intervals, with columns on each method's coverage and failures, its `verdict`, and `recommended`; and notes.
+
+    are_named: the user chose the methods, so each is judged however long that takes.
+    """
+    if fitted.has_no_fit:
         raise InputError(f"there can be no advice: {fitted.degeneracy}")
-    if all(use.method.test for use in uses):
+    uses = [use for use in uses if not use.method.test]
+    if not uses:
         raise InputError("advice is about intervals, and the chosen methods give none")
     settings = {"model": fitted.model.name, "part": fitted.model.part, "level": level, "content": content, "seed": seed}
-    with np.errstate(all="ignore"):
-        around = plausible(fitted.data)
+    around = plausible(fitted)
+    allowed = allowance(uses, fitted.data, points=1 + len(around.ratios), are_named=are_named)
+    if allowed.seconds > WORTH_TELLING:
+        tell(f"The advice may take {duration(allowed.seconds)} on one slow core.")
     # A method that gave no interval for this data cannot be reported.
     returned = intervals[intervals["lower"].notna()]
     usable = set(_pairs(returned))
 
     with scratch_checkpoint() as checkpoint:
-        evidence = _Evidence(settings, [use for use in uses if not use.method.test], checkpoint)
-        trials = evidence.first_trials(fitted.sizes, around)
+        evidence = _Evidence(settings | _layout(fitted), uses, allowed, checkpoint)
+        trials = evidence.first_trials(fitted, around)
+        if not trials:
+            raise InputError("there can be no advice: at the estimates, none of these targets has a true value")
         while trials:
             evidence.add(trials)
             trials = [trial for rows in evidence.by_target() for trial in evidence.worth_more(_among(rows, usable))]
     advice = pd.concat(_advice(rows, _among(rows, usable)) for rows in evidence.by_target())
     rows = intervals.join(advice, on=["target", "method"])
-    return rows.assign(recommended=rows["recommended"].eq(True))
+    return rows.assign(recommended=rows["recommended"].eq(True)), [NOTE, *allowed.notes]
+
+
+def _layout(fitted: Fitted) -> dict[str, Any]:
+    """The keys of a study on the data's own rows. Plain labels keep the reader from remarking on them each time."""
+    if not isinstance(fitted.data, MixedData):
+        return {}
+    layout = layout_of(fitted.data)
+    for factor, labels in fitted.data.levels.items():
+        layout[factor] = layout[factor].cat.rename_categories([f"level {k + 1}" for k in range(len(labels))])
+    return {"layout": layout, "covariates": list(layout.select_dtypes(float))}
 
 
 class _Evidence:
     """The latest row of summary for each trial."""
 
-    def __init__(self, settings: Mapping[str, Any], uses: Sequence[Use], checkpoint: Checkpoint) -> None:
-        self.settings, self.uses, self.checkpoint = settings, {use.label: use for use in uses}, checkpoint
+    def __init__(
+        self, settings: Mapping[str, Any], uses: Sequence[Use], allowed: Allowance, checkpoint: Checkpoint
+    ) -> None:
+        self.settings, self.allowed, self.checkpoint = settings, allowed, checkpoint
+        self.uses = {use.label: use for use in uses if allowed.counts[use.label]}
         self.points: list[Point] = []
         self.rows: dict[Trial, dict[str, Any]] = {}
 
-    def first_trials(self, sizes: Point, around: Plausible) -> list[Trial]:
+    def first_trials(self, fitted: Fitted, around: Plausible) -> list[Trial]:
+        def has_truth(target: str, point: Point) -> bool:
+            """A correlation has none beside a variance of 0."""
+            return not (target.startswith("rho_") and fitted.model.undefined(target, point))
+
         trials = []
         for use in self.uses.values():
-            for target in use.targets:
-                for point in ({**sizes, **point} for point in _points_for(use, target, around)):
+            for target in (target for target in use.targets if has_truth(target, around.estimates)):
+                for point in (fitted.sizes | p for p in _points_for(use, target, around) if has_truth(target, p)):
                     if point not in self.points:
                         self.points.append(point)
                     trials.append(Trial(target, use.label, self.points.index(point)))
@@ -107,7 +140,7 @@ class _Evidence:
     def add(self, trials: Sequence[Trial]) -> None:
         """Run each with its next number of replicates. Those that can be integrated never come again."""
         wanted: dict[tuple[int, int], list[Pair]] = defaultdict(list)  # by replicates and point
-        for trial in trials:
+        for trial in self._with_sharers(trials):
             wanted[self._next_count(trial), trial.point].append(Pair(trial.label, trial.target))
         # Points that want the same make one study.
         studies: dict[tuple[int, tuple[Pair, ...]], list[int]] = defaultdict(list)
@@ -115,6 +148,12 @@ class _Evidence:
             studies[replicates, tuple(pairs)].append(point)
         for (replicates, shared), points in studies.items():
             self._run(replicates, points, shared)
+
+    def _with_sharers(self, trials: Sequence[Trial]) -> list[Trial]:
+        """Where a point's data sets are fitted again, all that needs only that fit comes nearly free."""
+        refitted = {trial.point for trial in trials if trial.label in self.allowed.sharing}
+        sharers = [trial for trial in self.rows if trial.point in refitted and trial.label in self.allowed.sharing]
+        return list(dict.fromkeys([*sharers, *trials]))
 
     def worth_more(self, rows: pd.DataFrame) -> list[Trial]:
         """Of one target's rows. The fast methods go first, as they may leave the slow ones no chance."""
@@ -124,7 +163,7 @@ class _Evidence:
     def _open(self, rows: pd.DataFrame) -> list[Trial]:
         """One method's next trials. Its worst point goes ahead, since that is where it will be ruled out."""
         rate = misses(rows)
-        enough = SLACK if self.uses[rows["method"].iloc[0]].is_slow else NEGLIGIBLE
+        enough = NEGLIGIBLE if self.allowed.counts[rows["method"].iloc[0]] == FAST_REPLICATES else SLACK
         unsettled = rows[(rows["replicates"] > 0) & (rate.at_most(DOUBT) > (1 + enough) * rate.alpha)]
         ordered = unsettled.sort_values("coverage_unconditional", kind="stable")
         trials = [Trial(row.target, row.method, row.point) for row in ordered.itertuples()]
@@ -136,14 +175,13 @@ class _Evidence:
     def _next_count(self, trial: Trial) -> int:
         """0 once it has had the most."""
         so_far = self.rows[trial]["replicates"] if trial in self.rows else 0
-        counts = SLOW_REPLICATES if self.uses[trial.label].is_slow else FAST_REPLICATES
-        return next((count for count in counts if count > so_far), 0)
+        return next((count for count in self.allowed.counts[trial.label] if count > so_far), 0)
 
     def _run(self, replicates: int, places: Sequence[int], pairs: Sequence[Pair]) -> None:
         targets = defaultdict(list)
         for label, target in pairs:
             targets[label].append(target)
-        methods = [_entry(self.uses[label], own) for label, own in targets.items()]
+        methods = [entry_of(self.uses[label], own) for label, own in targets.items()]
         scenarios = [self.points[place] for place in places]
         study = {
             **self.settings,
@@ -170,13 +208,6 @@ def _points_for(use: Use, target: str, around: Plausible) -> list[Point]:
     means = around.means if by_mean else []
     units = around.units if by_unit else []
     return [around.estimates, *around.ratios, *means, *units]
-
-
-def _entry(use: Use, targets: list[str]) -> dict[str, Any]:
-    options = dict(use.options)
-    if use.method.built_in and options.get("draws"):
-        options["draws"] = min(MOST_DRAWS, options["draws"])
-    return {"name": use.method.name, "label": use.label, "targets": targets, "options": options}
 
 
 def _among(rows: pd.DataFrame, usable: set[Pair]) -> pd.DataFrame:

@@ -9,25 +9,35 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coverlab.analysis import posterior
+from coverlab.analysis import mixed_notes, pilot, posterior
 from coverlab.analysis.cautions import caution
-from coverlab.analysis.chosen_methods import Methods, Names, entries_of, uses_of
+from coverlab.analysis.chosen_methods import Methods, Names, entries_of, names_in, quick_ones, uses_of
+from coverlab.analysis.effort import needs_fitter
 from coverlab.analysis.fit import Fitted, fit
+from coverlab.analysis.mixed import NO_VARIATION
 from coverlab.analysis.outcome import AnalysisContents, Analyzed
 from coverlab.analysis.printing import parts
+from coverlab.analysis.variables import read_variables
 from coverlab.api.keywords import checks_keywords
-from coverlab.api.plugin_files import Plugins, plugged_in
+from coverlab.api.plugin_files import Plugins, paths_of, plugged_in
 from coverlab.common import checks
 from coverlab.common.errors import InputError
 from coverlab.common.formats import ESTIMATOR
 from coverlab.common.text import Shown, Table
-from coverlab.datafiles.columns import DataSource, read_columns
+from coverlab.datafiles.columns import DataSource
 from coverlab.methods.applying import Use, applied, check_one_sided, interval_records, shape_of
 from coverlab.methods.designs.comparisons import adjusted_p
-from coverlab.models.base import Data
-from coverlab.models.formula.data import DesignData
+from coverlab.methods.mixed.problem import Problem
+from coverlab.methods.returned import Extras
+from coverlab.models.base import Data, Target
 from coverlab.models.formula.parser import parse
+from coverlab.models.mixed.data import MixedData
+from coverlab.models.mixed.structure import is_fixed
 from coverlab.models.one_way.data import OneWayData
+from coverlab.numerics.arrays import Floats
+
+PAIRWISE = ("tukey", "bonferroni", "unadjusted")  # the methods whose differences have a p-value
+NOT_AT_ZERO = ("reml_satterthwaite", "ml_wald", "reml_wald")  # they have no interval for a variance of 0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,7 +51,10 @@ class Analysis(AnalysisContents, Shown):
     level, content : float
         The confidence level, and the share of the population that tolerance limits hold.
     anova : pandas.DataFrame
-        A row for each term, with its test and its expected mean square.
+        A row for each term, with its test and its expected mean square. Where the data is unbalanced or has
+        covariates, a row for each fixed term, with its type III test.
+    coefficients : pandas.DataFrame
+        For such data, each coefficient with its standard error and Satterthwaite's t test.
     intervals : pandas.DataFrame
         A row for each target and method, with `estimate`, `lower`, `upper` and a `note`.
     components, gauge, precision : pandas.DataFrame
@@ -101,6 +114,7 @@ def analyze(
     data: DataSource,
     formula: str,
     *,
+    covariates: Names = None,
     level: float = 0.95,
     content: float = 0.9,
     methods: Methods = None,
@@ -109,6 +123,7 @@ def analyze(
     plugins: Plugins = None,
     truncate: bool = False,
     advise: bool = False,
+    study: str | os.PathLike[str] | None = None,
     seed: int = 1,
     part: str | None = None,
     wide: bool = False,
@@ -125,12 +140,15 @@ def analyze(
         A DataFrame; or a CSV, TSV, xlsx or Parquet file.
     formula : str
         As in lme4, such as "y ~ (1|batch)".
+    covariates : str or list of str, optional
+        The variables that are numbers. So is one with a random slope; all others are factors.
     level : float, default 0.95
         The confidence level.
     content : float, default 0.9
         The share of the population that tolerance limits hold.
     methods : str, or list of str or dict, optional
-        Names, or dicts with `name` and any of `label`, `targets` and `options`. By default every built-in method.
+        Names, or dicts with `name` and any of `label`, `targets` and `options`. By default the built-in methods
+        that suit the data.
     targets : str or list of str, optional
         By default all that the methods serve, but for standard deviations such as "sigma_b".
     options : dict, optional
@@ -141,6 +159,9 @@ def analyze(
         Clip limits and estimates to the parameter space.
     advise : bool, default False
         Add each method's true coverage in this design, and which method to report.
+    study : str or path, optional
+        A YAML file to write: a study that simulates from the fit. Its layout, if it needs one, is written beside it.
+        A file is replaced only if an analysis wrote it and it has not been edited.
     seed : int, default 1
         For the methods that draw random numbers.
     part : str, optional
@@ -160,7 +181,7 @@ def analyze(
     Returns
     -------
     Analysis
-        With `anova`, `components` and `intervals` as DataFrames.
+        With `anova`, `coefficients`, `components` and `intervals` as DataFrames.
 
     Examples
     --------
@@ -178,25 +199,32 @@ def analyze(
     seed = checks.named("seed", checks.integer(0, 2**128), seed)
     part = part if part is None else checks.named("part", checks.text, part)
     parsed, entries = parse(formula), entries_of(methods)
-    frame, notes, _ = read_columns(
-        data, [parsed.response], parsed.factors, gaps=gaps, wide=wide, decimal=decimal, encoding=encoding, sheet=sheet
+    path = None if study is None else checks.named("study", pilot.study_path, study)
+    numbers = checks.named("covariates", names_in, covariates)
+    frame, notes = read_variables(
+        data, parsed, numbers, gaps=gaps, wide=wide, decimal=decimal, encoding=encoding, sheet=sheet
     )
     if not np.isfinite(frame[parsed.response]).all():
         notes.append("Warning: `gaps` kept values that are missing or infinite, which no method allows for.")
-    with plugged_in(plugins) as installed:
+    plugin_paths = paths_of(plugins)
+    with plugged_in(plugin_paths) as installed:
         fitted = fit(frame, parsed, [str(entry.get("name")) for entry in entries], part)
         uses = uses_of(entries, fitted, {"truncate": truncate, **(options or {})}, installed.entries, targets)
+        uses, left_out = (uses, []) if entries else quick_ones(uses, fitted)
         if any(use.bound for use in uses):
             check_one_sided(level)
+        if path:  # before the long work, since it may be refused
+            keys = {"level": level, "content": content, "seed": seed, "plugins": list(map(str, plugin_paths))}
+            files = pilot.study_files(path, fitted, uses, entries, keys)
         records = [record for use in uses for record in _records(use, fitted, level, content, seed)]
         order = list(fitted.model.targets)
         intervals = pd.DataFrame(sorted(records, key=lambda record: order.index(record["target"])))
 
         if advise:
-            from coverlab.api.advise import NOTE, advised  # loads joblib
+            from coverlab.api.advise import advised  # loads joblib
 
-            intervals = advised(intervals, fitted, uses, level, content, seed)
-            notes.append(NOTE)
+            intervals, on_advice = advised(intervals, fitted, uses, level, content, seed, are_named=bool(entries))
+            notes += on_advice
 
     tables: dict[str, Any] = dict(fitted.tables)
     if isinstance(fitted.data, OneWayData):
@@ -206,12 +234,20 @@ def analyze(
         if any(use.method.name == "bayes_jeffreys" for use in uses):
             tables["excluded_mass"] = posterior.excluded_mass(fitted.data)
     notes += [note for use in uses for note in _on_random_draws(use)]
+    notes += fitted.notes
+    if isinstance(fitted.data, MixedData) and not fitted.has_no_fit:
+        structure, names = Problem(fitted.data, None).structure, [use.method.name for use in uses]
+        notes += mixed_notes.on_the_intervals(structure, set(intervals["target"]), names)
+    notes += left_out
+    if path:
+        files.write()
+        notes += files.notes
     return Analysis(
         formula,
         level,
         content,
         intervals=intervals,
-        notes=notes + fitted.notes,
+        notes=notes,
         part=fitted.model.part,
         _source=Analyzed(frame, parsed, fitted, uses),
         **tables,
@@ -237,24 +273,45 @@ def _on_random_draws(use: Use) -> Iterator[str]:
 
 
 def _records(use: Use, fitted: Fitted, level: float, content: float, seed: int) -> Iterator[dict[str, Any]]:
-    data, reason = fitted.data, fitted.degeneracy
+    data = fitted.data
     for target in (use.scored(fitted.model.targets[name]) for name in use.targets):
         data.reseed(lambda: np.random.default_rng(seed))
-        try:
-            limits, extras, _ = applied(use, data, target, level, content)
-            lower, upper, estimate = limits
-            answer = [estimate] if ESTIMATOR in extras else [lower, upper]
-            undefined = np.isnan(answer).any() or (reason and np.isinf(estimate).any())
-            note = (reason or use.method.fails or "No interval for this data.") if undefined else None
-        except Exception as error:  # one method's failure must not hide the others' answers
-            limits, note = np.full((3, *shape_of(data, target)), np.nan), f"{type(error).__name__}: {error}"
-            extras = {}
+        limits, extras, note = _answer(use, fitted, target, level, content)
         records = interval_records(use, fitted.model, data, target.name, limits, extras)
-        if use.method.built_in and target.family == "simultaneous" and isinstance(data, DesignData):
+        if use.method.built_in and use.method.name in PAIRWISE and not np.isnan(limits).all():
             with np.errstate(all="ignore"):
-                records = [
-                    r | {"p": p} for r, p in zip(records, adjusted_p(use.method.name, data, target.name), strict=True)
-                ]
+                p_values = adjusted_p(use.method.name, data, target.name, use.options.get("fit"))
+            records = [record | {"p": p} for record, p in zip(records, p_values, strict=True)]
         for record in records:
             remark = note or caution(use, data, target, record["lower"], record["upper"], record["estimate"])
             yield record | {"note": remark}
+
+
+def _answer(
+    use: Use, fitted: Fitted, target: Target, level: float, content: float
+) -> tuple[Floats, Extras, str | None]:
+    """The limits, the further quantities, and the reason if a limit is missing."""
+    data, reason = fitted.data, fitted.degeneracy
+    nothing = np.full((3, *shape_of(data, target)), np.nan)
+    if reason == NO_VARIATION and use.method.built_in and not use.options.get("fit"):
+        return nothing, {}, reason  # it would take rounding for the residual
+    try:
+        limits, extras, _ = applied(use, data, target, level, content)
+    except Exception as error:  # one method's failure must not hide the others' answers
+        return nothing, {}, f"{type(error).__name__}: {error}"
+    lower, upper, estimate = limits
+    answer = [estimate] if ESTIMATOR in extras else [lower, upper]
+    if not (np.isnan(answer).any() or (reason and np.isinf(estimate).any())):
+        return limits, extras, None
+    return limits, extras, reason or _why_undefined(use, data, target, extras) or "No interval for this data."
+
+
+def _why_undefined(use: Use, data: Data, target: Target, extras: Extras) -> str | None:
+    """What a mixed-model method `fails` at is most often its coverage, which explains no missing limit."""
+    if not needs_fitter(use, data):
+        return use.method.fails
+    if np.isnan(extras.get("singular", 0)).any():
+        return "This method's fit did not converge."
+    if use.method.name in NOT_AT_ZERO and not is_fixed(target.name):
+        return use.method.fails
+    return "The search for it did not converge." if use.method.name in ("profile", "lrt") else None

@@ -21,10 +21,11 @@ reading = together(
 @click.command("analyze")
 @click.argument("data")
 @click.option("--formula", required=True, help="As in lme4: 'y ~ (1|batch)'.")
+@click.option("--covariates", metavar="X,Z", help="The variables that are numbers; all others are factors.")
 @part_option
 @click.option("--level", type=Number(), default=0.95, show_default=True)
 @click.option("--content", type=Number(), default=0.9, show_default=True, help="Of tolerance limits.")
-@click.option("--methods", metavar="A,B", help="[default: all]")
+@click.option("--methods", metavar="A,B", help="[default: all that suit the data and are quick]")
 @click.option("--targets", "--target", metavar="A,B", help="[default: all but standard deviations, such as sigma_b]")
 @plugin_option
 @click.option("--truncate", is_flag=True, help="Clip limits and estimates to the parameter space.")
@@ -35,6 +36,7 @@ reading = together(
 )
 @click.option("--save-draws", metavar="FILE.csv", help="Write the draws of the methods that sample.")
 @click.option("--out", metavar="DIR", help="Also write a report with plots.")
+@click.option("--study", metavar="FILE.yaml", help="Also write a study that simulates from the fit.")
 @click.option("--wide", is_flag=True, help="Each group has its own column.")
 @reading
 @json_option
@@ -46,8 +48,10 @@ def analyze_command(data: str, out: str | None, save_draws: str | None, as_json:
     from coverlab.api.analyze import analyze
 
     if arguments["advise"] and not arguments["methods"]:
-        tell("Advice on every method can take a minute or two; --methods selects fewer.")
+        tell("Advice on every method can take a few minutes; --methods selects fewer.")
     done = analyze(data, **arguments)
+    if arguments["study"]:
+        tell(f"Wrote {arguments['study']}")
     if save_draws:
         if done.draws.empty:
             raise InputError("there are no draws to save; add --option draws=10000")

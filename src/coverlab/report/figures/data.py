@@ -1,5 +1,6 @@
 """Figures of a real data set."""
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -14,6 +15,7 @@ from coverlab.report.figures import style
 from coverlab.report.figures.rendering import StyledFigure
 
 MOST_POINTS, MOST_GROUPS, MOST_INTERVALS = 5000, 60, 60
+FEW_VALUES = 12  # of a covariate: its points are then moved apart a little
 BLUE, ORANGE = style.COLOURS[:2]
 POINTS: dict[str, Any] = {"marker": "o", "linestyle": "none", "markerfacecolor": "none", "color": BLUE, "markersize": 3}
 
@@ -36,26 +38,68 @@ def _name_groups(ax: Any, names: list[str]) -> None:
     )
 
 
-def by_group(frame: pd.DataFrame, response: str, factors: tuple[str, ...]) -> Figure:
-    figure, axes = _axes(len(factors), 1, 0.4 + 2 * len(factors))
-    shown = frame.iloc[_thinned(len(frame))]
-    for ax, factor in zip(axes, factors, strict=True):
-        ax.plot(
-            shown[factor].cat.codes + np.random.default_rng(1).uniform(-0.12, 0.12, len(shown)),
-            shown[response],
-            **POINTS,
-        )
-        means = frame.groupby(factor, observed=True)[response].mean()
-        ax.hlines(means, np.arange(len(means)) - 0.3, np.arange(len(means)) + 0.3, color=ORANGE)
-        ax.set(xlabel=style.text(factor), ylabel=style.text(response))
-        _name_groups(ax, list(means.index))
+def _sampled(n: int) -> Any:
+    """At random, since rows may come in an order that has a period."""
+    return np.sort(np.random.default_rng(1).permutation(n)[:MOST_POINTS])
+
+
+def by_variable(
+    frame: pd.DataFrame, response: str, variables: tuple[str, ...], slopes: Mapping[str, tuple[str, ...]]
+) -> Figure:
+    """The response against each. slopes: for a covariate with a random slope, the factors that make its groups."""
+    figure, axes = _axes(len(variables), 1, 0.4 + 2 * len(variables))
+    shown = frame.iloc[_sampled(len(frame))]
+    for ax, name in zip(axes, variables, strict=True):
+        if isinstance(frame[name].dtype, pd.CategoricalDtype):
+            _by_level(ax, frame, shown, name, response)
+        else:
+            _by_covariate(ax, frame, shown, name, response, slopes.get(name, ()))
+        ax.set(xlabel=style.text(name), ylabel=style.text(response))
     return figure
+
+
+def _by_level(ax: Any, frame: pd.DataFrame, shown: pd.DataFrame, factor: str, response: str) -> None:
+    ax.plot(shown[factor].cat.codes + _jitter(len(shown), 0.12), shown[response], **POINTS)
+    means = frame.groupby(factor, observed=True)[response].mean()
+    ax.hlines(means, np.arange(len(means)) - 0.3, np.arange(len(means)) + 0.3, color=ORANGE, zorder=3)
+    _name_groups(ax, list(means.index))
+
+
+def _by_covariate(
+    ax: Any, frame: pd.DataFrame, shown: pd.DataFrame, name: str, response: str, group: tuple[str, ...]
+) -> None:
+    """With the least-squares line of all values, and of each group that has a slope of its own."""
+    values = np.unique(frame[name])
+    are_few = len(values) <= FEW_VALUES
+    spread = 0.06 * np.diff(values).min() if are_few else 0
+    ax.plot(shown[name] + _jitter(len(shown), spread), shown[response], **POINTS)
+    if are_few and spread > 0.002 * np.ptp(values):
+        ax.set_xticks(values)
+    _line(ax, frame[name], frame[response], color=ORANGE, zorder=4)
+    title = "Least-squares line, adjusted for nothing"
+    if group:
+        groups = frame.groupby(list(group), observed=True)
+        for _, own in itertools.islice(groups, 0, None, math.ceil(groups.ngroups / MOST_GROUPS)):
+            _line(ax, own[name], own[response], color="0.45", linewidth=0.5, zorder=3)
+        which = "each" if groups.ngroups <= MOST_GROUPS else "some levels of"
+        title += f"; in grey, within {which} {':'.join(group)}"
+    ax.set_title(style.text(title))
+
+
+def _jitter(n: int, spread: float) -> Floats:
+    return np.random.default_rng(1).uniform(-spread, spread, n)
+
+
+def _line(ax: Any, x: pd.Series, y: pd.Series, **look: Any) -> None:
+    if x.nunique() > 1:
+        ends = np.array([x.min(), x.max()])
+        ax.plot(ends, y.mean() + x.cov(y) / x.var() * (ends - x.mean()), **look)
 
 
 def residuals(fitted: Floats, errors: Floats) -> Figure:
     figure, (left, right) = _axes(1, 2, 2.6)
-    shown = _thinned(len(errors))
-    left.plot(fitted[shown], errors[shown], **POINTS)
+    some, shown = _sampled(len(errors)), _thinned(len(errors))
+    left.plot(fitted[some], errors[some], **POINTS)
     left.axhline(0, color="0.3", linewidth=0.6)
     left.set(xlabel="Fitted value", ylabel="Residual")
     right.plot(special.ndtri((shown + 0.5) / len(errors)), np.sort(errors)[shown], **POINTS)
