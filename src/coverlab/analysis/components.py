@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from coverlab.methods.designs.pivots import f_statistic
-from coverlab.models.base import Combination
+from coverlab.models.base import ROUNDING, Combination
 from coverlab.models.formula.data import DesignData
 from coverlab.models.formula.design import RESIDUAL
-from coverlab.numerics.arrays import Floats
+from coverlab.numerics.arrays import Floats, Ints
+from coverlab.numerics.covariances import Blocks, Local, minimise
 
-MOST_STEPS = 500  # of Fisher scoring, which usually needs a few dozen at most
+SEARCHES = 2  # the second doubles the first's digits
 
 
 class AnovaRow(NamedTuple):
@@ -65,26 +66,28 @@ def design_components(data: DesignData) -> pd.DataFrame:
 
 
 def reml(data: DesignData) -> Floats:
-    """Minimise Σ df (log E[MS] + MS/E[MS]) over components ≥ 0: Fisher scoring, each step a non-negative fit."""
-    from scipy.optimize import nnls  # slow to import
+    """Minimise Σ df (log E[MS] + MS/E[MS]) over components ≥ 0, which is the closed form unless one is negative.
 
+    The search is the mixed-model fitter's. On mean squares it has no limit of size, and a large ratio costs no digits.
+    """
     table, strata = data.design.ems_table, data.design.strata
     ms, df = np.array([data.ms[s][0] for s in strata]), np.array([data.df[s] for s in strata])
     if not ms[-1] > 0:
         return np.full(len(strata), np.nan)  # the likelihood has no maximum
+    variances = np.linalg.solve(table, ms)
 
-    def deviance(variances: Floats) -> float:
-        return float(np.sum(df * (np.log(table @ variances) + ms / (table @ variances))))
+    def deviance(points: Floats, _: Ints) -> Local:
+        slopes = table * units
+        expected = points @ slopes.T
+        return Local(
+            value=np.sum(df * (np.log(expected) + ms / expected), axis=1),
+            gradient=(df * (1 - ms / expected) / expected) @ slopes,
+            hessian=(slopes.T * (df * (2 * ms / expected - 1) / expected**2)[:, None]) @ slopes,
+            noise=np.full(1, ROUNDING * df.sum()),
+        )
 
-    variances = np.maximum(np.linalg.solve(table, ms), 0)
-    for _ in range(MOST_STEPS):
-        weight = np.sqrt(df) / (table @ variances)
-        scaled = table * weight[:, None]
-        norms = np.linalg.norm(scaled, axis=0)
-        step = nnls(scaled / norms, ms * weight)[0] / norms - variances
-        while not deviance(variances + step) <= deviance(variances) + 1e-9:
-            step /= 2
-        variances = variances + step
-        if np.abs(step * norms).max() < 1e-10:
-            break
+    for _ in range(SEARCHES if variances.min() < 0 else 0):
+        variances = np.maximum(variances, 0)
+        units = table @ variances / np.diag(table)  # each component, if it alone made its mean square
+        variances = units * minimise(deviance, Blocks([1] * len(strata)), (variances / units)[None]).point[0]
     return np.asarray(variances)
