@@ -1,9 +1,11 @@
 from pathlib import Path
 
 import pytest
+from ruamel.yaml import YAML
 
 from coverlab import InputError
 from coverlab.study.reading import read_study
+from coverlab.study.yaml_text import to_yaml
 
 GRID, METHODS = "scenarios: {I: 3, J: 2, sigma2_b: 0}\n", "methods: [mls]\n"
 
@@ -86,3 +88,8 @@ methods:
 def test_a_mistake_is_named(text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+def test_a_stored_study_is_read_again_whatever_its_keys_hold():
+    grid = {f"beta_my long name {k}": k for k in range(40)}
+    assert YAML(typ="safe").load(to_yaml({"scenarios": grid})) == {"scenarios": grid}

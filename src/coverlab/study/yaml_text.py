@@ -97,6 +97,6 @@ def to_yaml(document: Mapping[str, Any]) -> str:
     yaml, text = YAML(typ="safe", pure=True), io.StringIO()
     yaml.representer.sort_base_mapping_type_on_output = False
     yaml.representer.ignore_aliases = lambda _: True
-    yaml.width = 120
+    yaml.width = 2**30  # a line that is broken inside a key, at a space, would no longer be read
     yaml.dump(dict(document), text)
     return text.getvalue()
