@@ -41,7 +41,8 @@ def profile(data: Data, target: str, level: float, fit: str | None = None) -> Na
     A variance's lower limit is 0 if the deviance there has risen by less. Where that holds for either of its two
     variances, a correlation's limits are −1 and 1.
 
-    Departures: lme4 interpolates its profile by a spline; these limits are roots.
+    Departures: lme4 interpolates its profile by a spline, and follows one local minimum. Here the limits are solved
+    for, and a coefficient, a sum or a quotient is tried from several starts.
     """
     if isinstance(data, OneWayData):
         return one_way.profile_interval(data, target, level)
@@ -106,13 +107,11 @@ def lrt(data: Data, target: str, level: float, fit: str | None = None, mixture: 
 
 def _rise(piece: Piece, ml: Estimates, target: str) -> Floats:
     if is_fixed(target):
-        contrasts = piece.structure.contrasts(target)
-        zeros, everyone = np.zeros((len(ml.psi), len(contrasts))), np.arange(len(ml.psi))
-        return np.maximum(profiles.best_with_contrasts(piece, contrasts, zeros, everyone, ml.psi) - ml.deviance, 0)
+        return profiles.rise_without_contrasts(piece, ml, piece.structure.contrasts(target))
     quantity = piece.structure.random.parameters.quantities[target]
     if isinstance(quantity, Correlation):
-        return profiles.rise_without_covariance(piece, ml, quantity)
-    rise = profiles.rise_without(piece, ml, quantity.weights)
+        return profiles.rise_without_correlation(piece, ml, quantity)
+    rise = profiles.rise_without_variances(piece, ml, quantity.weights)
     return np.where(quantity.core(ml.theta).value == 0, 0, rise)
 
 

@@ -1,39 +1,73 @@
-"""The ML deviance of any mixed model with one quantity held, and where it has risen by z²."""
+"""The ML deviance of any mixed model with one quantity held, and where it has risen by z².
 
-from collections.abc import Callable
-from typing import NamedTuple
+With few groups the deviance often has several minima once a quantity is held, so searches have several starts.
+"""
 
 import numpy as np
 
 from coverlab.methods.mixed import fitting
 from coverlab.methods.mixed.estimates import Estimates, quadratic
-from coverlab.methods.mixed.fitting import deviance_of, fit_without, noise_in
 from coverlab.methods.mixed.problem import Piece
-from coverlab.models.mixed.likelihood import Likelihood, bordered
-from coverlab.models.mixed.parameters import Correlation, Quantity, Smooth
-from coverlab.numerics.arrays import Bools, Floats, Ints
-from coverlab.numerics.covariances import Blocks, Local, Minimum, minimise
+from coverlab.methods.mixed.surface import Searches, Surface
+from coverlab.models.mixed.parameters import Correlation, Quantity, Ratio, Smooth, Variance
+from coverlab.models.mixed.products import Products
+from coverlab.numerics.arrays import Floats, Ints
+from coverlab.numerics.covariances import Minimum, minimise
 from coverlab.numerics.roots import increasing_root
-from coverlab.numerics.stacks import applied_to, outer, transposed
+from coverlab.numerics.stacks import outer
 
 TOLERANCE = 1e-5  # in the root of the deviance's rise
-STIFFNESS = 25  # of the pull on a quantity, relative to the deviance's own curvature at the fit
-MOST_MISS = 0.01  # likewise: a root that is further off lies where the search jumped between two local minima
-NEAR_ONE = 1e-9  # a correlation this near ±1 is on the boundary
+OTHER_MINIMUM = 1e-3  # likewise: a rise that is less by this much is that of another minimum
+MOST_RESTARTS = 4
+LEAST_SE = 1e-4  # of a correlation, as a first guess at its profile; at ±1 it can be 0
+LOWER, UPPER = 0, 1
 SIDES = np.array([-1.0, 1.0])
 
 
-def held_contrasts(piece: Piece, contrasts: Floats, values: Floats, which: Ints, start: Floats) -> Minimum:
-    """Of these replicates."""
-    products = piece.products.take(which).given(contrasts, values - piece.ordinary.beta[which] @ contrasts.T)
-    return minimise(deviance_of(products, reml=False), piece.structure.random.blocks, start)
+def _held(piece: Piece, contrasts: Floats, values: Floats, replicate: Ints) -> Products:
+    return piece.products.take(replicate).given(contrasts, values - piece.ordinary.beta[replicate] @ contrasts.T)
 
 
-def best_with_contrasts(piece: Piece, contrasts: Floats, values: Floats, which: Ints, start: Floats) -> Floats:
-    """The least deviance, where the values may be so far from the fit that its ψ is a poor start."""
-    products = piece.products.take(which).given(contrasts, values - piece.ordinary.beta[which] @ contrasts.T)
-    afresh = fitting.fit(products, piece.structure.random, reml=False)
-    return np.fmin(afresh.value, held_contrasts(piece, contrasts, values, which, start).value)
+def _least(piece: Piece, held: Products, start: Floats, also_afresh: bool) -> Minimum:
+    random = piece.structure.random
+    near = minimise(fitting.deviance_of(held, reml=False), random.blocks, start)
+    if not also_afresh:
+        return near
+    afresh = fitting.fit(held, random, reml=False)
+    is_lower = np.isnan(near.value) | (afresh.value < near.value)
+    return Minimum(np.where(is_lower[:, None], afresh.point, near.point), np.fmin(afresh.value, near.value))
+
+
+def rise_without_contrasts(piece: Piece, fit: Estimates, contrasts: Floats) -> Floats:
+    """When they are all 0."""
+    held = _held(piece, contrasts, np.zeros(len(contrasts)), np.arange(len(fit.psi)))
+    return np.maximum(_least(piece, held, fit.psi, also_afresh=True).value - fit.deviance, 0)
+
+
+def rise_without_variances(piece: Piece, fit: Estimates, variances: Floats) -> Floats:
+    """When the marked ones are 0."""
+    random = piece.structure.random
+    all_large = random.start + np.abs(fit.psi).max(axis=1, keepdims=True) * random.blocks.is_diagonal
+    near, far = (fitting.fit_without(piece.products, random, variances, psi).value for psi in (fit.psi, all_large))
+    return np.maximum(np.fmin(near, far) - fit.deviance, 0)
+
+
+def rise_without_either(piece: Piece, fit: Estimates, correlation: Correlation) -> Floats:
+    """When one of its two variances is 0, so that the correlation can be anything."""
+    first, second = (rise_without_variances(piece, fit, own) for own in (correlation.first, correlation.second))
+    return np.minimum(first, second)
+
+
+def rise_without_correlation(piece: Piece, fit: Estimates, correlation: Correlation) -> Floats:
+    """Its covariance is held at 0 instead, which is smooth even where a variance is 0."""
+    covariance = Variance(correlation.covariance)
+    se = standard_error(piece, fit, covariance.core(fit.theta).gradient)
+
+    def h(theta: Floats, replicate: Ints) -> Smooth:
+        value, gradient, hessian = covariance.core(theta)
+        return Smooth(value / se[replicate], gradient / se[replicate, None], hessian)
+
+    return np.maximum(np.minimum(Surface(piece, fit).rise_at_0(h), rise_without_either(piece, fit, correlation)), 0)
 
 
 def contrast_limits(piece: Piece, fit: Estimates, contrast: Floats, z: float) -> Floats:
@@ -46,179 +80,79 @@ def contrast_limits(piece: Piece, fit: Estimates, contrast: Floats, z: float) ->
         own = replicate[equations]
         return np.asarray(estimate[own] + SIDES[side[equations]] * se[own] * np.exp(log_distance))
 
-    def excess(log_distance: Floats, equations: Ints) -> Floats:
+    def excess(log_distance: Floats, equations: Ints, also_afresh: bool = False) -> Floats:
         own = replicate[equations]
-        found = held_contrasts(piece, contrast[None], at(log_distance, equations)[:, None], own, psi[equations])
-        psi[equations] = found.point
-        return np.asarray(np.sqrt(np.maximum(found.value - fit.deviance[own], 0)) - z)
+        held = _held(piece, contrast[None], at(log_distance, equations)[:, None], own)
+        psi[equations], deviance = _least(piece, held, psi[equations], also_afresh)
+        return np.asarray(np.sqrt(np.maximum(deviance - fit.deviance[own], 0)) - z)
+
+    def roots(start: Floats, equations: Ints) -> Floats:
+        return increasing_root(lambda x, which: excess(x, equations[which]), start, 1 / z, TOLERANCE)[0]
 
     limits = np.full((2, len(estimate)), np.nan)
-    if len(side):
-        log_distance, _ = increasing_root(excess, np.full(len(side), np.log(z)), 1 / z, TOLERANCE)
-        limits[side, replicate] = at(log_distance, np.arange(len(side)))
+    equations, log_distance = np.arange(len(side)), np.full(len(side), np.log(z))
+    for _ in range(MOST_RESTARTS):
+        if not len(equations):
+            break
+        log_distance = roots(log_distance, equations)
+        is_off = np.abs(excess(log_distance, equations, also_afresh=True)) > OTHER_MINIMUM
+        limits[side[equations], replicate[equations]] = np.where(is_off, np.nan, at(log_distance, equations))
+        equations, log_distance = equations[is_off], log_distance[is_off]
     return limits
-
-
-class Pulled(NamedTuple):
-    h: Floats
-    rise: Floats  # of the deviance
-    slope: Floats  # of the profile, by h
-
-
-class Puller:
-    """Points on the profile of a function h of θ.
-
-    Whatever minimises deviance + w (h − t)² has the least deviance for its own h. So each pull toward some t gives an
-    exact point of the profile, by the search that fits the model, and on the boundary too. That search has one more
-    variance here: v, which is σw² over its estimate.
-    """
-
-    def __init__(
-        self, piece: Piece, fit: Estimates, h: Callable[[Floats, Ints], Smooth], weight: Floats, replicate: Ints
-    ) -> None:
-        """h: of θ and of which replicates. replicate: that of each equation."""
-        self.piece, self.fit, self.h, self.weight, self.replicate = piece, fit, h, weight, replicate
-        self.random = piece.structure.random
-        self.blocks = Blocks([*self.random.blocks.sizes, 1])
-        self.points = np.column_stack([fit.psi, np.ones(len(fit.psi))])[replicate]  # each search starts from its last
-        n, sigma2 = piece.products.n, fit.theta[:, -1]
-        self.least = fit.deviance - n * np.log(n * sigma2) + n  # `_deviance` at the fit
-
-    def pulled(self, toward: Floats, equations: Ints) -> Pulled:
-        own = self.replicate[equations]
-
-        def objective(points: Floats, which: Ints) -> Local:
-            deviance, h = self._deviance(points, own[which]), self._h(points, own[which])
-            gap, w = h.value - toward[which], self.weight[own[which]]
-            curvature = outer(h.gradient, h.gradient) + gap[:, None, None] * h.hessian
-            return Local(
-                value=deviance.value + w * gap**2,
-                gradient=deviance.gradient + (2 * w * gap)[:, None] * h.gradient,
-                hessian=deviance.hessian + 2 * w[:, None, None] * curvature,
-                noise=deviance.noise,
-            )
-
-        points = self.points[equations] = minimise(objective, self.blocks, self.points[equations]).point
-        h, v = self._h(points, own).value, points[:, -1]
-        likelihood = Likelihood(self.piece.products.take(own), points[:, :-1], reml=False)
-        deviance = likelihood.log_det + likelihood.df * np.log(v) + likelihood.residual / (self.fit.theta[own, -1] * v)
-        return Pulled(h, np.maximum(deviance - self.least[own], 0), 2 * self.weight[own] * (toward - h))
-
-    def _deviance(self, points: Floats, own: Ints) -> Local:
-        """log|V| + n log v + y′Py/σw²"""
-        likelihood, v = Likelihood(self.piece.products.take(own), points[:, :-1], reml=False), points[:, -1]
-        n, sigma2 = likelihood.df, self.fit.theta[own, -1] * v
-        form = likelihood.residual / sigma2
-        first = likelihood.of_residuals.first / sigma2[:, None]
-        second = likelihood.of_residuals.second / sigma2[:, None, None]
-        return Local(
-            value=likelihood.log_det + n * np.log(v) + form,
-            gradient=np.column_stack([likelihood.traces.first - first, (n - form) / v]),
-            hessian=bordered(2 * second - likelihood.traces.second, first / v[:, None], (2 * form - n) / v**2),
-            noise=noise_in(likelihood),
-        )
-
-    def _h(self, points: Floats, own: Ints) -> Smooth:
-        """By the chain rule, through θ = σ̂w² v (ψ @ to_theta, 1)."""
-        unit, v, to_theta = self.fit.theta[own, -1], points[:, -1], self.random.to_theta
-        by_v = self.random.theta(points[:, :-1], unit)
-        h = self.h(by_v * v[:, None], own)
-        slopes = np.zeros(h.hessian.shape)  # of θ, a row for each coordinate
-        slopes[:, :-1, :-1], slopes[:, -1] = (unit * v)[:, None, None] * to_theta, by_v
-        hessian = slopes @ h.hessian @ transposed(slopes)
-        mixed = unit[:, None] * (h.gradient[:, :-1] @ to_theta.T)
-        hessian[:, -1, :-1] += mixed
-        hessian[:, :-1, -1] += mixed
-        return Smooth(h.value, applied_to(slopes, h.gradient), hessian)
-
-
-def rise_without(piece: Piece, fit: Estimates, variances: Floats) -> Floats:
-    """When the marked variances are 0."""
-    return np.maximum(fit_without(piece.products, piece.structure.random, variances, fit.psi).value - fit.deviance, 0)
-
-
-def standard_error(piece: Piece, fit: Estimates, gradient: Floats) -> Floats:
-    """By the expected information, which serves on the boundary too."""
-    return np.sqrt(fit.theta_variance(piece.structure.random, gradient, fit.expected))
 
 
 def core_limits(piece: Piece, fit: Estimates, quantity: Quantity, z: float) -> Floats:
-    """(2, replicates)"""
+    """(2, replicates), before the quantity is `reported`."""
     if isinstance(quantity, Correlation):
         return _correlation_limits(piece, fit, quantity, z)
-    estimate, gradient, _ = quantity.core(fit.theta)
-    se = standard_error(piece, fit, gradient)
+    surface, everyone = Surface(piece, fit), np.flatnonzero(np.isfinite(fit.deviance))
 
-    def h(theta: Floats, own: Ints) -> Smooth:
-        """A log scale, on which the profile is nearly a parabola; shifted, so that it reaches 0."""
-        value, slopes, curvature = quantity.core(theta)
-        shifted = value + se[own]
-        slopes = slopes / shifted[:, None]
-        return Smooth(np.log(shifted), slopes, curvature / shifted[:, None, None] - outer(slopes, slopes))
+    def search(of: Variance | Ratio, side: int, replicate: Ints, start: Floats) -> tuple[Floats, Floats]:
+        """On a log scale, where the profile is nearly a parabola; shifted, so that it reaches 0."""
+        at_the_fit = of.core(fit.theta)
+        shift = standard_error(piece, fit, at_the_fit.gradient)
 
-    is_open = np.tile(np.isfinite(se), (2, 1))
-    reaches_0 = np.zeros(len(se), bool) if quantity.weights[-1] else rise_without(piece, fit, quantity.weights) <= z * z
-    is_open[0] &= ~reaches_0
-    limits = np.exp(_limits_of(piece, fit, h, se / (estimate + se), is_open, z)) - se
-    limits[0, reaches_0] = 0
-    return np.maximum(limits, 0)
+        def h(theta: Floats, own: Ints) -> Smooth:
+            value, gradient, hessian = of.core(theta)
+            shifted = value + shift[own]
+            gradient = gradient / shifted[:, None]
+            hessian = hessian / shifted[:, None, None] - outer(gradient, gradient)
+            return Smooth(np.log1p(value / shift[own]), gradient, hessian)
 
+        slope = SIDES[side] * 2 * z * (1 + at_the_fit.value / shift)[replicate]
+        end, forbidden = np.full(len(slope), [0, np.inf][side]), np.full(len(slope), np.inf)
+        found, points = surface.farthest(h, Searches(replicate, start, slope, end, forbidden), z * z)
+        return shift[replicate] * np.expm1(np.maximum(found, 0)), points
 
-def _correlation_limits(piece: Piece, fit: Estimates, quantity: Correlation, z: float) -> Floats:
-    """Where either variance may be 0, any correlation may be."""
-    is_free = np.minimum(rise_without(piece, fit, quantity.first), rise_without(piece, fit, quantity.second)) <= z * z
-    estimate, gradient, _ = quantity.core(fit.theta)
-    is_at_end = SIDES[:, None] * estimate > 1 - NEAR_ONE
-    se = np.clip(standard_error(piece, fit, gradient), 1e-4, 1)
-    is_open = ~(is_free | is_at_end) & np.isfinite(estimate)
-    limits = _limits_of(piece, fit, lambda theta, _: quantity.core(theta), se, is_open, z, end=1 - NEAR_ONE)
-    return np.where(is_free | is_at_end, SIDES[:, None], np.clip(limits, -1, 1))
+    limits = np.full((2, len(fit.psi)), np.nan)
+    if not quantity.weights[-1]:
+        limits[LOWER, rise_without_variances(piece, fit, quantity.weights) <= z * z] = 0
+    above_0 = everyone[limits[LOWER, everyone] != 0]
+    limits[LOWER, above_0], _ = search(quantity, LOWER, above_0, surface.fitted[above_0])
+    limits[UPPER, everyone], _ = search(quantity, UPPER, everyone, surface.fitted[everyone])
 
-
-def _limits_of(
-    piece: Piece,
-    fit: Estimates,
-    h: Callable[[Floats, Ints], Smooth],
-    se: Floats,
-    is_open: Bools,
-    z: float,
-    end: float = np.inf,
-) -> Floats:
-    """Of h, for the open sides and replicates. end: the |h| that it cannot pass."""
-    limits = np.full(is_open.shape, np.nan)
-    side, replicate = np.nonzero(is_open)
-    if not len(side):
-        return limits
-    puller = Puller(piece, fit, h, STIFFNESS / se**2, replicate)
-    centre, reach = h(fit.theta[replicate], replicate).value, SIDES[side] * se[replicate]
-
-    def excess(log_distance: Floats, equations: Ints) -> Floats:
-        point = puller.pulled(centre[equations] + reach[equations] * np.exp(log_distance), equations)
-        miss = np.sqrt(point.rise) - z
-        has_ended = (SIDES[side[equations]] * point.h >= end) & (miss <= 0)
-        # The profile's slope is known, so a last Newton step is free.
-        last = np.where(np.abs(miss) < MOST_MISS, point.h - 2 * z * miss / point.slope, np.nan)
-        limits[side[equations], replicate[equations]] = np.where(has_ended, SIDES[side[equations]], last)
-        return np.where(has_ended, 0, miss)
-
-    increasing_root(excess, np.full(len(side), np.log(z)), 1 / z, np.sqrt(TOLERANCE) / 10)
+    # A sum can be large because any one of its terms is, and each of these ways has a minimum of its own.
+    terms, side, replicate = (
+        (quantity.below, LOWER, above_0) if isinstance(quantity, Ratio) else (quantity.weights, UPPER, everyone)
+    )
+    for term in np.eye(len(terms))[terms > 0] if np.count_nonzero(terms) > 1 else ():
+        _, start = search(Variance(term), UPPER, replicate, surface.fitted[replicate])
+        other, _ = search(quantity, side, replicate, start)
+        limits[side, replicate] = (np.fmin, np.fmax)[side](limits[side, replicate], other)
     return limits
 
 
-def rise_without_covariance(piece: Piece, fit: Estimates, correlation: Correlation) -> Floats:
-    """When a correlation is 0. Its covariance is pulled instead, which is smooth even where a variance is 0."""
-    gradient = np.broadcast_to(correlation.covariance, fit.theta.shape)
-    se, everyone = standard_error(piece, fit, gradient), np.arange(len(fit.theta))
+def _correlation_limits(piece: Piece, fit: Estimates, correlation: Correlation, z: float) -> Floats:
+    surface, forbidden = Surface(piece, fit), rise_without_either(piece, fit, correlation)
+    limits = np.where(forbidden <= z * z, SIDES[:, None], np.nan)
+    side, replicate = np.nonzero(np.tile(forbidden > z * z, (2, 1)))
+    se = np.clip(standard_error(piece, fit, correlation.core(fit.theta).gradient), LEAST_SE, 1)
+    slope = SIDES[side] * 2 * z / se[replicate]
+    searches = Searches(replicate, surface.fitted[replicate], slope, SIDES[side], forbidden[replicate])
+    limits[side, replicate], _ = surface.farthest(lambda theta, _: correlation.core(theta), searches, z * z)
+    return np.clip(limits, -1, 1)
 
-    def h(theta: Floats, own: Ints) -> Smooth:
-        return Smooth(theta @ correlation.covariance / se[own], gradient[own] / se[own, None], 0 * outer(theta, theta))
 
-    puller, rise = Puller(piece, fit, h, np.full(len(se), float(STIFFNESS)), everyone), np.full(len(se), np.nan)
-
-    def covariance(toward: Floats, equations: Ints) -> Floats:
-        point = puller.pulled(toward, equations)
-        rise[equations] = np.where(np.abs(point.h) < MOST_MISS, point.rise - point.slope * point.h, np.nan)
-        return point.h
-
-    increasing_root(covariance, np.zeros(len(se)), 1.0, TOLERANCE)
-    return np.asarray(np.maximum(rise, 0))
+def standard_error(piece: Piece, fit: Estimates, gradient: Floats) -> Floats:
+    """Of a function of θ; by the expected information, which serves on the boundary too."""
+    return np.sqrt(fit.theta_variance(piece.structure.random, gradient, fit.expected))
