@@ -23,6 +23,8 @@ MODULES = (
     "designs.comparisons",
     "mixed.small_samples",
     "mixed.least_squares",
+    "mixed.cluster_means",
+    "mixed.sandwich",
 )
 
 for module in MODULES:

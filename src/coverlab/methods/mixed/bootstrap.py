@@ -13,7 +13,6 @@ from coverlab.methods.one_way import parametric_bootstrap as one_way
 from coverlab.methods.one_way.resamples import BATCH, RESAMPLES, TARGETS, percentiles, standard_error, tails
 from coverlab.methods.registry import Named, drawing_batch, method
 from coverlab.models.base import Data
-from coverlab.models.mixed.likelihood import Likelihood
 from coverlab.models.mixed.sampling import random_part
 from coverlab.models.mixed.structure import is_fixed
 from coverlab.models.one_way.data import OneWayData
@@ -78,13 +77,9 @@ def _refitted(problem: Problem, fit: Estimates, resamples: int) -> Refits:
         for start in range(0, resamples, step):
             which = slice(start, min(start + step, resamples))
             errors = np.sqrt(theta[k, -1]) * rng.standard_normal((which.stop - start, observed.y.shape[1]))
-            rows = replace(observed, y=np.where(observed.present, errors, np.nan))
-            rows = replace(
-                rows, y=rows.y + random_part(structure, rows, root, lambda _, size: rng.standard_normal(size))
-            )
-            piece = Piece(structure, rows, which)
-            psi = fitting.fit(piece.products, random, reml=True).point
-            likelihood = Likelihood(piece.products, psi, reml=True)
-            refits.shift[k, which] = piece.ordinary.beta + likelihood.solution[:, piece.products.q :]
+            effects = random_part(structure, replace(observed, y=errors), root, lambda _, n: rng.standard_normal(n))
+            piece = Piece(structure, replace(observed, y=np.where(observed.present, effects + errors, np.nan)), which)
+            psi, _, likelihood = fitting.fit(piece.products, random, reml=True)
+            refits.shift[k, which] = piece.products.origin + likelihood.solution[:, piece.products.q :]
             refits.theta[k, which] = random.theta(psi, likelihood.residual / likelihood.df)
     return refits

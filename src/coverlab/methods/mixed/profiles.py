@@ -25,7 +25,8 @@ SIDES = np.array([-1.0, 1.0])
 
 
 def _held(piece: Piece, contrasts: Floats, values: Floats, replicate: Ints) -> Products:
-    return piece.products.take(replicate).given(contrasts, values - piece.ordinary.beta[replicate] @ contrasts.T)
+    products = piece.products.take(replicate)
+    return products.given(contrasts, values - products.origin @ contrasts.T)
 
 
 def _least(piece: Piece, held: Products, start: Floats, also_afresh: bool) -> Minimum:

@@ -7,9 +7,9 @@ from coverlab.common import checks
 from coverlab.common.errors import InputError
 from coverlab.methods.mixed.problem import Problem
 from coverlab.models.base import Data
-from coverlab.models.formula.parser import parse
+from coverlab.models.formula.parser import Factors, parse
 from coverlab.models.mixed.data import MixedData
-from coverlab.models.mixed.structure import is_fixed
+from coverlab.models.mixed.structure import Structure, is_fixed
 from coverlab.models.one_way.data import OneWayData
 
 COEFFICIENTS = ("mu", "beta_*")
@@ -35,6 +35,20 @@ def cannot_fit(data: Data, target: str, options: Mapping[str, Any]) -> str | Non
         return f"the formula that it fits has no {target}"
     if problem.structure.codes_otherwise(Problem(data, None).structure, target):
         return f"the formula that it fits has other terms inside {target}, whose members then mean something else"
+    return None
+
+
+def clusters(structure: Structure) -> Factors | None:
+    """The grouping that holds all others, so that its levels are independent."""
+    groups, cells = [grouping.factors for grouping in structure.random.groupings], structure.reference.cells
+    return next((outer for outer in groups if all(cells.is_nested(inner, outer) for inner in groups)), None)
+
+
+def has_no_clusters(data: Data, target: str, options: Mapping[str, Any]) -> str | None:
+    if reason := cannot_fit(data, target, options):
+        return reason
+    if clusters(Problem(data, options.get("fit")).structure) is None:
+        return "it needs independent clusters: one random term that holds all others. `fit` can name a formula with one"
     return None
 
 

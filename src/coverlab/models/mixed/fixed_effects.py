@@ -158,11 +158,17 @@ class FixedEffects:
         covariates = self.reference.covariates.items()
         return {name: float(x.mean() * (abs(x.mean()) > ROUNDING * np.abs(x).max())) for name, x in covariates}
 
-    def is_centred(self, coded: Coded, apart_from: Coded, target: str) -> bool:
-        """Whether a term adds nothing, on average, to the coefficient of one inside it."""
-        if target == "mu" and not self.reference.covariates:  # the mean of all cells
-            return True
-        return any(not self.centres[name] for name in coded.covariates if name not in apart_from.covariates)
+    def averaged_within(self, coded: Coded, group: Factors) -> Floats:
+        """A term's columns in the reference, with the part that varies within a group's levels at its overall mean."""
+        rows = self.reference
+        parts = [rows.covariates[name] for name in coded.covariates]
+        for factor, own in zip(coded.factors, coded.cells.T, strict=True):
+            parts.append(rows.cells.within(factor, self._parents[factor]).of_cell[rows.cell] == own[:, None])
+        constant, varying = np.ones((2, len(coded.cells), rows.y.shape[1]))
+        for part in parts:
+            product = varying if any(rows.varies_within(column, group) for column in part) else constant
+            product *= part
+        return np.asarray(constant * varying.mean(axis=1, keepdims=True))
 
     def coefficients_for(self, effects: Mapping[str, Floats]) -> Floats:
         """The β that adds these effects to the cells of terms without covariates, given by their keys."""
