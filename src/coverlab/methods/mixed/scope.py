@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from coverlab.common import checks
 from coverlab.common.errors import InputError
 from coverlab.methods.mixed.problem import Problem
@@ -17,6 +19,7 @@ CONTRASTS = (*COEFFICIENTS, "mean_*", "difference_*")
 SUMS = ("sigma2_*", "repeatability", "reproducibility", "gauge")
 OF_VARIANCES = (*SUMS, "rho_*", "ratio_*", "icc_*", "percent_rr")
 NORMAL = "Normal effects and errors, and values that are lost at random."
+SAME = 1e-6  # a relative difference below this is rounding
 
 
 def a_formula(text: Any) -> str:
@@ -33,9 +36,26 @@ def cannot_fit(data: Data, target: str, options: Mapping[str, Any]) -> str | Non
         return f"fit: {error}" if options.get("fit") else str(error)
     if not problem.structure.has(problem.name(target)):
         return f"the formula that it fits has no {target}"
-    if problem.structure.codes_otherwise(Problem(data, None).structure, target):
-        return f"the formula that it fits has other terms inside {target}, whose members then mean something else"
+    if is_fixed(target) and _means_otherwise(Problem(data, None).structure, problem.structure, target):
+        return f"{target} means something else in the formula that it fits, whose other fixed terms differ"
     return None
+
+
+def _means_otherwise(true: Structure, fitted: Structure, target: str) -> bool:
+    """Whether a target differs between two formulas even for the means that both can give.
+
+    Fitting too few or too many terms is no such case: its harm is what a study measures.
+    """
+    if true.formula.fixed == fitted.formula.fixed or not true.has(target):
+        return False
+    X, other_X = (own.fixed.matrix(own.reference)[0].T @ own.fixed.transform for own in (true, fitted))
+    left, cosines, right = np.linalg.svd(X.T @ other_X / len(X), full_matrices=False)  # both are orthonormal
+    is_shared = cosines > 1 - SAME
+    one, other = true.contrasts(target) @ left[:, is_shared], fitted.contrasts(target) @ right[is_shared].T
+    rounding = SAME * np.linalg.norm(true.contrasts(target))
+    if target.startswith("effect_"):  # a test needs only the same hypothesis
+        return len({np.linalg.matrix_rank(rows, rounding) for rows in (one, other, np.vstack([one, other]))}) > 1
+    return one.shape != other.shape or bool(np.abs(one - other).max() > rounding)
 
 
 def clusters(structure: Structure) -> Factors | None:

@@ -128,10 +128,6 @@ class Structure:
         columns = self.fixed.columns(coded, self.reference)[0]
         return not any(self.reference.varies_within(column, group) for column in columns)
 
-    def codes_otherwise(self, other: "Structure", target: str) -> bool:
-        """Whether a coefficient's factors have other baselines than in another formula."""
-        return target.startswith("beta_") and self.fixed.term(target).contrasted != other.fixed.term(target).contrasted
-
     def is_family(self, target: str) -> bool:
         return is_fixed(target) and not target.startswith("effect_") and bool(self.fixed.term(target).factors)
 
