@@ -42,7 +42,7 @@ def profile(data: Data, target: str, level: float, fit: str | None = None) -> Na
     variances, a correlation's limits are −1 and 1.
 
     Departures: lme4 interpolates its profile by a spline, and follows one local minimum. Here the limits are solved
-    for, and a coefficient, a sum or a quotient is tried from several starts.
+    for, from several starts; with few groups the intervals can therefore be wider.
     """
     if isinstance(data, OneWayData):
         return one_way.profile_interval(data, target, level)

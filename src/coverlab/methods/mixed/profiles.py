@@ -12,7 +12,7 @@ from coverlab.methods.mixed.surface import Searches, Surface
 from coverlab.models.mixed.parameters import Correlation, Quantity, Ratio, Smooth, Variance
 from coverlab.models.mixed.products import Products
 from coverlab.numerics.arrays import Floats, Ints
-from coverlab.numerics.covariances import Minimum, minimise
+from coverlab.numerics.covariances import Blocks, Minimum, minimise
 from coverlab.numerics.roots import increasing_root
 from coverlab.numerics.stacks import outer
 
@@ -106,41 +106,61 @@ def core_limits(piece: Piece, fit: Estimates, quantity: Quantity, z: float) -> F
     """(2, replicates), before the quantity is `reported`."""
     if isinstance(quantity, Correlation):
         return _correlation_limits(piece, fit, quantity, z)
-    surface, everyone = Surface(piece, fit), np.flatnonzero(np.isfinite(fit.deviance))
-
-    def search(of: Variance | Ratio, side: int, replicate: Ints, start: Floats) -> tuple[Floats, Floats]:
-        """On a log scale, where the profile is nearly a parabola; shifted, so that it reaches 0."""
-        at_the_fit = of.core(fit.theta)
-        shift = standard_error(piece, fit, at_the_fit.gradient)
-
-        def h(theta: Floats, own: Ints) -> Smooth:
-            value, gradient, hessian = of.core(theta)
-            shifted = value + shift[own]
-            gradient = gradient / shifted[:, None]
-            hessian = hessian / shifted[:, None, None] - outer(gradient, gradient)
-            return Smooth(np.log1p(value / shift[own]), gradient, hessian)
-
-        slope = SIDES[side] * 2 * z * (1 + at_the_fit.value / shift)[replicate]
-        end, forbidden = np.full(len(slope), [0, np.inf][side]), np.full(len(slope), np.inf)
-        found, points = surface.farthest(h, Searches(replicate, start, slope, end, forbidden), z * z)
-        return shift[replicate] * np.expm1(np.maximum(found, 0)), points
-
     limits = np.full((2, len(fit.psi)), np.nan)
     if not quantity.weights[-1]:
         limits[LOWER, rise_without_variances(piece, fit, quantity.weights) <= z * z] = 0
-    above_0 = everyone[limits[LOWER, everyone] != 0]
-    limits[LOWER, above_0], _ = search(quantity, LOWER, above_0, surface.fitted[above_0])
-    limits[UPPER, everyone], _ = search(quantity, UPPER, everyone, surface.fitted[everyone])
-
-    # A sum can be large because any one of its terms is, and each of these ways has a minimum of its own.
-    terms, side, replicate = (
-        (quantity.below, LOWER, above_0) if isinstance(quantity, Ratio) else (quantity.weights, UPPER, everyone)
-    )
-    for term in np.eye(len(terms))[terms > 0] if np.count_nonzero(terms) > 1 else ():
-        _, start = search(Variance(term), UPPER, replicate, surface.fitted[replicate])
-        other, _ = search(quantity, side, replicate, start)
-        limits[side, replicate] = (np.fmin, np.fmax)[side](limits[side, replicate], other)
+    for side, wider in ((LOWER, np.fmin), (UPPER, np.fmax)):
+        replicate = np.flatnonzero(np.isfinite(fit.deviance) & (limits[side] != 0))
+        found, _ = _limit(piece, fit, quantity, z, side, replicate)
+        for variance in _rivals(quantity, side, piece.structure.random.blocks):
+            _, start = _limit(piece, fit, Variance(variance), z, UPPER, replicate)
+            found = wider(found, _limit(piece, fit, quantity, z, side, replicate, start)[0])
+        limits[side, replicate] = found
     return limits
+
+
+def _rivals(quantity: Variance | Ratio, side: int, blocks: Blocks) -> Floats:
+    """The variances of which any one, by being large, can take a quantity to this side. Each way has its own minimum.
+
+    They are the terms of a sum for its upper limit, and of a denominator for the lower limit of its quotient. And σw²
+    is small if any other variance takes its place.
+    """
+    each = np.eye(len(quantity.weights))
+    if side == LOWER and np.array_equal(quantity.weights, each[-1]):
+        return np.asarray(each[:-1][blocks.is_diagonal])
+    terms, own_side = (quantity.below, LOWER) if isinstance(quantity, Ratio) else (quantity.weights, UPPER)
+    return each[terms > 0] if side == own_side and np.count_nonzero(terms) > 1 else each[:0]
+
+
+def _limit(
+    piece: Piece,
+    fit: Estimates,
+    of: Variance | Ratio,
+    z: float,
+    side: int,
+    replicate: Ints,
+    start: Floats | None = None,
+) -> tuple[Floats, Floats]:
+    """And the point that has it. start: another limit's point, instead of the fit."""
+    surface, (estimate, gradient, _) = Surface(piece, fit), of.core(fit.theta)
+    se = standard_error(piece, fit, gradient)
+
+    def h(theta: Floats, own: Ints) -> Smooth:
+        """A log scale, on which the profile is nearly a parabola; shifted, so that it reaches 0."""
+        value, gradient, hessian = of.core(theta)
+        shifted = value + se[own]
+        gradient = gradient / shifted[:, None]
+        return Smooth(np.log1p(value / se[own]), gradient, hessian / shifted[:, None, None] - outer(gradient, gradient))
+
+    searches = Searches(
+        replicate=replicate,
+        point=surface.fitted[replicate] if start is None else start,
+        slope=SIDES[side] * 2 * z * (1 + estimate / se)[replicate],
+        end=np.full(len(replicate), 0 if side == LOWER else np.inf),
+        forbidden=np.full(len(replicate), np.inf),
+    )
+    found, points = surface.farthest(h, searches, z * z, is_at_cut=start is not None)
+    return se[replicate] * np.expm1(np.maximum(found, 0)), points
 
 
 def _correlation_limits(piece: Piece, fit: Estimates, correlation: Correlation, z: float) -> Floats:

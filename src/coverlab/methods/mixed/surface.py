@@ -16,10 +16,11 @@ from coverlab.numerics.covariances import Blocks, Local, minimise
 from coverlab.numerics.stacks import applied_to, outer, transposed
 
 MOST_ROUNDS = 20  # of a search; most need three
-SOFTEST, HARDEST = 0.5, 0.02  # a wall's thickness, relative to the cut
-HARDENING = 4  # with each round
+THICKEST, THINNEST = 0.5, 0.02  # a wall's thickness, relative to the cut
+THINNING = 4  # with each round
 CLEARANCE = 12  # thicknesses, between the cut and a rise that a search must never reach
 NEAR = 2e-3  # a miss in the rise, relative to the cut's root. A last Newton step leaves about its square
+MOST_NOISE = 100  # times the deviance's; or a step far up the wall would pass for rounding
 AT_END = 1e-9  # an h this near to the end of its range has reached it
 STIFFNESS = 25  # of a spring, relative to the deviance's own curvature at the fit
 AT_0 = 1e-4  # in standard errors
@@ -36,9 +37,6 @@ class Searches(NamedTuple):
     end: Floats  # of h's range, on that side
     forbidden: Floats  # a rise from which h may have no derivatives
 
-    def take(self, which: Ints) -> "Searches":
-        return Searches(*(values[which] for values in self))
-
 
 class Surface:
     """A point is (ψ, v), where v is σw² over its estimate. To the minimiser, v is one more variance."""
@@ -50,12 +48,14 @@ class Surface:
         self._sigma2, n = fit.theta[:, -1], self.products.n
         self._least = fit.deviance - n * np.log(n * self._sigma2) + n
 
-    def farthest(self, h: OfTheta, searches: Searches, cut: float) -> tuple[Floats, Floats]:
+    def farthest(self, h: OfTheta, searches: Searches, cut: float, is_at_cut: bool = False) -> tuple[Floats, Floats]:
         """The extreme h at which the deviance has risen by no more than the cut, and the point that has it.
 
         Whatever minimises  τ exp((rise − cut)/τ) − slope × h  is on the profile of h, and tells the profile's slope
         there. That slope serves in the next round, against a thinner wall τ: the exponential method of multipliers
         (Bertsekas 1982). Unlike a search for a root along h, it cannot step over a kink of the profile.
+
+        is_at_cut: the starts are; so the wall is thin at once, which keeps each search by its own local minimum.
         """
         limits = np.full(len(searches.replicate), np.nan)
         points, slope = searches.point.copy(), searches.slope.copy()
@@ -63,8 +63,9 @@ class Surface:
         for count in range(MOST_ROUNDS):
             if not len(which):
                 break
-            own = searches._replace(point=points, slope=slope).take(which)
-            tau = np.minimum(cut * max(SOFTEST / HARDENING**count, HARDEST), (own.forbidden - cut) / CLEARANCE)
+            own = Searches._make(values[which] for values in searches._replace(point=points, slope=slope))
+            thickness = THINNEST if is_at_cut else max(THICKEST / THINNING**count, THINNEST)
+            tau = np.minimum(thickness * cut, (own.forbidden - cut) / CLEARANCE)
             points[which] = minimise(partial(self._pushed, h, own, cut, tau), self.blocks, own.point).point
             miss = self._rise(points[which], own.replicate).value - cut
             value = self._of(h, points[which], own.replicate).value
@@ -85,7 +86,7 @@ class Surface:
             value=tau * wall - slope * own.value,
             gradient=wall[:, None] * rise.gradient - slope[:, None] * own.gradient,
             hessian=wall[:, None, None] * curvature - slope[:, None, None] * own.hessian,
-            noise=rise.noise * np.clip(wall, 1, 100),
+            noise=rise.noise * np.clip(wall, 1, MOST_NOISE),
         )
 
     def rise_at_0(self, h: OfTheta) -> Floats:
