@@ -55,6 +55,9 @@ def f_test(data: Data, target: str, level: float, fit: str | None = None) -> Flo
 
     L compares each level with the first, averaged over the other factors, where other covariates are 0. The ν_k are
     those of `reml_satterthwaite` for L's principal components; if they differ and one is at most 2, ν is 2.
+    For a coefficient, L picks just that: beside `a:x`, `beta_x` is the slope at the first level of a.
+
+    Departures: in `a/b`, lmerTest compares the levels of a at the first level of b; here b is averaged over.
     """
     if fits_rows(data, fit):
         problem = Problem(data, fit)

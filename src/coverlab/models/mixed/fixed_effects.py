@@ -182,7 +182,7 @@ class FixedEffects:
         return beta
 
     def _type_three(self, coded: Coded) -> Floats:
-        """Each level against the first, averaged over the other factors; other covariates are 0. So has lmerTest."""
+        """Each level against the first, averaged over the other factors; other covariates are 0."""
         weights = {}
         for factor, own in zip(coded.factors, coded.cells.T, strict=True):
             unit = np.eye(self.levels[factor])
