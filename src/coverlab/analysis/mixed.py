@@ -13,7 +13,7 @@ from coverlab.models.base import ROUNDING
 from coverlab.models.formula.design import RESIDUAL, key_of
 from coverlab.models.mixed.likelihood import Likelihood
 
-NO_VARIATION = "The model's terms leave next to no variation to the residual."
+NO_VARIATION = "The model's terms can take all the variation, and leave next to none to the residual."
 NO_CONVERGENCE = "The search for the REML estimates did not converge; try a simpler random part."
 UNSHRUNK = 1e10  # times the residual's variance: effects this variable take all that they can
 NEXT_TO_NONE = 1e-8  # of the variation around the fixed terms

@@ -16,6 +16,7 @@ from coverlab.numerics.arrays import Floats
 from coverlab.numerics.covariances import Chart
 from coverlab.numerics.stacks import applied_to, diagonal, dot, positive_inverse, transposed
 
+MOST_DOUBT = 1e7  # in the variance of log σ̂w². Beyond it σw² is all but 0, and rounding spoils the information
 AT_ONCE = 2**21  # numbers, where there are many contrasts
 
 
@@ -50,19 +51,19 @@ def estimates(problem: Problem, reml: bool) -> Estimates:
 def _estimated(piece: Piece, reml: bool) -> Estimates:
     random = piece.structure.random
     psi, deviance, likelihood = fit(piece.products, random, reml)
-    no_fit = np.where(np.isnan(deviance), np.nan, 1)
+    expected = 2 * positive_inverse(likelihood.information())
+    no_fit = np.where(np.isfinite(deviance) & (expected[:, -1, -1] < MOST_DOUBT), 1, np.nan)
     sigma2 = likelihood.residual / likelihood.df * no_fit
     chart = Chart(random.blocks, psi)
 
     Phi, forms = likelihood.of_coefficients()
-    expected = 2 * positive_inverse(likelihood.information())
     # V itself adds nothing here: X′V⁻¹ V P = 0.
     adjustment = 2 * np.einsum("rab,raibj->rij", expected[:, :-1, :-1], forms.second)
     scale = sigma2[:, None, None]
     return Estimates(
-        psi=psi,
+        psi=psi * no_fit[:, None],
         theta=random.theta(psi, sigma2),
-        deviance=deviance,
+        deviance=deviance * no_fit,
         singular=no_fit * chart.is_singular,
         beta=(piece.products.origin + likelihood.solution[:, piece.products.q :]) * no_fit[:, None],
         Phi=scale * Phi,

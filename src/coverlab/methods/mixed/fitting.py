@@ -18,6 +18,7 @@ LEAST_NOISE = 1e-9  # in a deviance
 MOST_SCORING_STEPS = 6
 MOST_GROWTH = 1e3  # of ψ in one of them
 FAR = 20  # a step that multiplies a variance by more is followed by another
+WORTH_A_LEAP = 1  # in the deviance; such a step that gains less is taken back
 # Shares of the expected curvature. Of 172 lesser peaks in 80,000 small data sets, none had more than 0.64, or than 0.26
 # on the boundary.
 FLAT, FLAT_ON_THE_BOUNDARY = 0.7, 0.35
@@ -31,13 +32,17 @@ def noise_in(likelihood: Likelihood) -> Floats:
     return np.where(left > LEAST_RESIDUAL, LEAST_NOISE + PRECISION * likelihood.df / left, np.nan)
 
 
+def _deviance(likelihood: Likelihood) -> Floats:
+    return np.asarray(likelihood.log_det + likelihood.df * np.log(likelihood.residual))
+
+
 def profiled_deviance(likelihood: Likelihood) -> Local:
     """log|V| + ν log(y′Py), with ν = n; for REML, also log|X′V⁻¹X|, and ν = n − p. A constant is left out."""
     nu, residual, traces = likelihood.df, likelihood.residual, likelihood.traces
     first = likelihood.of_residuals.first / residual[:, None]
     second = likelihood.of_residuals.second / residual[:, None, None]
     return Local(
-        value=likelihood.log_det + nu * np.log(residual),
+        value=_deviance(likelihood),
         gradient=traces.first - nu[:, None] * first,
         hessian=nu[:, None, None] * (2 * second - outer(first, first)) - traces.second,
         noise=noise_in(likelihood),
@@ -97,11 +102,16 @@ def fit_without(products: Products, random: RandomEffects, variances: Floats, ps
 def _first_guess(products: Products, random: RandomEffects) -> Floats:
     """Fisher scoring, whose step is Rao's MINQUE. In a balanced design one step gives the ANOVA estimates."""
     psi = np.tile(random.start, (len(products.n), 1))
-    which = np.arange(len(psi))
+    which, earlier, deviance = np.arange(len(psi)), psi.copy(), np.full(len(psi), np.inf)
     for _ in range(MOST_SCORING_STEPS):
         before = psi[which]
-        psi[which] = Chart(random.blocks, _scored(Likelihood(products.take(which), before, reml=True), before)).at()
-        which = which[((1 + psi[which]) > FAR * (1 + before))[:, random.blocks.is_diagonal].any(axis=1)]
+        likelihood = Likelihood(products.take(which), before, reml=True)
+        # Where the maximum is at σw² = 0 the steps would never end, though they gain next to nothing.
+        has_gained = (now := _deviance(likelihood)) < deviance[which] - WORTH_A_LEAP
+        scored = Chart(random.blocks, _scored(likelihood, before)).at()
+        psi[which] = np.where(has_gained[:, None], scored, earlier[which])
+        earlier[which], deviance[which] = before, now
+        which = which[has_gained & ((1 + scored) > FAR * (1 + before))[:, random.blocks.is_diagonal].any(axis=1)]
         if not len(which):
             break
     return psi
