@@ -3,6 +3,8 @@
 With few groups the deviance often has several minima once a quantity is held, so searches have several starts.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from coverlab.methods.mixed import fitting
@@ -111,12 +113,26 @@ def core_limits(piece: Piece, fit: Estimates, quantity: Quantity, z: float) -> F
         limits[LOWER, rise_without_variances(piece, fit, quantity.weights) <= z * z] = 0
     for side, wider in ((LOWER, np.fmin), (UPPER, np.fmax)):
         replicate = np.flatnonzero(np.isfinite(fit.deviance) & (limits[side] != 0))
-        found, _ = _limit(piece, fit, quantity, z, side, replicate)
+        found, point = _limit(piece, fit, quantity, z, side, replicate)
+        for multiples in _other_correlations(quantity, piece.structure.random.blocks):
+            start = np.column_stack([point[:, :-1] @ piece.structure.random.rescaling(multiples), point[:, -1]])
+            found = wider(found, _limit(piece, fit, quantity, z, side, replicate, start, is_at_cut=False)[0])
         for variance in _rivals(quantity, side, piece.structure.random.blocks):
             _, start = _limit(piece, fit, Variance(variance), z, UPPER, replicate)
             found = wider(found, _limit(piece, fit, quantity, z, side, replicate, start)[0])
         limits[side, replicate] = found
     return limits
+
+
+def _other_correlations(quantity: Variance | Ratio, blocks: Blocks) -> Iterator[Floats]:
+    """Multiples of the effects. A variance can grow with its partners in step, against it, or staying near 0."""
+    is_own = quantity.weights[:-1][blocks.is_diagonal] > 0
+    for span in blocks.spans:
+        if is_own[span].any() and not is_own[span].all():
+            for partners in (0, -1):
+                multiples = np.ones(blocks.order)
+                multiples[span] = np.where(is_own[span], 1, partners)
+                yield multiples
 
 
 def _rivals(quantity: Variance | Ratio, side: int, blocks: Blocks) -> Floats:
@@ -140,8 +156,9 @@ def _limit(
     side: int,
     replicate: Ints,
     start: Floats | None = None,
+    is_at_cut: bool = True,
 ) -> tuple[Floats, Floats]:
-    """And the point that has it. start: another limit's point, instead of the fit."""
+    """And the point that has it. start: instead of the fit; as a rule another limit's point, which is at the cut."""
     surface, (estimate, gradient, _) = Surface(piece, fit), of.core(fit.theta)
     se = standard_error(piece, fit, gradient)
 
@@ -159,7 +176,7 @@ def _limit(
         end=np.full(len(replicate), 0 if side == LOWER else np.inf),
         forbidden=np.full(len(replicate), np.inf),
     )
-    found, points = surface.farthest(h, searches, z * z, is_at_cut=start is not None)
+    found, points = surface.farthest(h, searches, z * z, is_at_cut=is_at_cut and start is not None)
     return se[replicate] * np.expm1(np.maximum(found, 0)), points
 
 

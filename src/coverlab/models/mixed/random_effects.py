@@ -102,6 +102,11 @@ class RandomEffects:
         ]
         return self.blocks.point(np.diag(per_level).reshape(1, len(per_level), len(per_level)))[0]  # type: ignore[no-any-return]
 
+    def rescaling(self, multiples: Floats) -> Floats:
+        """The M for which ψ @ M is ψ with each of the formula's effects multiplied so."""
+        in_own_units = np.linalg.solve(self.transform, multiples[:, None] * self.transform)
+        return self.blocks.carried(np.asarray(in_own_units, float), self.blocks)
+
     def without(self, variances: Floats) -> tuple[Blocks, Floats]:
         """The model in which the marked variances of θ are 0: its blocks, and the M for which ψ = its point @ M."""
         is_dropped = variances[:-1][self.blocks.is_diagonal] > 0
