@@ -36,6 +36,7 @@ from coverlab.models.mixed.structure import is_fixed
 from coverlab.models.one_way.data import OneWayData
 from coverlab.numerics.arrays import Floats
 
+LEAST_SQUARES = ("ols", "cluster_means", "sandwich")
 PAIRWISE = ("tukey", "bonferroni", "unadjusted")  # the methods whose differences have a p-value
 NOT_AT_ZERO = ("reml_satterthwaite", "ml_wald", "reml_wald")  # they have no interval for a variance of 0
 
@@ -233,7 +234,7 @@ def analyze(
             tables["diagnostics"] = posterior.diagnostics(tables["draws"])
         if any(use.method.name == "bayes_jeffreys" for use in uses):
             tables["excluded_mass"] = posterior.excluded_mass(fitted.data)
-    notes += [note for use in uses for note in _on_random_draws(use)]
+    notes += [note for use in uses for note in _on_its_options(use)]
     notes += fitted.notes
     if isinstance(fitted.data, MixedData) and not fitted.has_no_fit:
         structure, names = Problem(fitted.data, None).structure, [use.method.name for use in uses]
@@ -265,8 +266,10 @@ def _check_is_table(data: object) -> None:
         )
 
 
-def _on_random_draws(use: Use) -> Iterator[str]:
+def _on_its_options(use: Use) -> Iterator[str]:
     options = use.method.defaults | use.arguments
+    if use.shares_fits and options["fit"]:
+        yield f"{use.label} fits {options['fit']}, not the formula of the tables."
     for name in ("draws", "resamples"):
         if isinstance(count := options.get(name), int):
             yield f"{use.label} is from {count:,} random {name}, so its last digits change with the seed."
@@ -293,7 +296,11 @@ def _answer(
     """The limits, the further quantities, and the reason if a limit is missing."""
     data, reason = fitted.data, fitted.degeneracy
     nothing = np.full((3, *shape_of(data, target)), np.nan)
-    if reason == NO_VARIATION and use.method.built_in and not use.options.get("fit"):
+    if (
+        reason == NO_VARIATION
+        and use.method.built_in
+        and not (use.options.get("fit") or use.method.name in LEAST_SQUARES)
+    ):
         return nothing, {}, reason  # it would take rounding for the residual
     try:
         limits, extras, _ = applied(use, data, target, level, content)

@@ -279,7 +279,7 @@ def _planned(aim: _Aim, sizing: Sizing) -> Plan:
         best = _shown(found, aim.measure) if is_given_up else printed(found, aim.measure)[0][0]
         raise CoverlabError(
             f"a {aim.name} of {aim.goal:g} cannot be reached: the best is {best}, "
-            f"at {sizing.text(sizes)}.{' '.join([hint, *on_the_part(found)])}"
+            f"at {sizing.text(sizes)}.{' '.join([hint, *_on_the_members(aim, sizing, sizes), *on_the_part(found)])}"
         )
     notes = _on_the_size(found, null) if aim.name == "power" else _on_the_coverage(sizing, sizes)
     if null is not None and (failing := null["counted_failures"].iloc[0]):
@@ -294,7 +294,7 @@ def _planned(aim: _Aim, sizing: Sizing) -> Plan:
         mcse=float(mcse),
         cost=aim.costs.of_design(found),
         size=None if null is None else float(null["power"].iloc[0]),
-        notes=notes + on_the_part(found),
+        notes=notes + _on_the_members(aim, sizing, sizes) + on_the_part(found),
         _curve=partial(_curve, aim, sizing, sizes),
     )
 
@@ -366,6 +366,16 @@ def _refusal(aim: _Aim, sizing: Sizing, sizes: Sizes, null: pd.DataFrame) -> str
             return f"{problem} {other.method} holds its size, and needs {other.text(needed)}."
     untried = ", ".join(sizing.untried(sizes))
     return f"{problem} No built-in method holds its size there." + f" These were not tried: {untried}." * bool(untried)
+
+
+def _on_the_members(aim: _Aim, sizing: Sizing, sizes: Sizes) -> list[str]:
+    target = sizing.study(sizes).model.targets[sizing.target]
+    if aim.name != "power" or target.family != "average" or not target.name.startswith("beta_"):
+        return []
+    whole = target.name.replace("beta_", "effect_", 1)
+    return [
+        f"The power is the mean over the term's coefficients, any that are 0 too; f_test on {whole} tests them all."
+    ]
 
 
 def _on_the_size(found: pd.DataFrame, null: pd.DataFrame | None) -> list[str]:

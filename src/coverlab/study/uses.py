@@ -12,6 +12,8 @@ from coverlab.common.errors import InputError, shown, tell
 from coverlab.methods.applying import Use
 from coverlab.methods.registry import Method
 from coverlab.models.base import Data, Model, Scenario, Target
+from coverlab.models.formula.data import DesignData
+from coverlab.models.mixed.data import MixedData
 from coverlab.models.plug_in import Custom
 from coverlab.plugins.catalog import Catalog, named
 from coverlab.plugins.r import load_function
@@ -69,6 +71,7 @@ class UseReader:
                     self._chosen(Use(label or name, method, (), options), own, listed, item),
                     options,
                 )
+                self._tell_of_two_procedures(use)
                 use = self._with_its_bound(use, item, named=own is not None)
                 uses += self._variants(use, entry["sweep"], lines) if "sweep" in entry else [use]
         served = {target for use in uses for target in use.targets}
@@ -119,6 +122,18 @@ class UseReader:
         else:
             fix = "`coverlab methods` lists each method's models; like= gives a generator those of a built-in model"
         raise InputError(f"{name} is a method for the model {' or '.join(models)}, not for {self.model.name}. {fix}")
+
+    def _tell_of_two_procedures(self, use: Use) -> None:
+        """The F test and the pairwise comparisons go by mean squares wherever there are any."""
+        if (
+            use.shares_fits
+            and not (use.raw or self.lenient)
+            and {DesignData, MixedData} <= set(map(type, self._examples))
+        ):
+            tell(
+                f"Note: {use.label} uses mean squares in the balanced scenarios, and the REML fit in the others. "
+                "They differ where a variance is near 0. For the REML fit in all, give it the study's formula as `fit`."
+            )
 
     def _variants(self, use: Use, node: Node, lines: dict[str | None, int]) -> list[Use]:
         """lines: of the labels so far, to which the variants' are added."""

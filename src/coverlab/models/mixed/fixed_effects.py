@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -99,7 +100,10 @@ class FixedEffects:
         X = self.matrix(self.reference)[0].T
         R = np.zeros((self.p, self.p))
         R[: len(X)] = np.linalg.qr(X / math.sqrt(len(X)), mode="r")
-        size, spread, left = np.sqrt(np.mean(X**2, axis=0)), X.std(axis=0), np.abs(np.diag(R))
+        size, left = np.sqrt(np.mean(X**2, axis=0)), np.abs(np.diag(R))
+        # Of centred covariates: in a product, a large origin such as a date's would pass for spread.
+        centred = {name: x - x.mean() for name, x in self.reference.covariates.items()}
+        spread = self.matrix(replace(self.reference, covariates=centred))[0].std(axis=1)
         for column in np.flatnonzero(left <= np.maximum(COLLINEAR * spread, ROUNDING * size)).tolist():
             raise InputError(self._why_aliased(column, R, size))
         return np.asarray(np.triu(np.linalg.inv(R)))
@@ -119,7 +123,8 @@ class FixedEffects:
         weights = np.abs(np.linalg.solve(R[:column, :column], R[:column, column])) * size[:column]
         involved = weights > math.sqrt(COLLINEAR) * weights.max()
         others = [c.term.name or "the intercept" for c in self.terms if involved[c.columns].any() and c is not coded]
-        return f"the fixed term {name} is collinear with {' and '.join(others) or 'itself'}; drop one of the terms"
+        remedy = "drop one of the terms" + ", or centre covariates that are far from 0" * (len(coded.covariates) > 1)
+        return f"the fixed term {name} is collinear with {' and '.join(others) or 'itself'}; {remedy}"
 
     def term(self, target: str) -> Coded:
         return self.by_key[target.partition("_")[2]]

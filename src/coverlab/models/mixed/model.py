@@ -95,7 +95,7 @@ class Mixed(Model):
                 Target("mu", null=0),
                 *(Target(f"beta_{key}", null=0, family="average" if key in with_factor else None) for key in keys),
                 *map(self._of_variances, self.theta.quantities),
-                *(Target(f"effect_{key}", null=0) for key in with_factor),
+                *(Target(f"effect_{key}", null=0, only_if_named=key not in with_factor) for key in keys),
                 *(Target(f"mean_{key}", family="average") for key in of_factors),
                 *(Target(f"difference_{key}", null=0, family="simultaneous") for key in of_factors),
             ]

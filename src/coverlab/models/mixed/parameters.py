@@ -144,4 +144,6 @@ class Parameters:
 def _name(later: Effect, earlier: Effect) -> str:
     if later == earlier:
         return f"sigma2_{later.key}"
-    return "_".join(["rho", earlier.key, *later.covariates])
+    # Beside a slope of x:z, rho_g_x_z is its correlation with the intercept.
+    joint = ["and"] * bool(earlier.covariates and any(len(effect) > 1 for effect in later.block.effects))
+    return "_".join(["rho", earlier.key, *joint, *later.covariates])

@@ -97,6 +97,7 @@ class Structure:
     def _aligned(self, other: Formula) -> Formula:
         if other.response != self.formula.response:
             raise InputError(f"the response is {self.formula.response}, not {other.response}")
+        self._check_nesting(other)
         known = [term.factors for term in self.formula.terms]
         known += [own for block in self.formula.slopes for own in (block.group, *block.effects)]
         order = {frozenset(factors): factors for factors in reversed(known)}
@@ -110,6 +111,27 @@ class Structure:
         terms = tuple(Term(named(term.factors), term.random) for term in other.terms)
         slopes = tuple(Block(named(b.group), tuple(sorted(map(named, b.effects), key=place))) for b in other.slopes)
         return Formula(other.response, terms, slopes)
+
+    def _check_nesting(self, other: Formula) -> None:
+        """A nested factor's labels may repeat in each parent, and then mean nothing without it."""
+        cells = self.reference.cells
+
+        def terms_of(formula: Formula) -> list[Factors]:
+            terms = (*(term.factors for term in formula.terms), *(block.group for block in formula.slopes))
+            return [tuple(name for name in term if name in cells.codes) for term in terms]
+
+        def always_beside(factor: str) -> set[str]:
+            return set.intersection(*(set(own) for own in terms_of(self.formula) if factor in own))
+
+        for term in terms_of(other):
+            for factor in term:
+                parents = [name for name in always_beside(factor) - set(term) if factor not in always_beside(name)]
+                if parents and not cells.is_nested(term, tuple(parents)):
+                    whole = ":".join(name for name in cells.codes if name in (*parents, *term))
+                    raise InputError(
+                        f"{factor} is nested in {' and '.join(sorted(parents))}, and its labels repeat there, so "
+                        f"{':'.join(term)} would pool different groups; write {whole}"
+                    )
 
     def has(self, target: str) -> bool:
         kind, _, key = target.partition("_")
@@ -156,7 +178,9 @@ def _check_variables(formula: Formula, reference: Rows) -> None:
     known = [*reference.cells.codes, *reference.covariates]
     for name in formula.variables:
         if name not in known:
-            raise InputError(f"the data has no variable {name}; it has: {', '.join(known)}")
+            raise InputError(
+                f"{name} is no variable of the main formula or its covariates, which are: {', '.join(known)}"
+            )
     check_roles(formula, tuple(reference.covariates))
     for name in (name for term in formula.fixed for name in term.factors if name in reference.cells.codes):
         if reference.cells.levels((name,)).number < 2:
