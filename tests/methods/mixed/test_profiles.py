@@ -85,3 +85,12 @@ def test_the_deviance_at_each_limit(design, sd, seed, level, targets):
         assert inside, target
         rises = [rise_at(case, target, limit, starts=2) for limit in inside]
         assert rises == pytest.approx([stats.chi2.ppf(level, 1)] * len(inside), abs=1e-3), target
+
+
+@pytest.mark.parametrize(
+    ("design", "sd", "target"), [(THREE, 0.7, "rho_g_x"), (SLOPE, 0.5, "rho_g_t"), (GAUGE, (1000, 1, 0), "icc_part_h")]
+)
+def test_limits_are_found_beside_the_boundary(design, sd, target):
+    lower, upper, estimate = Case(*design, replicates=30, sd=sd).limits("profile", target, 0.5)
+    assert (lower < upper).all()
+    assert not ((estimate < lower) | (upper < estimate)).any()

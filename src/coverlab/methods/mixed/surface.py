@@ -20,6 +20,7 @@ THICKEST, THINNEST = 0.5, 0.02  # a wall's thickness, relative to the cut
 THINNING = 4  # with each round
 CLEARANCE = 12  # thicknesses, between the cut and a rise that a search must never reach
 NEAR = 2e-3  # a miss in the rise, relative to the cut's root. A last Newton step leaves about its square
+INSIDE = 0.2  # the weight of the rise itself, without which all would be flat inside the wall
 MOST_NOISE = 100  # times the deviance's; or a step far up the wall would pass for rounding
 AT_END = 1e-9  # an h this near to the end of its range has reached it
 STIFFNESS = 25  # of a spring, relative to the deviance's own curvature at the fit
@@ -51,9 +52,9 @@ class Surface:
     def farthest(self, h: OfTheta, searches: Searches, cut: float, is_at_cut: bool = False) -> tuple[Floats, Floats]:
         """The extreme h at which the deviance has risen by no more than the cut, and the point that has it.
 
-        Whatever minimises  τ exp((rise − cut)/τ) − slope × h  is on the profile of h, and tells the profile's slope
-        there. That slope serves in the next round, against a thinner wall τ: the exponential method of multipliers
-        (Bertsekas 1982). Unlike a search for a root along h, it cannot step over a kink of the profile.
+        Whatever minimises  a × rise + (1 − a) τ exp((rise − cut)/τ) − slope × h  is on the profile of h, and tells
+        the profile's slope there. That slope serves in the next round, against a thinner wall τ, as in the exponential
+        method of multipliers. Unlike a search for a root along h, it cannot step over a kink of the profile.
 
         is_at_cut: the starts are; so the wall is thin at once, which keeps each search by its own local minimum.
         """
@@ -69,7 +70,7 @@ class Surface:
             points[which] = minimise(partial(self._pushed, h, own, cut, tau), self.blocks, own.point).point
             miss = self._rise(points[which], own.replicate).value - cut
             value = self._of(h, points[which], own.replicate).value
-            slope[which] *= np.exp(-miss / tau)
+            slope[which] /= INSIDE + (1 - INSIDE) * np.exp(miss / tau)
 
             is_near = np.abs(miss) < NEAR * np.sqrt(cut)
             has_ended = (np.abs(value - own.end) < AT_END) & (is_near | (miss < 0))
@@ -80,13 +81,13 @@ class Surface:
     def _pushed(self, h: OfTheta, searches: Searches, cut: float, tau: Floats, points: Floats, which: Ints) -> Local:
         replicate, slope, tau = searches.replicate[which], searches.slope[which], tau[which]
         rise, own = self._rise(points, replicate), self._of(h, points, replicate)
-        wall = np.exp((rise.value - cut) / tau)
-        curvature = rise.hessian + outer(rise.gradient, rise.gradient) / tau[:, None, None]
+        wall = (1 - INSIDE) * np.exp((rise.value - cut) / tau)
+        by_rise, of_wall = INSIDE + wall, (wall / tau)[:, None, None] * outer(rise.gradient, rise.gradient)
         return Local(
-            value=tau * wall - slope * own.value,
-            gradient=wall[:, None] * rise.gradient - slope[:, None] * own.gradient,
-            hessian=wall[:, None, None] * curvature - slope[:, None, None] * own.hessian,
-            noise=rise.noise * np.clip(wall, 1, MOST_NOISE),
+            value=INSIDE * rise.value + tau * wall - slope * own.value,
+            gradient=by_rise[:, None] * rise.gradient - slope[:, None] * own.gradient,
+            hessian=by_rise[:, None, None] * rise.hessian + of_wall - slope[:, None, None] * own.hessian,
+            noise=rise.noise * np.clip(by_rise, 1, MOST_NOISE),
         )
 
     def rise_at_0(self, h: OfTheta) -> Floats:
