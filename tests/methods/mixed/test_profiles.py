@@ -50,7 +50,7 @@ def least_deviance(dense, function=None, value=None, coefficient=None, starts=5)
 
     held = {"type": "eq", "fun": lambda roots: miss(dense.theta(roots)), "jac": lambda roots: jacobian(miss, roots)}
     rng, count, values = np.random.default_rng(2), len(dense.G), []
-    bounds = [(None, None)] * (count - 1) + [(0.01, None)]
+    bounds = [(-30, 30)] * (count - 1) + [(0.1, 30)]  # or a wild step makes V singular
     for k in range(starts):
         start = np.exp(rng.normal(-0.5, 0.5, count) + 2 * (np.arange(count) == k))
         found = optimize.minimize(
