@@ -63,7 +63,7 @@ def test_a_design_that_cannot_be_fitted(model, covariates, scenario, message):
     [
         ("y ~ t + (1|g", "expected ')'"),
         ("z ~ t + (1|g)", "fit: the response is y, not z"),
-        ("y ~ t + age + (1|g)", "fit: the data has no variable age"),
+        ("y ~ t + age + (1|g)", "fit: age is no variable"),
         ("y ~ arm + (1|g)", "the formula that it fits has no beta_t"),
         ("y ~ t + (arm|g)", "arm does not vary within any g"),
         ("y ~ t + (1|arm)", "arm is a covariate, so it cannot be the group"),

@@ -96,10 +96,7 @@ def test_no_answer_without_variation_or_without_an_arm(method):
     assert np.isfinite(limits[:, -1]).all()
 
 
-FITS_ROUNDING = pytest.mark.xfail(reason="the fitter takes the rounding errors for residuals")
-
-
-@pytest.mark.parametrize("method", LEAST_SQUARES + [pytest.param(name, marks=FITS_ROUNDING) for name in FITTED])
+@pytest.mark.parametrize("method", LEAST_SQUARES + FITTED)
 def test_no_answer_for_an_exact_fit(method):
     frame = trial()
     exact = 0.1 + 0.7 * frame.arm + 0.3 * frame.c
@@ -139,3 +136,9 @@ def test_a_lost_group_and_a_covariates_units_change_nothing(method):
     rest = frame[has].assign(t=lambda own: 1e6 * own.t)
     expected = limits_for_arm(Case(case.text, rest, y=case.y[:, has]), method)
     assert limits_for_arm(case.with_y(np.where(has, case.y, np.nan) + 1e9), method) == pytest.approx(expected, abs=1e-4)
+
+
+def test_a_fit_where_the_slopes_vary_a_thousand_times_as_much_as_the_errors():
+    case = Case("y ~ t + (t|g)", layout(g=10, J=4), replicates=20, sd=(1, 1000))
+    slopes = np.array([np.polyfit(range(4), y.reshape(10, 4).T, 1)[0] for y in case.y])
+    assert case.limits("reml_wald", "sigma2_g_t")[2] == pytest.approx(slopes.var(axis=1, ddof=1), rel=1e-3)

@@ -103,12 +103,14 @@ def _first_guess(products: Products, random: RandomEffects) -> Floats:
     """Fisher scoring, whose step is Rao's MINQUE. In a balanced design one step gives the ANOVA estimates."""
     psi = np.tile(random.start, (len(products.n), 1))
     which, earlier, deviance = np.arange(len(psi)), psi.copy(), np.full(len(psi), np.inf)
-    for _ in range(MOST_SCORING_STEPS):
+    for step in range(MOST_SCORING_STEPS):
         before = psi[which]
         likelihood = Likelihood(products.take(which), before, reml=True)
         # Where the maximum is at σw² = 0 the steps would never end, though they gain next to nothing.
         has_gained = (now := _deviance(likelihood)) < deviance[which] - WORTH_A_LEAP
         scored = Chart(random.blocks, _scored(likelihood, before)).at()
+        if not step:
+            scored[~_is_identified(likelihood, before)] = np.nan
         psi[which] = np.where(has_gained[:, None], scored, earlier[which])
         earlier[which], deviance[which] = before, now
         which = which[has_gained & ((1 + scored) > FAR * (1 + before))[:, random.blocks.is_diagonal].any(axis=1)]
@@ -117,18 +119,18 @@ def _first_guess(products: Products, random: RandomEffects) -> Floats:
     return psi
 
 
-def _scored(likelihood: Likelihood, psi: Floats) -> Floats:
-    """Solve for the combination of the G_a and V whose quadratic forms have their observed values.
-
-    NaN where lost values have left the parameters without separate information.
-    """
+def _is_identified(likelihood: Likelihood, psi: Floats) -> Bools:
+    """Whether lost values have left each parameter separate information. Only a moderate ψ can tell."""
     information = likelihood.information()
-    root = whitener(information)
-    is_identified = (diagonal(root) ** 2 * diagonal(information) < 1 / UNIDENTIFIED).all(axis=1)
-    is_identified &= (diagonal(information)[:, :-1] * (1 + np.abs(psi).sum(axis=1))[:, None] ** 2 > UNIDENTIFIED).all(
-        axis=1
-    )
+    is_separate = diagonal(whitener(information)) ** 2 * diagonal(information) < 1 / UNIDENTIFIED
+    has_some = diagonal(information)[:, :-1] * (1 + np.abs(psi).sum(axis=1))[:, None] ** 2 > UNIDENTIFIED
+    return np.asarray(is_separate.all(axis=1) & has_some.all(axis=1))
+
+
+def _scored(likelihood: Likelihood, psi: Floats) -> Floats:
+    """Solve for the combination of the G_a and V whose quadratic forms have their observed values."""
+    root = whitener(likelihood.information())
     observed = np.column_stack([likelihood.of_residuals.first, likelihood.residual])
     weights = applied_to(transposed(root), applied_to(root, observed))
     sigma2 = np.maximum(weights[:, -1], likelihood.residual / likelihood.df / MOST_GROWTH)
-    return np.where(is_identified[:, None], psi + weights[:, :-1] / sigma2[:, None], np.nan)
+    return np.where(np.isfinite(weights[:, -1:]), psi + weights[:, :-1] / sigma2[:, None], psi)

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coverlab.models.mixed.fixed_effects import FixedEffects
+from coverlab.models.mixed.fixed_effects import ROUNDING, FixedEffects
 from coverlab.models.mixed.random_effects import Grouping, RandomEffects
 from coverlab.models.mixed.rows import Rows
 from coverlab.numerics.arrays import Bools, Floats, Ints
-from coverlab.numerics.stacks import applied_to, independent_shares, transposed, whitener
+from coverlab.numerics.stacks import applied_to, dot, independent_shares, transposed, whitener
 
 ALIASED = 1e-11  # of a column's square: less than this, left by the columns before it, is rounding
 IN_CACHE = 2**17  # numbers
@@ -43,6 +43,9 @@ class LeastSquares:
         self.beta = applied_to(transposed(self.root), applied_to(self.root, products[:, :, -1]))
         self.residuals -= (self.beta[:, None] @ self.X)[:, 0]
         self.beta[:, 0] += origin[:, 0] / fixed.transform[0, 0]
+        # An exact fit leaves only rounding errors. The columns of X have unit size, so β has the size of y.
+        is_exact = dot(self.residuals, self.residuals) <= rows.n * ROUNDING**2 * dot(self.beta, self.beta)
+        self.residuals[is_exact] = 0
 
 
 def sums_by_level(level: Ints, levels: int, values: Floats | Bools) -> Floats:
