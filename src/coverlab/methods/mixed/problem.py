@@ -18,7 +18,7 @@ from coverlab.models.mixed.structure import Structure
 from coverlab.models.one_way.data import OneWayData
 
 T = TypeVar("T", bound=tuple[Any, ...])
-AT_ONCE = 2**23  # numbers that the fitter holds: enough replicates to share Python's overhead, and still in cache
+AT_ONCE = 2**24  # numbers that the fitter holds at most: enough replicates to share Python's overhead
 ONE_WAY = parse("y ~ (1|b)")  # so that its variance is sigma2_b
 ONE_WAY_NAMES = {"icc": "icc_b", "ratio": "ratio_b"}
 

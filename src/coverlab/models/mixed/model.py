@@ -220,7 +220,8 @@ class Mixed(Model):
         structure = self.structure(values)
         pairs = sum(min(len(coded.cells) + 1, MOST_COMPARED) ** 2 * 2 for coded in structure.fixed.terms)
         padding = 1 + 2 * values.get("J_cv", 0) / math.sqrt(structure.reference.cells.number)
-        rows = int(structure.reference.y.size * padding) * (2 + len(structure.reference.covariates))
+        drawn = sum(bool(own.distribution) for own in self.covariates.described.values())
+        rows = int(structure.reference.y.size * padding) * (1 + drawn)  # the replicates share the other columns
         return rows + pairs + structure.fixed.p**2 * (len(self.theta.names) + 2)
 
     def simulate(self, values: Mapping[str, Any], streams: Streams, start: int, stop: int) -> MixedData:

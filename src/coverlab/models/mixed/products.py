@@ -17,7 +17,7 @@ from coverlab.numerics.arrays import Bools, Floats, Ints
 from coverlab.numerics.stacks import applied_to, dot, independent_shares, transposed, whitener
 
 ALIASED = 1e-11  # of a column's square: less than this, left by the columns before it, is rounding
-IN_CACHE = 2**17  # numbers
+IN_CACHE = 2**18  # numbers
 LONG_RUN = 8  # rows
 NO_GROUPING = Grouping((), np.zeros(0, int), np.zeros(0, int), np.zeros((0, 1, 1)))
 
