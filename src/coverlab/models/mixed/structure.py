@@ -29,8 +29,8 @@ class Structure:
         first, *others = [grouping.k * self.random.levels(grouping) for grouping in self.random.groupings] or [0]
         self.dense: int = sum(others) + self.fixed.p  # columns
         self._check_size(first)
-        # The numbers that the fitter holds for one replicate, roughly.
-        self.size: int = reference.y.size * (self.fixed.p + 3) + (self.dense + 1) * (first + self.dense) * 6
+        # The room that the fitter takes for one replicate. Its matrices count fourfold, as they should stay in cache.
+        self.size: int = reference.y.size * (self.fixed.p + 3) + (self.dense + 1) * (first + self.dense) * 24
         self.size += (len(self.random.blocks) * self.fixed.p) ** 2 + len(self.random.blocks) * self.fixed.p * first
         self._check_identified()
         self._others: dict[str, Structure] = {}
