@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
+from coverlab.api.naming import with_names
 from coverlab.common.errors import InputError
 from coverlab.engines.cells import Batches, cells
 from coverlab.engines.simulation import Simulation
@@ -27,7 +28,13 @@ MOST_INTERVALS = 5 * MOST_REPLICATES  # a family has several in each replicate
 
 def figure_of(results: FolderContents, kind: str = "coverage", **options: Any) -> Figure:
     replicates = partial(_first_replicates, results)
-    return plot(completed_summary(results), results.parameters, kind, replicates=replicates, **options)
+    return plot(
+        completed_summary(results),
+        results.parameters,
+        kind,
+        replicates=replicates,
+        **with_names(results.metadata.get("study"), options),
+    )
 
 
 def _first_replicates(results: FolderContents, row: pd.Series) -> pd.DataFrame:

@@ -34,6 +34,21 @@ WORDS = {
     "upper_tolerance": "upper tolerance limit",
     "group_mean": "group mean",
     "coverage_unconditional": "unconditional coverage",
+    "distribution_b": "effects",
+    "distribution_w": "errors",
+    "missing": "share missing",
+    "tolerance": "tolerance interval",
+    "gauge": "gauge variance",
+}
+OF_A_TERM = {  # for a name such as icc_part
+    "icc": "ICC of {}",
+    "ratio": "variance ratio of {}",
+    "ems": "expected mean square of {}",
+    "mean": "means of {}",
+    "difference": "differences in {}",
+    "effect": "effect of {}",
+    "effects": "effects of {}",
+    "distribution": "{} effects",
 }
 
 
@@ -46,12 +61,14 @@ def symbol(name: str) -> str | None:
 
 
 def words(name: str) -> str:
-    return WORDS.get(name, name)
+    """Of a parameter or a target."""
+    kind, _, term = name.partition("_")
+    return WORDS.get(name) or (OF_A_TERM[kind].format(term) if kind in OF_A_TERM and term else name)
 
 
 def measure_title(measure: str) -> str:
     measure = measure.removeprefix(GIVEN_WAY)
     if measure.startswith(EXTRA):
         return f"Mean of {measure.removeprefix(EXTRA)}"
-    text = words(measure).replace("_", " ")
+    text = WORDS.get(measure, measure).replace("_", " ")
     return text[0].upper() + text[1:]

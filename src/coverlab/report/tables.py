@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -15,9 +15,10 @@ from coverlab.measures import size
 from coverlab.measures.columns import own_name, parts, sides
 from coverlab.measures.verdicts import FALSE_ALARM, off_level
 from coverlab.report import names, remarks, sweeps
+from coverlab.report.choosing import chosen
 from coverlab.report.digits import percent, printed, with_error
 from coverlab.report.markup import MARKUPS, inert
-from coverlab.report.selection import column_of, combinations, having, is_numeric, plain, selected, varying
+from coverlab.report.selection import column_of, combinations, having, is_numeric, plain, varying
 
 
 class Mark(NamedTuple):
@@ -48,12 +49,10 @@ def table(
     format: str = "markdown",
     *,
     measure: str = "coverage",
-    target: str | Sequence[str] | None = None,
-    methods: str | Sequence[str] | None = None,
-    where: Mapping[str, Any] | None = None,
+    **selection: Any,
 ) -> str:
     checks.choice("format", *TABLE_FORMATS.values())(format)
-    rows = having(selected(selected(summary, where or {}), {"target": target, "method": methods}), measure)
+    rows = having(chosen(summary, parameters, **selection).rows, measure)
     measure = column_of(rows, measure)
     size_states = size.size_behind(summary, parameters) if measure == "power" else pd.Series(size.HELD, summary.index)
     if options := sweeps.shared_options(rows):

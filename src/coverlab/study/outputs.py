@@ -1,15 +1,17 @@
 """The figures and tables that a study lists."""
 
 import re
+from collections.abc import Mapping
 from typing import Any
 
 from coverlab.common import checks
 from coverlab.common.errors import InputError, shown
 from coverlab.common.formats import FIGURE_KINDS, FIGURE_SUFFIXES, TABLE_FORMATS
+from coverlab.common.labels import Labels, label_texts
 from coverlab.study.document import Mistakes, Node
 
 SUFFIXES = {"figures": FIGURE_SUFFIXES, "tables": tuple(TABLE_FORMATS)}
-SELECTION = ["file", "target", "methods", "where", "measure"]
+SELECTION = ["file", "target", "methods", "where", "measure", "labels", "math"]
 KEYS = {"figures": [*SELECTION, "kind", "x", "y", "row", "col", "width"], "tables": SELECTION}
 
 
@@ -37,3 +39,12 @@ def read_outputs(part: str, node: Node | None, mistakes: Mistakes) -> list[dict[
             mistakes.checked(entry["kind"], checks.choice("kind", *FIGURE_KINDS))
         outputs.append({key: value.plain for key, value in entry.items()})
     return outputs
+
+
+def read_naming(given: Mapping[str, Node], mistakes: Mistakes) -> dict[str, Any]:
+    """The study's `labels` and `math`, if it has them."""
+    checking: dict[str, checks.Check] = {"labels": label_texts, "math": checks.boolean}
+    naming = {key: mistakes.checked(given[key], check) for key, check in checking.items() if key in given}
+    for text in (naming.get("labels") or {}).values():
+        mistakes.checked(Node(text, "labels", given["labels"].line), Labels(math=bool(naming.get("math"))).runs)
+    return {key: value for key, value in naming.items() if value}

@@ -19,7 +19,7 @@ from coverlab.study.designs import DESIGN_KEYS, read_model
 from coverlab.study.document import Mistakes, Node, check_size, from_python, python_children
 from coverlab.study.frames import is_frame, scenarios_in
 from coverlab.study.functions import FunctionNamer
-from coverlab.study.outputs import read_outputs
+from coverlab.study.outputs import read_naming, read_outputs
 from coverlab.study.scenarios import read_scenarios
 from coverlab.study.study import Study
 from coverlab.study.uses import UseReader
@@ -59,6 +59,8 @@ KEYS = [
     "methods",
     "null_values",
     "plugins",
+    "labels",
+    "math",
     "figures",
     "tables",
 ]
@@ -140,6 +142,7 @@ def _study(
     if (rows := len(scenarios) * len(levels) * sum(len(use.targets) for use in uses)) > MOST_ROWS:
         mistakes.add(given["scenarios"], f"the summary would have {rows:,} rows; the limit is {MOST_ROWS:,}")
     outputs = {part: read_outputs(part, given.get(part), mistakes) for part in ("figures", "tables")}
+    naming = read_naming(given, mistakes)
     labels = [use.label for use in uses if not use.method.test]
     baseline = None
     if "baseline" in given and given["baseline"].value is not None and not lenient:
@@ -159,6 +162,7 @@ def _study(
         "methods": written_methods(uses),
         "null_values": null_values,
         "baseline": baseline,
+        **naming,
         **outputs,
         "plugins": [f"plugins/{file.name}" for file in plugins.files],  # the results folder keeps copies
     }

@@ -55,6 +55,8 @@ def schema() -> dict[str, Any]:
         baseline={"type": ["string", "null"]},
         keep_replicates={"type": "boolean"},
         plugins=some(text),
+        labels={"type": "object", "additionalProperties": {"type": ["string", "number"]}},
+        math={"type": "boolean"},
         figures=some(mapping("file", **listed["figures"] | {"kind": {"enum": list(FIGURE_KINDS)}})),
         tables=some(mapping("file", **listed["tables"])),
     )

@@ -49,3 +49,8 @@ def plot(summary: pd.DataFrame, parameters: Sequence[str], kind: str, **options:
     for note in notes:
         tell(note)
     return figure
+
+
+def check_figure(summary: pd.DataFrame, parameters: Sequence[str], kind: str = "coverage", **options: Any) -> None:
+    """Raise the InputError that `plot` would, without drawing. The summary's numbers may be made up."""
+    request(summary, parameters, kind, **options)

@@ -12,9 +12,10 @@ from coverlab.common.formats import FIGURE_KINDS
 from coverlab.measures import size
 from coverlab.measures.columns import is_estimator, label_columns, own_column, swept_options
 from coverlab.report import remarks, sweeps
+from coverlab.report.choosing import chosen
 from coverlab.report.figures import style
 from coverlab.report.names import measure_title
-from coverlab.report.selection import TWINS, column_of, count, having, is_numeric, selected, varying
+from coverlab.report.selection import TWINS, column_of, count, having, is_numeric, varying
 
 CURVES = ("coverage", "width", "power", "size", "bias", "rmse")
 OF_ANY_MEASURE = ("coverage", "heatmap", "nested-loop", "lollipop")  # for estimators alone, these show the bias
@@ -101,9 +102,6 @@ def request(
     parameters: Sequence[str],
     kind: str,
     *,
-    target: str | Sequence[str] | None = None,
-    methods: str | Sequence[str] | None = None,
-    where: Mapping[str, Any] | None = None,
     measure: str | None = None,
     x: str | None = None,
     y: str | None = None,
@@ -111,16 +109,17 @@ def request(
     col: str | None = None,
     width: str | float | None = None,
     replicates: Callable[[pd.Series], pd.DataFrame] = pd.DataFrame,
+    **selection: Any,
 ) -> Request:
+    summary, rows, parameters, *_ = chosen(summary, parameters, **selection)
     checks.choice("kind", *FIGURE_KINDS)(kind)
-    chosen = [name for name in (x, y, row, col) if name]
-    for name in chosen:
+    placed = [name for name in (x, y, row, col) if name]
+    for name in placed:
         checks.choice("column", *label_columns(summary))(name)
-    if len(set(chosen)) < len(chosen):
+    if len(set(placed)) < len(placed):
         raise InputError("x, y, row and col must be different columns")
     if width is not None and str(width) not in style.WIDTHS:
         width = checks.named("width", checks.number("single, double, or 2 to 30 inches", lambda w: 2 <= w <= 30), width)
-    rows = selected(selected(summary, where or {}), {"target": target, "method": methods})
     measure = measure or ("bias" if kind in OF_ANY_MEASURE and is_estimator(rows).all() else FIGURE_KINDS[kind])
     rows = having(rows, measure)
     measure, styles = column_of(rows, measure), style.method_styles(_entries_first(summary))
