@@ -17,6 +17,7 @@ from coverlab.storage.contents import FolderContents, completed_summary, read_co
 from coverlab.storage.older_results import stored_study
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     from coverlab.api.replay import Replay
@@ -64,6 +65,20 @@ class Results(FolderContents, Shown):
         row: str | None = None,
         col: str | None = None,
         width: str | float | None = None,
+        height: float | None = None,
+        title: str | None = None,
+        xlabel: str | None = None,
+        ylabel: str | None = None,
+        xlim: Sequence[float | None] | None = None,
+        ylim: Sequence[float | None] | None = None,
+        colors: Mapping[str, Any] | None = None,
+        bands: bool = True,
+        legend: bool | str = True,
+        notes: bool = True,
+        labels: Mapping[Any, str] | None = None,
+        math: bool | None = None,
+        rc: Mapping[str, Any] | None = None,
+        ax: "Axes | None" = None,
     ) -> "Figure":
         """Draw one figure.
 
@@ -84,6 +99,28 @@ class Results(FolderContents, Shown):
             The columns that get a row, or a column, of panels for each value.
         width : {"single", "double"} or float, optional
             3.4 inches, 7 inches, or so many inches.
+        height : float, optional
+            Of the whole figure, in inches.
+        title, xlabel, ylabel : str, optional
+            Your own; "" leaves one out.
+        xlim, ylim : pair of float, optional
+            The axes' limits. None leaves that end as it is.
+        colors : dict, optional
+            For a method, its colour.
+        bands : bool, default True
+            Show the Monte Carlo intervals.
+        legend : bool or str, default True
+            "top", "bottom" or "right"; or inside the first panel, such as "lower left" or "best".
+        notes : bool, default True
+            Show the small print. If not, its remarks are printed, for your caption.
+        labels : dict, optional
+            How a method, a target, a parameter, a measure or a value is shown; beside the study's own.
+        math : bool, optional
+            Whether ``$…$`` in labels and titles is mathematics; by default as in the study.
+        rc : dict, optional
+            Matplotlib settings, such as ``{"font.size": 9}``. Those in force are heeded too.
+        ax : matplotlib.axes.Axes, optional
+            Draw a figure of one panel into these axes.
 
         Returns
         -------
@@ -114,6 +151,21 @@ class Results(FolderContents, Shown):
             row=row,
             col=col,
             width=width,
+            height=height,
+            title=title,
+            xlabel=xlabel,
+            ylabel=ylabel,
+            xlim=xlim,
+            ylim=ylim,
+            colors=colors,
+            bands=bands,
+            legend=legend,
+            notes=notes,
+            labels=labels,
+            math=math,
+            rc=rc,
+            ax=ax,
+            ambient=True,
         )
 
     @checks_keywords

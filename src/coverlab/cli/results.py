@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from coverlab.cli.shared import Number, echo_json, json_option, settings, together, writing
-from coverlab.common.formats import FIGURE_KINDS, TABLE_FORMATS
+from coverlab.common.formats import FIGURE_KINDS, FIGURE_SUFFIXES, TABLE_FORMATS
 
 if TYPE_CHECKING:
     from coverlab.api.results import Results
@@ -91,21 +91,47 @@ def _selected(results: "Results", where: dict[str, Any], **options: Any) -> dict
     return {name: value for name, value in options.items() if value is not None}
 
 
+def _limits(_: click.Context, __: click.Parameter, text: str | None) -> list[Any] | None:
+    ends = [] if text is None else [end.strip() for end in text.strip("[]").split(",")]
+    return [Number().convert(end, None, None) if end not in ("", "null") else None for end in ends] or None
+
+
+def _colours(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict[str, str] | None:
+    """A variant's label may hold a = too."""
+    pairs = [pair.rpartition("=") for text in given for pair in text.split(",")]
+    if not all(method for method, _, _ in pairs):
+        raise click.BadParameter("write METHOD=COLOUR, as in mls=black")
+    return {method.strip(): colour.strip() for method, _, colour in pairs} or None
+
+
 @click.command("plot")
 @selection
 @click.option("--kind", default="coverage", show_default=True, help=f"One of: {', '.join(FIGURE_KINDS)}.")
-@click.option("--out", required=True, metavar="FILE", help="Ends in .png, .pdf or .svg.")
+@click.option("--out", required=True, metavar="FILE", help=f"Ends in one of: {', '.join(FIGURE_SUFFIXES)}.")
 @click.option("--x")
 @click.option("--y", help="Of a heatmap.")
 @click.option("--row")
 @click.option("--col")
 @click.option("--width", type=Number(), help="single, double, or inches.")
-def plot_command(results: str, out: str, **options: Any) -> None:
+@click.option("--height", type=Number(), help="In inches.")
+@click.option("--title")
+@click.option("--xlabel")
+@click.option("--ylabel")
+@click.option("--xlim", metavar="LOW,HIGH", callback=_limits, help="Either may be left out.")
+@click.option("--ylim", metavar="LOW,HIGH", callback=_limits)
+@click.option("--colors", "--color", multiple=True, metavar="METHOD=COLOUR[,...]", callback=_colours)
+@click.option("--bands/--no-bands", default=True, help="The Monte Carlo intervals.")
+@click.option("--legend", default="top", show_default=True, help="Or bottom, right, or inside, as 'lower left'.")
+@click.option("--no-legend", is_flag=True)
+@click.option("--notes/--no-notes", default=True, help="The small print.")
+@click.option("--rc", multiple=True, metavar="NAME=VALUE", callback=settings, help="Such as font.size=9.")
+def plot_command(results: str, out: str, no_legend: bool, **options: Any) -> None:
     """Draw one figure."""
     from coverlab.api.results import load
     from coverlab.report.figures.rendering import save
 
     loaded = load(results)
+    options["legend"] = not (no_legend or options["legend"] == "false") and options["legend"]
     with writing(out) as path:
         save(loaded.plot(**_selected(loaded, **options)), path)
 

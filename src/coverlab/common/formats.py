@@ -39,7 +39,7 @@ FIGURE_KINDS = {  # each with the measure that it shows, unless given another
     "zip": "coverage",
     "estimates": "bias",
 }
-FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
+FIGURE_SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".tif", ".tiff")
 TABLE_FORMATS = {".tex": "latex", ".md": "markdown", ".html": "html", ".csv": "csv"}
 
 # What a method returns besides its limits and its estimate.

@@ -12,7 +12,9 @@ from coverlab.study.document import Mistakes, Node
 
 SUFFIXES = {"figures": FIGURE_SUFFIXES, "tables": tuple(TABLE_FORMATS)}
 SELECTION = ["file", "target", "methods", "where", "measure", "labels", "math"]
-KEYS = {"figures": [*SELECTION, "kind", "x", "y", "row", "col", "width"], "tables": SELECTION}
+LOOK = ["title", "xlabel", "ylabel", "xlim", "ylim", "height", "colors", "bands", "legend", "notes", "rc"]
+FIGURE_KEYS = [*SELECTION, "kind", "x", "y", "row", "col", "width", *LOOK]
+KEYS = {"figures": FIGURE_KEYS, "tables": SELECTION}
 
 
 def file_name(part: str) -> checks.Check:

@@ -14,10 +14,12 @@ from coverlab.common.formats import SHARES
 from coverlab.measures.columns import sides
 from coverlab.measures.size import rates_in, too_high
 from coverlab.numerics.arrays import Floats
-from coverlab.report.figures import style
 from coverlab.report.figures.panels import Panels, method_legend
+from coverlab.report.figures.rendering import BAND
 from coverlab.report.figures.request import Request
 from coverlab.report.figures.scales import NOMINAL, ParameterAxis, band, dress_measure, limits_of, nominal
+from coverlab.report.figures.ticks import Decimals
+from coverlab.report.figures.wishes import Wishes
 from coverlab.report.selection import groups
 
 SIZE_REACH = 4  # times α: a size far above it must not flatten those near it
@@ -29,15 +31,17 @@ def curves(request: Request) -> Figure:
     axis = ParameterAxis(rows[x])
     legend = method_legend(request, **({"linestyle": "none"} if axis.categories else {}))
     by = request.split_by([x])
-    panels = Panels(request, by, legend, bottom=axis.margin)
+    panels = Panels(request, by, legend)
     shared = measure in SHARES or len(panels.targets) == 1
     if not shared:
         panels.own_scales()
     marks: set[str] = set()
     for ax, part in panels:
-        axis.dress(ax)
-        dress_measure(ax, *_curve_limits(rows if shared else rows[rows["target"] == part["target"].iloc[0]], measure))
+        axis.dress(ax, panels)
         line = nominal(measure, part["level"].iloc[0])
+        limits = _curve_limits(rows if shared else rows[rows["target"] == part["target"].iloc[0]], measure)
+        # Panels without tick labels go by those on their left, so all have the ticks of every level.
+        dress_measure(ax, request, *limits, nominal=[nominal(measure, level) for level in rows["level"].unique()])
         if line is not None and x == "level":
             each = part.drop_duplicates(x).sort_values(x)
             ax.plot(axis.positions(each), np.array([nominal(measure, level) for level in each[x]]), **NOMINAL)
@@ -49,7 +53,7 @@ def curves(request: Request) -> Figure:
                 at += 0.6 * aside / len(legend)
             look = {"label": method, **request.styles[method]}
             values = np.array([own[measure].to_numpy(float), *band(own, measure)])
-            _curve(ax, at, values, look, joined=not axis.categories and len(own) > 1)
+            _curve(ax, at, values, look, not axis.categories and len(own) > 1, request.wishes)
             if request.is_size and (high := too_high(own).to_numpy()).any():
                 ax.plot(at[high], values[0, high], look["marker"] or ".", color=look["color"], gid="too high")
             shift = 0 if axis.categories else min(0.035, 0.2 / len(legend)) * aside
@@ -58,7 +62,7 @@ def curves(request: Request) -> Figure:
         panels.note("filled: above α")
     if marks:
         panels.note(f"{' '.join(sorted(marks))} off the scale")
-    return panels.labelled(_x_title(request, x, by), panels.of_target(request.title))
+    return panels.labelled(_x_title(request, x, by), panels.of_target(request.worded_title))
 
 
 def tails(request: Request) -> Figure:
@@ -66,19 +70,20 @@ def tails(request: Request) -> Figure:
     rows, x = request.rows, request.x or request.axis()
     axis = ParameterAxis(rows[x])
     by = request.split_by([x])
-    panels = Panels(request, by, method_legend(request), bottom=axis.margin)
+    panels = Panels(request, by, method_legend(request))
     up, down = (1.1 * np.nanmax([*band(rows, side)[1], 1 - rows["level"].min()]) for side in SIDES)
+    lines = sorted({float(f"{line:.12g}") for _, part in panels for line in _nominal_tails(part)})
     for ax, part in panels:
-        axis.dress(ax)
-        dress_measure(ax, -down, up, log=False)
-        ax.yaxis.set_major_formatter(lambda value, _: f"{abs(value):.3g}")
+        axis.dress(ax, panels)
+        dress_measure(ax, request, -down, up, log=False, nominal=lines)
+        ax.yaxis.set_major_formatter(Decimals(lines, signed=False))
         for line in _nominal_tails(part):
             ax.axhline(line, **NOMINAL)
         for method, own in part.groupby("method", sort=False):
             look = {"label": method, **request.styles[method]}
             for side, sign in SIDES.items():
                 values = sign * np.array([own[side].to_numpy(float), *band(own, side)])
-                _curve(ax, axis.positions(own), values, look, joined=not axis.categories and len(own) > 1)
+                _curve(ax, axis.positions(own), values, look, not axis.categories and len(own) > 1, request.wishes)
     if (sides(rows) != "").any():
         panels.note("a one-sided limit's line is at α")
     return panels.labelled(_x_title(request, x, by), panels.of_target("Misses below ↓ and above ↑"))
@@ -107,15 +112,16 @@ def _x_title(request: Request, x: str, by: Sequence[str]) -> str:
     titled, along = [*by, *request.implied_by(by)], []
     for name in request.implied_by([x]):
         if name not in titled:
-            values = [style.text(part[name].iloc[0]) for _, part in groups(request.rows, [x])]
+            values = [request.wording.value(name, part[name].iloc[0]) for _, part in groups(request.rows, [x])]
             brief = values if len(values) <= 2 or len("".join(values)) <= 16 else [values[0], "…", values[-1]]
-            along.append(f"{style.label(name)} = {', '.join(brief)}")
-    return style.label(x) + (f" (with {'; '.join(along)})" if along else "")
+            along.append(f"{request.wording.name(name)} = {', '.join(brief)}")
+    return request.wording.name(x) + (f" (with {'; '.join(along)})" if along else "")
 
 
 def _mark_off_scale(ax: Axes, x: Floats, y: Floats, colour: str, shift: float) -> set[str]:
     """Triangles at the edge, `shift` inches aside so that methods do not hide each other. Returns those used."""
-    (bottom, top), used = ax.get_ylim(), set()
+    (bottom, top), (left, right), used = ax.get_ylim(), ax.get_xlim(), set()
+    y = np.where((left <= x) & (x <= right), y, np.nan)
     for sign, marker, edge, off in (("▲", "^", top, y > top), ("▼", "v", bottom, y < bottom)):
         if off.any():
             moved = ax.transData + ScaledTranslation(shift, 0, ax.figure.dpi_scale_trans)
@@ -124,21 +130,27 @@ def _mark_off_scale(ax: Axes, x: Floats, y: Floats, colour: str, shift: float) -
     return used
 
 
-def _curve(ax: Axes, x: Floats, values: Floats, look: Mapping[str, Any], joined: bool) -> None:
+def _curve(ax: Axes, x: Floats, values: Floats, look: Mapping[str, Any], joined: bool, wishes: Wishes) -> None:
     """values: rows for the measure and the two ends of its band."""
     order = np.argsort(x)
     (bottom, top), colour = ax.get_ylim(), look["color"]
     x, values = x[order], values[:, order]
-    y, low, high = np.where((values[0] > top) | (values[0] < bottom), np.nan, values)
+    # A line runs out of the user's own limits. Beyond ours a value is absurd, and a line to it would be a wall.
+    is_off = ~np.isfinite(values[0]) if wishes.ylim else (values[0] > top) | (values[0] < bottom)
+    y, low, high = np.where(is_off, np.nan, values)
     # An end that the axis has no place for is put far beyond its edge.
     beyond = 100 * (top - bottom)
     high = np.where(high == np.inf, top + beyond, high)
     low = np.where(low <= 0, bottom / 1e9, low) if ax.get_yscale() == "log" else np.maximum(low, bottom - beyond)
-    if joined:
+    if not wishes.bands:
+        ax.plot(x, y, markevery=max(1, round(len(x) / 10)), **{**look, **({} if joined else {"linestyle": "none"})})
+    elif joined:
         # What fill_between draws, in a fifth of its time.
         runs = [run[~np.isnan(low[run])] for run in np.split(np.arange(len(x)), np.flatnonzero(np.isnan(low)))]
         outlines = [np.array([[*x[k], *x[k[::-1]]], [*low[k], *high[k[::-1]]]]).T for k in runs if len(k)]
-        ax.add_collection(PolyCollection(outlines, facecolors=colour, alpha=0.18, linewidths=0), autolim=False)
+        ax.add_collection(
+            PolyCollection(outlines, facecolors=colour, alpha=0.18, linewidths=0, gid=BAND), autolim=False
+        )
         if alone := [k[0] for k in runs if len(k) == 1]:  # between two gaps, a band has no area
             ax.vlines(x[alone], low[alone], high[alone], color=colour, linewidth=0.8)
         ax.plot(x, y, markevery=max(1, round(len(x) / 10)), **look)

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import pandas as pd
 
 from coverlab.common.errors import InputError
-from coverlab.report.figures.layout import Shape
 from coverlab.report.figures.request import Request
 from coverlab.report.selection import count, groups
 
@@ -18,6 +17,11 @@ FAIRLY_FULL = 0.6  # of a grid's places; with more holes than that, reading orde
 
 class TooManyPanelsError(InputError):
     pass
+
+
+class Shape(NamedTuple):
+    rows: int
+    columns: int
 
 
 class Place(NamedTuple):

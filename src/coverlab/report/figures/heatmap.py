@@ -1,25 +1,25 @@
 """A measure as colours on a grid of two parameters."""
 
+import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 
 from coverlab.common.formats import COVERAGES, SHARES
 from coverlab.measures.size import too_high
 from coverlab.numerics.arrays import Bools, Floats
 from coverlab.report.digits import coverage_text
 from coverlab.report.figures import style
+from coverlab.report.figures.lettering import line_height
 from coverlab.report.figures.panels import Panels
 from coverlab.report.figures.request import Request
-from coverlab.report.figures.scales import measure_range, nominal
-from coverlab.report.selection import count, groups
+from coverlab.report.figures.scales import measure_range, nominal, put_ticks
+from coverlab.report.selection import count, groups, is_numeric
 
-LABELS_ACROSS, LABELS_DOWN = 18, 20  # tick labels that fit the figure's width, and a panel's height
-NUMBERS_ACROSS, NUMBERS_DOWN = 24, 10  # likewise, cells with their numbers
-BAR_FROM_RIGHT, BAR_WIDTH = 0.66, 0.09  # inches
+NUMBERS = 5.5 / 8  # of the font's size
 
 
 def heatmap(request: Request) -> Figure:
@@ -31,9 +31,10 @@ def heatmap(request: Request) -> Figure:
     by = request.split_by([x, y])
     if y != "method" and "method" not in by:
         by = [*by, "method"]
-    panels = Panels(request, by, {}, right=0.75, left=1.3 if y == "method" else 0.75)
+    panels = Panels(request, by, {})
     xs, ys = ([style.text(values[name]) for values, _ in groups(rows, [name])] for name in (x, y))
-    y_labels = list(map(style.text, panels.method_titles.values())) if y == "method" else ys
+    x_labels, y_labels = (panels.values(name, [own[name] for own, _ in groups(rows, [name])]) for name in (x, y))
+    cells = []
     norm, colour_map, extend = _colours(request)
     colours = ScalarMappable(norm, colour_map)
 
@@ -46,17 +47,19 @@ def heatmap(request: Request) -> Figure:
 
         finite = np.minimum(grid, 1e300)  # infinity would be left blank
         ax.pcolormesh(np.arange(len(xs)), np.arange(len(ys)), finite, norm=norm, cmap=colour_map)
-        _label(ax.xaxis, xs, room=max(4, LABELS_ACROSS // panels.n_columns))
-        _label(ax.yaxis, y_labels, room=LABELS_DOWN)
-        if len(xs) * panels.n_columns <= NUMBERS_ACROSS and len(ys) <= NUMBERS_DOWN:
-            _write_numbers(ax, request, grid, marked, colours)
+        panels.name(ax.xaxis, x_labels, may_skip=is_numeric(rows[x]))
+        panels.name(ax.yaxis, y_labels, may_skip=is_numeric(rows[y]))
+        cells.append((ax, grid, marked))
     if request.is_size and too_high(rows).any():
         panels.note("* above α")
 
-    inches, box = panels.figure.get_figwidth(), panels.grid.get_subplot_params()
-    bar = panels.figure.add_axes((1 - BAR_FROM_RIGHT / inches, box.bottom, BAR_WIDTH / inches, box.top - box.bottom))
-    panels.figure.colorbar(colours, cax=bar, label=panels.of_target(request.title), extend=extend)
-    return panels.labelled(style.label(x), style.label(y))
+    bar = panels.colour_bar(colours, panels.of_target(request.worded_title), extend)
+    low, high = bar.ax.get_ylim()
+    lines = [nominal(request.measure, level) for level in rows["level"].unique()]
+    put_ticks(bar.ax.yaxis, high / low if isinstance(norm, LogNorm) else None, lines)
+    figure = panels.labelled(request.wording.name(x), request.wording.name(y))
+    _write_numbers(panels, cells, colours)
+    return figure
 
 
 def _colours(request: Request) -> tuple[Normalize, str, str]:
@@ -73,18 +76,25 @@ def _colours(request: Request) -> tuple[Normalize, str, str]:
     return LogNorm(low, high) if log else Normalize(low, high), "cividis", "neither"
 
 
-def _label(axis: Axis, labels: list[str], room: int) -> None:
-    step = 1 + len(labels) // room
-    axis.set_ticks(range(0, len(labels), step), labels[::step])
-
-
-def _write_numbers(ax: Axes, request: Request, grid: Floats, marked: Bools, colours: ScalarMappable) -> None:
-    """They also tell the two sides of the nominal value apart when printed in grey."""
-    for (row, column), value in np.ndenumerate(grid):
-        if not np.isnan(value):
+def _write_numbers(panels: Panels, cells: list[tuple[Axes, Floats, Bools]], colours: ScalarMappable) -> None:
+    """If all fit. They also tell the two sides of the nominal value apart when printed in grey."""
+    font = FontProperties(size=NUMBERS * matplotlib.rcParams["font.size"])
+    first, grid, _ = cells[0]
+    width, height = np.divide(panels.inches(first), grid.shape[::-1])
+    if height < line_height(font):
+        return
+    numbers = [
+        (ax, row, column, value, _cell_text(panels.request, value) + "*" * bool(marked[row, column]))
+        for ax, grid, marked in cells
+        for (row, column), value in np.ndenumerate(grid)
+        if not np.isnan(value)
+    ]
+    if panels.ruler.fits(max((text for *_, text in numbers), key=len, default=""), 0.92 * width, font):
+        for ax, row, column, value, text in numbers:
             is_dark = np.mean(colours.to_rgba(np.array([value]))[0, :3]) < 0.5
-            text = _cell_text(request, value) + ("*" if marked[row, column] else "")
-            ax.text(column, row, text, ha="center", va="center", size=5.5, color="white" if is_dark else "black")
+            ax.text(
+                column, row, text, ha="center", va="center", fontproperties=font, color="white" if is_dark else "black"
+            )
 
 
 def _cell_text(request: Request, value: float) -> str:

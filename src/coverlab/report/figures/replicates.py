@@ -6,7 +6,7 @@ from matplotlib.lines import Line2D
 
 from coverlab.report.figures.panels import Panels, method_legend
 from coverlab.report.figures.request import Request
-from coverlab.report.figures.scales import NOMINAL
+from coverlab.report.figures.scales import NOMINAL, as_wished, put_ticks
 
 LOOKS = {"covers": "#9ecae1", "misses": "#8c2d04"}  # light and dark, so also in grey
 
@@ -27,19 +27,24 @@ def zip_plot(request: Request) -> Figure:
         low, high = np.quantile(ends, [0.15, 0.85])
         low, high = max(ends.min(), min(low, 0) - (high - low)), min(ends.max(), max(high, 0) + (high - low))
         pad = 0.08 * (high - low) or 1
+        left, right = as_wished(low - pad, high + pad, request.wishes.xlim, "xlim")
+        pad = min(pad, 0.08 * (right - left))
+        low, high = left + pad, right - pad
         for (name, colour), chosen in zip(LOOKS.items(), (covers, ~covers), strict=True):
             # An interval that lies wholly off the scale shows as a stub at that edge.
             spans = np.clip(lower[chosen], low - pad, high), np.clip(upper[chosen], low, high + pad)
             ax.hlines(centile[chosen], *spans, color=colour, linewidth=0.35, label=name)
         ax.axvline(0, **{**NOMINAL, "zorder": 3})
         ax.axhline(100 * part["level"].iloc[0], **{**NOMINAL, "zorder": 3, "linestyle": "--"})
-        ax.set(xlim=(low - pad, high + pad), ylim=(0, 100))
+        ax.set(xlim=(low - pad, high + pad), ylim=as_wished(0, 100, request.wishes.ylim, "ylim"))
+        put_ticks(ax.xaxis, None, [0])
+        put_ticks(ax.yaxis, None, 100 * request.rows["level"].unique())
     panels.note("the first replicates")
     return panels.labelled(panels.of_target("Interval less the truth"), "Centile of nearness to a miss")
 
 
 def estimates(request: Request) -> Figure:
-    panels = Panels(request, request.split_by([]), method_legend(request, marker=""), left=0.35, own_x=True)
+    panels = Panels(request, request.split_by([]), method_legend(request, marker=""), own_x=True)
     for ax, part in panels:
         samples = {}
         for _, row in part.iterrows():
@@ -57,5 +62,7 @@ def estimates(request: Request) -> Figure:
             )
         ax.axvline(truth, **NOMINAL)
         ax.set_yticks([])
+        ax.set_xlim(*as_wished(*ax.get_xlim(), request.wishes.xlim, "xlim"))
+        put_ticks(ax.xaxis, None, [])
     panels.note("the line marks the truth")
     return panels.labelled(panels.of_target("Error" if request.rows["truth"].isna().all() else "Estimate"), "Density")

@@ -1,7 +1,7 @@
 """What a figure is to show: its rows, and which columns get an axis or a panel."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -14,6 +14,7 @@ from coverlab.measures.columns import is_estimator, label_columns, own_column, s
 from coverlab.report import remarks, sweeps
 from coverlab.report.choosing import chosen
 from coverlab.report.figures import style
+from coverlab.report.figures.wishes import CHECKS, Wishes
 from coverlab.report.names import measure_title
 from coverlab.report.selection import TWINS, column_of, count, having, is_numeric, varying
 
@@ -38,11 +39,17 @@ class Request:
     replicates: Callable[[pd.Series], pd.DataFrame] = pd.DataFrame  # of a row of the summary
     is_size: bool = False  # the measure is `power`, and every row is at the null value
     size_states: pd.Series | None = None  # for a power
+    wording: style.Wording = field(default_factory=style.Wording)
+    wishes: Wishes = field(default_factory=Wishes)
 
     @property
     def title(self) -> str:
         """Of the measure."""
         return measure_title("size" if self.is_size else self.measure)
+
+    @property
+    def worded_title(self) -> str:
+        return self.wording.measure("size" if self.is_size else self.measure)
 
     @property
     def overstated(self) -> set[str]:
@@ -57,6 +64,16 @@ class Request:
         found += remarks.on_the_null(self.rows) if self.measure == "power" else []
         found += remarks.on_one_sided_widths(self.rows, self.measure)
         return [*found, *remarks.on_failures(self.rows, self.measure), *remarks.on_the_part(self.rows)]
+
+    @property
+    def worded_remarks(self) -> list[str]:
+        """With the methods' labels. A number between NULs stands in for each, as only a label may hold mathematics."""
+        codes, methods = pd.factorize(self.rows["method"])
+        coded = replace(self, rows=self.rows.assign(method=[f"\0{code}\0" for code in codes]))
+        return [
+            "".join(self.wording.method(methods[int(p)]) if k % 2 else style.text(p) for k, p in enumerate(pieces))
+            for pieces in (remark.split("\0") for remark in coded.remarks)
+        ]
 
     def widened(self) -> "Request":
         return replace(self, width=self.width or "double")
@@ -109,9 +126,14 @@ def request(
     col: str | None = None,
     width: str | float | None = None,
     replicates: Callable[[pd.Series], pd.DataFrame] = pd.DataFrame,
-    **selection: Any,
+    **options: Any,
 ) -> Request:
-    summary, rows, parameters, *_ = chosen(summary, parameters, **selection)
+    """options: those of `Wishes`, and of `chosen`."""
+    wishes = Wishes.checked(kind, {name: options.pop(name) for name in CHECKS if name in options})
+    found = chosen(summary, parameters, **options)
+    summary, rows = found.summary, found.rows
+    # One term's distribution can still be asked for by its own name.
+    parameters = parameters if {x, y, row, col} & {*parameters} - {*found.parameters} else found.parameters
     checks.choice("kind", *FIGURE_KINDS)(kind)
     placed = [name for name in (x, y, row, col) if name]
     for name in placed:
@@ -123,12 +145,24 @@ def request(
     measure = measure or ("bias" if kind in OF_ANY_MEASURE and is_estimator(rows).all() else FIGURE_KINDS[kind])
     rows = having(rows, measure)
     measure, styles = column_of(rows, measure), style.method_styles(_entries_first(summary))
-    asked = Request(rows, parameters, styles, measure, x, row, col, width, y, replicates)
+    for name, colour in wishes.colors.items():
+        for method in checks.named("colors", found.methods_called, name):
+            styles[method]["color"] = colour
+    wording = style.Wording(found.labels, _digits_apart(rows, parameters))
+    asked = Request(
+        rows, parameters, styles, measure, x, row, col, width, y, replicates, wording=wording, wishes=wishes
+    )
     if measure == "power":
         asked = _size_or_power(asked, summary)
     if kind in WITH_AN_AXIS and not x:
         asked = replace(asked, x=_natural_sweep(asked))
     return _along_sweeps(asked)
+
+
+def _digits_apart(rows: pd.DataFrame, parameters: Sequence[str]) -> int:
+    """Four, or as many as tell each parameter's values apart."""
+    columns = [rows[name].dropna().unique() for name in (*parameters, "level") if rows[name].dtype.kind == "f"]
+    return next((n for n in range(4, 17) if all(len({f"{v:.{n}g}" for v in own}) == len(own) for own in columns)), 17)
 
 
 def _entries_first(summary: pd.DataFrame) -> list[str]:

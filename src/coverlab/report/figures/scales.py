@@ -1,18 +1,26 @@
 """Axes that suit their values."""
 
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.axis import Axis
+from matplotlib.ticker import FixedLocator, Formatter, Locator, LogLocator, MaxNLocator, NullLocator
 
+from coverlab.common.errors import InputError
 from coverlab.common.formats import COVERAGES, GIVEN_WAY, OF_RETURNED, SHARES
 from coverlab.measures.size import rates_in
 from coverlab.measures.verdicts import DOUBT, SLACK, ErrorRate
 from coverlab.numerics.arrays import Floats
 from coverlab.report.digits import errors
 from coverlab.report.figures import style
+from coverlab.report.figures.panels import Panels
+from coverlab.report.figures.request import Request
+from coverlab.report.figures.ticks import Decimals, Uncrowded
+from coverlab.report.figures.wishes import Limits
 from coverlab.report.selection import is_numeric
 
 ABSURD = 1e30  # times the least value: never sets a scale, however many such values there are
@@ -21,9 +29,8 @@ MORE_EVEN = 0.6  # a parameter's logarithms must also be this much more evenly s
 OUTLYING = 1e3  # times the upper quartile: off a logarithmic scale
 PAD = 0.06  # of an axis's range, at each end
 MOST_OWN_TICKS, LEAST_GAP = 7, 0.12  # a parameter's values are its ticks if they are few, and this share apart
-LETTERS_UPRIGHT = 16  # of all categories' names, beyond which they are slanted
+LEAST_LOG = 4  # the ratio of a user's limits from which a logarithmic axis stays so
 FEW_EVENTS = 20  # below which a share's interval is visibly lopsided
-DIGIT = 0.062  # inches in a tick label
 Z = 1.96  # bands are 95% Monte Carlo intervals
 NOMINAL: dict[str, Any] = {"color": "0.3", "linewidth": 0.6, "zorder": 1.5, "gid": "nominal"}
 
@@ -34,7 +41,8 @@ class ParameterAxis:
     def __init__(self, column: pd.Series) -> None:
         self.name, self.categories = column.name, None
         if not is_numeric(column) or column.isna().any() or column.nunique() == 1:
-            self.categories = list(dict.fromkeys(map(style.text, column)))
+            each = {style.text(value): value for value in column}
+            self.categories, self._each = list(each), list(each.values())
             return
         self.values = np.unique(column.to_numpy(float))
         positive = self.values[self.values > 0]
@@ -42,27 +50,21 @@ class ParameterAxis:
         self.log = self.log and _unevenness(np.log(positive)) < MORE_EVEN * _unevenness(self.values)
         self.smallest = positive[0] if self.log else 0
 
-    @property
-    def margin(self) -> float:
-        """Inches under the panels."""
-        longest = max(map(len, self.categories or [""]))
-        return 0.42 + (0.04 * min(longest, 40) if self._slanted else 0)
-
-    @property
-    def _slanted(self) -> bool:
-        return sum(map(len, self.categories or [])) > LETTERS_UPRIGHT
-
     def positions(self, rows: pd.DataFrame) -> Floats:
         if self.categories:
             return np.array([self.categories.index(style.text(value)) for value in rows[self.name]], float)
         return np.asarray(rows[self.name], float)
 
-    def dress(self, ax: Axes) -> None:
+    def dress(self, ax: Axes, panels: Panels) -> None:
+        wished = panels.wishes.xlim
         if self.categories:
-            slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if self._slanted else {}
-            ax.set_xticks(range(len(self.categories)), self.categories, **slant)  # type: ignore[arg-type,unused-ignore]
+            if wished:
+                raise InputError(f"xlim: {self.name} is on the x axis, and has no scale; select values with `where`")
+            panels.name(ax.xaxis, panels.values(self.name, self._each))
             ax.set_xlim(-0.5, len(self.categories) - 0.5)
             return
+        if wished and any(end is not None and end <= 0 for end in wished):
+            self.log = self.log and self.values[0] == 0
         if self.log and self.values[0] == 0:
             ax.set_xscale("symlog", linthresh=self.smallest, linscale=0.5)
         elif self.log:
@@ -71,15 +73,41 @@ class ParameterAxis:
         scale = ax.xaxis.get_transform()
         spots = scale.transform(self.values)
         span = spots[-1] - spots[0]
-        if len(spots) <= MOST_OWN_TICKS and np.diff(spots).min() > LEAST_GAP * span:
-            inches = ax.bbox.width / ax.figure.dpi / ((1 + 2 * PAD) * span)
-            ax.set_xticks(_legible(self.values, spots * inches))
-        elif not self.log:
-            ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=bool((self.values % 1 == 0).all())))
-        elif self.values[0] > 0:
-            ax.xaxis.set_major_locator(_decades(self.values[-1] / self.values[0]))
-        ax.xaxis.set_major_formatter(FuncFormatter(_number))
-        ax.set_xlim(*scale.inverted().transform(np.array([spots[0] - PAD * span, spots[-1] + PAD * span])))
+        own = {
+            value: panels.wording.value(self.name, value)
+            for value in self.values
+            if panels.wording.labels.of_value(self.name, value)
+        }
+        locator: Locator = MaxNLocator(5, steps=[1, 2, 5, 10], integer=bool((self.values % 1 == 0).all()))
+        if own or (len(spots) <= MOST_OWN_TICKS and np.diff(spots).min() > LEAST_GAP * span and not wished):
+            locator = FixedLocator(self.values.tolist())
+        elif self.log:
+            locator = _decades(self.values[-1] / self.values[0]) if self.values[0] else ax.xaxis.get_major_locator()
+        ax.xaxis.set_major_locator(Uncrowded(locator))
+        ax.xaxis.set_major_formatter(_Numbers(own, panels.wording.digits))
+        low, high = scale.inverted().transform(np.array([spots[0] - PAD * span, spots[-1] + PAD * span]))
+        ax.set_xlim(*as_wished(low, high, wished, "xlim"))
+
+
+class _Numbers(Formatter):
+    """Each with the digits that it has; or the user's label for it."""
+
+    def __init__(self, labels: Mapping[float, str] | None = None, digits: int = 4) -> None:
+        self.labels, self.digits = labels or {}, digits
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        mantissa, exponent = f"{x:.{self.digits}e}".split("e")
+        if float(mantissa) == 1 and abs(int(exponent)) > 3 and x not in self.labels:
+            return f"$10^{{{int(exponent)}}}$"
+        return self.labels.get(x) or f"{float(f'{x:.{self.digits}g}'):.12g}".replace("-", "−")
+
+
+def as_wished(low: float, high: float, wished: Limits | None, name: str) -> tuple[float, float]:
+    """The limits, with the user's in their place."""
+    low, high = (usual if end is None else end for usual, end in zip((low, high), wished or (None, None), strict=True))
+    if low >= high:
+        raise InputError(f"{name}: all values lie beyond that limit, so give the other one too")
+    return low, high
 
 
 def nominal(measure: str, level: float) -> float | None:
@@ -142,35 +170,33 @@ def _padded(values: Floats, log: bool) -> tuple[float, float]:
     return values.min() - pad, values.max() + pad
 
 
-def dress_measure(ax: Axes, low: float, high: float, log: bool, which: str = "y") -> None:
-    axis = ax.yaxis if which == "y" else ax.xaxis
+def dress_measure(
+    ax: Axes,
+    request: Request,
+    low: float,
+    high: float,
+    log: bool,
+    which: str = "y",
+    nominal: Iterable[float | None] = (),
+) -> None:
+    """nominal: the values that have a line, and so a tick."""
+    axis, wished = (ax.yaxis, request.wishes.ylim) if which == "y" else (ax.xaxis, request.wishes.xlim)
+    low, high = as_wished(low, high, wished, f"{which}lim")
+    log = log and low > 0 and high > LEAST_LOG * low
     ax.set(**{f"{which}scale": "log" if log else "linear", f"{which}lim": (low, high)})
-    axis.set_major_locator(_decades(high / low) if log else MaxNLocator(5, steps=[1, 2, 5, 10]))
+    put_ticks(axis, high / low if log else None, nominal)
+    axis.grid(True, color=matplotlib.rcParams["grid.color"], linewidth=matplotlib.rcParams["grid.linewidth"])
+
+
+def put_ticks(axis: Axis, log_ratio: float | None, nominal: Iterable[float | None]) -> None:
+    keep = [float(f"{value:.12g}") for value in nominal if value is not None]
+    axis.set_major_locator(Uncrowded(_decades(log_ratio) if log_ratio else MaxNLocator(6, steps=[1, 2, 5, 10]), keep))
     axis.set_minor_locator(NullLocator())
-    if log:
-        axis.set_major_formatter(FuncFormatter(_number))
-    axis.grid(True)
-
-
-def _legible(values: Floats, inches: Floats) -> list[float]:
-    """The ticks whose labels do not run into the one before."""
-    kept, edge = [], -np.inf
-    for value, at in zip(values, inches, strict=True):
-        half = DIGIT * len(_number(value, None)) / 2
-        if at - half > edge:
-            kept.append(value)
-            edge = at + half + 0.02
-    return kept
+    axis.set_major_formatter(_Numbers() if log_ratio else Decimals(keep))
 
 
 def _decades(ratio: float) -> LogLocator:
     return LogLocator(subs=(1, 3) if ratio < 200 else (1,), numticks=6)
-
-
-def _number(value: float, _: int | None) -> str:
-    mantissa, exponent = f"{value:.0e}".split("e")
-    power = mantissa == "1" and abs(int(exponent)) > 3
-    return f"$10^{{{int(exponent)}}}$" if power else f"{float(f'{value:.4g}'):g}".replace("-", "−")
 
 
 def _unevenness(values: Floats) -> float:

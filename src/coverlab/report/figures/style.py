@@ -1,10 +1,12 @@
 """The look of every figure."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
+from coverlab.common.labels import NO_LABELS, Labels
 from coverlab.common.text import printable
 from coverlab.report import names
 from coverlab.report.selection import plain
@@ -14,12 +16,13 @@ WIDTHS = {"single": 3.4, "double": 7.0}  # inches: a journal's columns
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000", "#56B4E9", "#777777")
 MARKERS = "os^Dv<>pXh*"
 DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)), (0, (2.2, 1)))
-STYLE = {
+TICKS, SMALL_PRINT = 7 / 8, 6.5 / 8  # of the font's size
+STYLE: dict[str, Any] = {
     "font.size": 8,
-    "axes.titlesize": 8,
+    "axes.titlesize": "medium",
+    "figure.titlesize": "large",
+    "figure.labelsize": "medium",
     "axes.titlepad": 4,
-    "xtick.labelsize": 7,
-    "ytick.labelsize": 7,
     "axes.linewidth": 0.6,
     "xtick.major.width": 0.6,
     "ytick.major.width": 0.6,
@@ -38,6 +41,7 @@ STYLE = {
 }
 FILES: Any = {
     "pdf.fonttype": 42,  # embedded TrueType: many journals refuse Type 3
+    "ps.fonttype": 42,
     "svg.hashsalt": "coverlab",
 }
 
@@ -65,14 +69,49 @@ def label(name: str) -> str:
     return f"${symbol}$" if symbol else text(names.words(name))
 
 
-def setting(values: Mapping[str, Any], separator: str = ", ") -> str:
-    """Such as "I = 3, J = 2"."""
+@dataclass(frozen=True)
+class Wording:
+    """Names as Matplotlib is to set them: the user's labels, or else readable ones."""
 
-    def one(name: str, value: Any) -> str:
-        if name == "target":
-            return label(value)
-        if isinstance(value, str) and name in ("method", "sizes", "distribution"):
-            return text(value)
-        return f"{label(name)} = {text(float(f'{value:.4g}') if isinstance(value, float) else value)}"
+    labels: Labels = NO_LABELS
+    digits: int = 4  # of a parameter's value
 
-    return separator.join(one(name, value) for name, value in values.items() if pd.notna(value))
+    def own(self, given: str) -> str:
+        """A label or a title."""
+
+        def line(one: str) -> str:
+            return "".join(f"${run.text}$" if run.is_math else text(run.text) for run in self.labels.runs(one))
+
+        return "\n".join(map(line, given.split("\n")))
+
+    def name(self, name: str) -> str:
+        """Of a parameter or a target."""
+        return self.own(given) if (given := self.labels.of(name)) else label(name)
+
+    def measure(self, measure: str) -> str:
+        return self.own(given) if (given := self.labels.of(measure)) else text(names.measure_title(measure))
+
+    def method(self, method: str) -> str:
+        """A sweep's label serves its variants too."""
+        entry, bracket, setting = (method, "", "") if self.labels.of(method) else method.partition("[")
+        given = self.labels.of(entry)
+        return self.own(given) + text(f" {bracket}{setting}" * bool(bracket)) if given else text(method)
+
+    def value(self, column: str, value: Any) -> str:
+        if column in ("method", "target"):
+            return self.method(value) if column == "method" else self.name(value)
+        if given := self.labels.of_value(column, value):
+            return self.own(given)
+        is_rounded = isinstance(value, float) and column != "level"
+        return text(float(f"{value:.{self.digits}g}") if is_rounded else value)
+
+    def setting(self, column: str, value: Any) -> str:
+        """Such as "I = 3". A value that speaks for itself stands alone."""
+        is_plain = column in ("target", "method", "sizes", "distribution") and isinstance(value, str)
+        if (is_plain or self.labels.of_value(column, value)) and not self.labels.of(column):
+            return self.value(column, value)
+        joint = ": " if column.startswith("distribution") else " = "
+        return self.name(column) + joint + self.value(column, value)
+
+    def settings(self, values: Mapping[str, Any]) -> list[str]:
+        return [self.setting(column, value) for column, value in values.items() if pd.notna(value)]
