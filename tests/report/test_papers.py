@@ -19,7 +19,7 @@ STUDY = {
     "scenarios": {"I": [3, 10], "J": 2, "icc": [0.2, 0.5, 0.9]},
     "targets": "sigma2_b",
     "methods": ["mls", {"name": "wald", "label": LABEL}],
-    "figures": [{"file": "one.pdf", "kind": "width"}, {"file": "none.png", "measure": "nothing"}],
+    "figures": [{"file": "one.pdf", "kind": "width"}, {"file": "none.png", "measure": "extra_nothing"}],
     "tables": [{"file": "one.tex", "where": {"I": 3}}],
 }
 

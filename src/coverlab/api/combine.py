@@ -1,13 +1,14 @@
 """`combine`: several results as one folder."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from coverlab.api.keywords import checks_keywords
+from coverlab.api.label_checks import label_mistakes
 from coverlab.api.results import Results, load
 from coverlab.common.errors import InputError, shown, tell
 from coverlab.common.text import printable
@@ -40,7 +41,7 @@ def combine(results: Iterable[Results | str | os.PathLike[str]], out: str | os.P
     Returns
     -------
     Results
-        With each cell once. Its `report` writes the figures.
+        With each cell once. Its `report` writes the figures. The studies' `labels` are kept where they agree.
 
     Raises
     ------
@@ -83,6 +84,8 @@ def combine(results: Iterable[Results | str | os.PathLike[str]], out: str | os.P
         parameters=list(dict.fromkeys(parameters)),
         code=_each_value([source.metadata.get("code", {}) for source in originals]),
     )
+    if about["study"]:
+        about["study"] |= _naming(originals, about["study"], summary, about["parameters"])
     about["versions"] = _each_value([source.metadata["versions"] for source in originals])
     _tell_of_differences(originals, about)
 
@@ -198,6 +201,35 @@ def _description(originals: Sequence[FolderContents], name: str) -> dict[str, An
     methods |= {entry["label"]: entry for study in studies for entry in study.get("methods", ())}
     null_values = _each_value([study.get("null_values") or {} for study in studies])
     return {"name": name, **_each_value(settings), "methods": list(methods.values()), "null_values": null_values}
+
+
+def _naming(
+    originals: Sequence[FolderContents], description: dict[str, Any], summary: pd.DataFrame, parameters: list[str]
+) -> dict[str, Any]:
+    """The studies' `labels` and `math`, without the labels that disagree or no longer fit."""
+
+    def refusal(attempt: Callable[..., object]) -> str | None:
+        try:
+            attempt(summary, [name for name in parameters if name in summary])
+        except InputError as error:
+            return str(error).removeprefix("labels: ")
+        return None
+
+    studies = [stored_study(source.metadata) for source in originals]
+    math = any(study.get("math") for study in studies)
+    texts: dict[str, set[str]] = {}
+    for study in studies:
+        for key, text in study.get("labels", {}).items():
+            texts.setdefault(key, set()).add(text.replace("$", r"\$") if math and not study.get("math") else text)
+    wrong = {
+        key: f"the studies have {' and '.join(map(repr, sorted(own)))}" for key, own in texts.items() if len(own) > 1
+    }
+    agreed = {key: min(own) for key, own in texts.items() if key not in wrong}
+    wrong |= label_mistakes(description | {"labels": agreed, "math": math}, refusal)
+    for key, why in wrong.items():
+        tell(printable(f"The label of {key} is left out: {why}"))
+    naming = {"labels": {key: text for key, text in agreed.items() if key not in wrong}, "math": math}
+    return {key: value for key, value in naming.items() if value}
 
 
 def _tell_of_differences(originals: Sequence[FolderContents], about: dict[str, Any]) -> None:

@@ -4,7 +4,7 @@ import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -19,21 +19,45 @@ from coverlab.storage.contents import FolderContents, completed_summary
 from coverlab.study.outputs import file_name
 
 
-def write_report(results: FolderContents, pool: Pool) -> Path:
+class Report(NamedTuple):
+    path: Path
+    unmade: list[str]  # the figures and tables that failed, by their paths in the folder
+
+
+class Problem(NamedTuple):
+    name: str  # the file's path in the folder
+    why: str
+    is_crowded: bool
+
+
+def write_report(results: FolderContents, pool: Pool) -> Report:
     """The figures and tables that the study lists; without a list, the standard figures."""
     folder = results.folder.absolute()
     summary = completed_summary(results)
     outputs = _outputs(results, summary)
-    layout.remove_derived(folder)
+    layout.remove_derived(folder, but=outputs)  # these show the same results, so a failed attempt leaves them
     layout.note_derived(folder, [*outputs, layout.REPORT])
     written = pool.map(_write, ((results, folder / name, options) for name, options in outputs.items()))
     contents = study_contents(summary, results.failures, results.metadata, results.parameters)  # meanwhile
-    problems = sorted(filter(None, written))
+    failed = {problem.name: problem for problem in sorted(filter(None, written))}
+    listed = layout.listed_files(results.metadata.get("study"))
+    layout.drop_set_aside(folder, (name for name in listed if name not in failed))
+    problems = [_explained(problem, folder) for problem in failed.values()]
     for problem in problems:
         tell(problem)
     images = [folder / name for name in outputs if name.endswith(".png") and (folder / name).is_file()]
     layout.write(folder / layout.REPORT, page("study.html", images, problems=problems, **contents))
-    return results.folder / layout.REPORT
+    unmade = [name for name, problem in failed.items() if name in listed or not problem.is_crowded]
+    return Report(results.folder / layout.REPORT, unmade)
+
+
+def _explained(problem: Problem, folder: Path) -> str:
+    text = f"{Path(problem.name).name} was not made: {problem.why}"
+    if (folder / problem.name).is_file():
+        return f"{text.rstrip('.')}. The earlier file is left as it was."
+    if (folder / layout.EARLIER / problem.name).is_file():
+        return f"{text.rstrip('.')}. The file from the earlier results is kept as {layout.EARLIER}/{problem.name}."
+    return text
 
 
 def _outputs(results: FolderContents, summary: pd.DataFrame) -> dict[str, dict[str, Any]]:
@@ -53,10 +77,11 @@ def _outputs(results: FolderContents, summary: pd.DataFrame) -> dict[str, dict[s
     return outputs | {name: options for name, options in pictures.items() if name not in outputs}
 
 
-def _write(results: FolderContents, path: Path, options: dict[str, Any]) -> str | None:
+def _write(results: FolderContents, path: Path, options: dict[str, Any]) -> Problem | None:
     """A figure or table that cannot be made is explained, and costs nothing else."""
     # Only the process that draws loads Matplotlib.
     from coverlab.api.figures import figure_of
+    from coverlab.report.figures.facets import TooManyPanelsError
     from coverlab.report.figures.rendering import save
 
     try:
@@ -67,7 +92,8 @@ def _write(results: FolderContents, path: Path, options: dict[str, Any]) -> str 
             else:
                 save(figure_of(results, **options), partial)
     except Exception as error:
-        return f"{path.name} was not made: {error if isinstance(error, InputError) else repr(error)}"
+        why = str(error) if isinstance(error, InputError) else repr(error)
+        return Problem(f"{path.parent.name}/{path.name}", why, isinstance(error, TooManyPanelsError))
     return None
 
 

@@ -241,7 +241,7 @@ class Results(FolderContents, Shown):
         from coverlab.engines.workers.pool import Pool
 
         with layout.claimed(self.folder):
-            return write_report(self, Pool(jobs))
+            return write_report(self, Pool(jobs)).path
 
     @checks_keywords
     def replay(self, scenario: str | Mapping[str, Any], replicate: int) -> "Replay":

@@ -26,6 +26,7 @@ from coverlab.plugins import reads
 from coverlab.plugins.imports import edited_since_import
 from coverlab.storage import folder as layout
 from coverlab.storage.checkpoint import Checkpoint
+from coverlab.study.document import Mistakes, Node
 from coverlab.study.reading import Source, read_study
 from coverlab.study.study import Study
 
@@ -69,7 +70,8 @@ def run(
     redo : str or list of str, optional
         The labels of methods to recompute; the others' work is kept.
     report : bool, default True
-        Write report.html, with the figures and tables.
+        Write report.html, with the figures and tables. Those that the study lists are checked first. If one still
+        cannot be made, that is said on standard error, and the results are returned.
     progress : bool, default True
         Show progress on standard error.
 
@@ -94,7 +96,24 @@ def run(
     >>> bool(((summary["coverage"] - 0.95).abs() < 4 * summary["coverage_mcse"]).all())  # the t interval is exact
     True
     """
-    checked = read_study(study, replicates)
+    results, _ = run_study(study, out, jobs, replicates, scheduler, fresh, redo, report, progress)
+    return results
+
+
+def run_study(
+    study: Source,
+    out: str | os.PathLike[str] | None,
+    jobs: int | None,
+    replicates: int | None,
+    scheduler: str | None,
+    fresh: bool,
+    redo: str | Iterable[str],
+    report: bool,
+    progress: bool,
+) -> tuple["Results", list[str]]:
+    """The results, and the figures and tables that could not be made."""
+    checked = read_study(study, replicates, check_outputs=check_outputs if report else None)
+    listed, unmade = layout.listed_files(checked.document), []
     jobs = None if jobs in (None, -1) else checks.named("jobs", checks.integer(1, MOST_JOBS), jobs)
     labels = _labels_in(redo, checked)
     named_folder = Path("results", checked.name) if out is None else Path(out).expanduser()
@@ -108,6 +127,7 @@ def run(
             tell(f"Simulating {reason}.")
         with closing(Cluster(scheduler) if scheduler else pool) as workers, layout.claimed(folder):
             if fresh:
+                layout.set_aside(folder, listed)
                 layout.remove_results(folder)
             drawing = Pool(jobs, code=pool.code)
             with (folder / layout.CHECKPOINT).open("a+b", buffering=0) as file:
@@ -126,8 +146,25 @@ def run(
             if report:
                 from coverlab.api.report import write_report
 
-                write_report(results, drawing)
-    return replace(results, folder=named_folder)
+                unmade = write_report(results, drawing).unmade
+            else:
+                _tell_set_aside(folder, listed)
+    return replace(results, folder=named_folder), unmade
+
+
+def check_outputs(study: Study, given: Mapping[str, Node], mistakes: Mistakes) -> None:
+    """Only a study with labels, figures or tables comes here, and waits for pandas to load."""
+    from coverlab.api import output_checks
+
+    output_checks.check_outputs(study, given, mistakes)
+
+
+def _tell_set_aside(folder: Path, listed: list[str]) -> None:
+    if names := [name for name in listed if (folder / layout.EARLIER / name).is_file()]:
+        tell(
+            f"Kept in {folder / layout.EARLIER}, as they show earlier results: {', '.join(names)}. "
+            "`coverlab report` makes them again."
+        )
 
 
 def _labels_in(redo: str | Iterable[str], study: Study) -> list[str]:

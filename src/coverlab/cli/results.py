@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from coverlab.cli.shared import Number, echo_json, json_option, settings, together, writing
+from coverlab.cli.shared import Number, echo_json, json_option, settings, tell_unmade, together, writing
 from coverlab.common.formats import FIGURE_KINDS, FIGURE_SUFFIXES, TABLE_FORMATS
 
 if TYPE_CHECKING:
@@ -155,11 +155,19 @@ def table_command(results: str, format: str | None, out: str | None, **options: 
 
 @click.command("report")
 @click.argument("results")
-def report_command(results: str) -> None:
-    """Write report.html and the figures again."""
+def report_command(results: str) -> int:
+    """Write report.html and the figures again. Exit 1 if a figure or table failed."""
+    from coverlab.api.report import write_report
     from coverlab.api.results import load
+    from coverlab.engines.workers.pool import Pool
+    from coverlab.storage.folder import claimed
 
-    click.echo(f"Wrote {load(results).report()}")
+    loaded = load(results)
+    with claimed(loaded.folder):
+        report = write_report(loaded, Pool(None))
+    click.echo(f"Wrote {report.path}")
+    tell_unmade(report.unmade)
+    return 1 if report.unmade else 0
 
 
 COMMANDS = (plot_command, table_command, report_command, replay_command, combine_command, compare_command)

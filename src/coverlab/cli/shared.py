@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from coverlab.common.errors import InputError
+from coverlab.common.errors import InputError, tell
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 part_option = click.option(
@@ -75,3 +75,9 @@ class Number(click.ParamType):  # type: ignore[type-arg,unused-ignore]
             except ValueError:
                 continue
         return value
+
+
+def tell_unmade(names: list[str]) -> None:
+    """Last, where it is seen. Each has been explained already."""
+    if names:
+        tell(f"Error: could not make {', '.join(names)}. The results and the other files are in place.")

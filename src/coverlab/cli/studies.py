@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from coverlab.cli.shared import Number, echo_json, json_option, plugin_option
+from coverlab.cli.shared import Number, echo_json, json_option, plugin_option, tell_unmade
 from coverlab.common.errors import InputError, tell
 from coverlab.common.roles import part_warnings
 from coverlab.common.text import Table, first_rows, printable
@@ -24,27 +24,29 @@ from coverlab.common.text import Table, first_rows, printable
 @click.option("--fresh", is_flag=True, help="First remove the results that the folder holds.")
 @click.option("--redo", default="", metavar="LABEL,...", help="Recompute these methods, and keep the rest.")
 def run_command(study: str, no_report: bool, **arguments: Any) -> int:
-    """Run, resume or extend a study. Exit 1 if a method raised on every replicate."""
-    from coverlab.api.run import always_raised, run
+    """Run, resume or extend a study. Exit 1 if a method raised on every replicate, or a figure or table failed."""
+    from coverlab.api.run import always_raised, run_study
 
-    results = run(study, report=not no_report, **arguments)
+    results, unmade = run_study(study, report=not no_report, progress=True, **arguments)
     click.echo(f"{results!r}\nResults are in {results.folder}")
     broken = always_raised(results)
     for label, target in broken:
         tell(printable(f"Error: {label} raised on every replicate for {target}; `coverlab check` shows where."))
-    return 1 if broken else 0
+    tell_unmade(unmade)
+    return 1 if broken or unmade else 0
 
 
 @click.command("check")
 @click.argument("study")
 def check_command(study: str) -> None:
     """Validate a study, and show what it would do."""
+    from coverlab.api.run import check_outputs
     from coverlab.engines.monte_carlo.trial import expected_seconds
     from coverlab.engines.summary import scenario_table
     from coverlab.engines.workers.pool import Pool
     from coverlab.study.reading import read_study
 
-    checked = read_study(study)
+    checked = read_study(study, check_outputs=check_outputs)
     workers = Pool(None).workers
     table = scenario_table(checked)
     seconds = expected_seconds(checked, workers)

@@ -74,6 +74,8 @@ def label_texts(given: Any) -> dict[str, str]:
 def _is_value(key: str, value: Any) -> bool:
     if key.replace(" ", "") == str(value).replace(" ", ""):
         return True
+    if key.strip().lower() == str(value).lower() in ("true", "false"):  # as YAML or Python spells them
+        return True
     with suppress(ValueError, TypeError):
         return not isinstance(value, str | bool) and abs(float(key) - value) <= 1e-9 * abs(value)
     return False

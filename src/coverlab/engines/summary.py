@@ -59,13 +59,18 @@ def summary_and_failures(ledger: Ledger, totals: Mapping[int, int]) -> tuple[pd.
     replicates = np.repeat([totals[index] for index in range(len(study.scenarios))], len(ledger.cells))
     summary["replicates"] = np.where(is_integrated, 0, replicates)
     summary["engine"] = np.where(is_integrated, "quadrature", "monte-carlo")
+    return with_measures(study, ledger.cells, summary, numbers), failures
+
+
+def with_measures(study: Study, cells: list[Cell], summary: pd.DataFrame, numbers: pd.DataFrame) -> pd.DataFrame:
+    """The rows' labels and their numbers, with the columns that follow from them."""
     summary = with_relative_bias(without_false_estimators(with_own_columns(summary, numbers)))
-    summary = with_size(summary, *_null_values(study, ledger.cells, summary["truth"]))
+    summary = with_size(summary, *_null_values(study, cells, summary["truth"]))
     if (parts := summary["target"].map(study.model.part_in)).notna().any():
         summary["part"] = parts
     if any(use.bound for use in study.uses):
-        summary[own_name(summary, "bound")] = [cell.use.bound for cell in ledger.cells] * len(study.scenarios)
-    return summary, failures
+        summary[own_name(summary, "bound")] = [cell.use.bound for cell in cells] * len(study.scenarios)
+    return summary
 
 
 def _row(ledger: Ledger, scenario: int, cell: int) -> int:

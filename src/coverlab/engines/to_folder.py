@@ -19,7 +19,7 @@ from coverlab.plugins.fingerprint import digest, own_source
 from coverlab.plugins.origins import computing_versions, content_digest
 from coverlab.storage import folder as layout
 from coverlab.storage.older_results import stored_study
-from coverlab.storage.parquet import labelled, provenance, read_about, read_frame, to_bytes
+from coverlab.storage.parquet import holds, labelled, provenance, read_about, read_frame, to_bytes
 from coverlab.study.yaml_text import to_yaml
 
 SUMMARIES = "summaries"  # the key of the checkpoint's notes on those that were made from it
@@ -35,15 +35,18 @@ def store(ledger: Ledger, totals: Mapping[int, int], folder: Path) -> None:
     _tell_of_another_part(study.part, folder)
     keep_what_is_lost(folder, summary, can_restore=_can_restore(ledger, folder))
 
-    layout.remove_derived(folder)  # they would show the results before these
+    tables = {layout.FAILURES: to_bytes(failures, about), layout.SUMMARY: to_bytes(summary, about)}
+    if not all(holds(folder / name, content) for name, content in tables.items()):
+        layout.set_aside(folder, layout.listed_files(study.document))
+        layout.remove_derived(folder)  # they would show the results before these
     for name, source in study.files.items():
         layout.write(folder / layout.PLUGINS / name, source.encode())
     for path, content in study.design_files.items():
         layout.write(folder / path, content)
     _store_replicates(ledger, totals, folder, about)
     layout.write(folder / layout.STUDY, layout.HEADER + to_yaml(study.document).encode())
-    layout.write(folder / layout.FAILURES, to_bytes(failures, about))
-    layout.write(folder / layout.SUMMARY, to_bytes(summary, about))
+    for name, content in tables.items():
+        layout.write(folder / name, content)
     ledger.checkpoint.note(SUMMARIES, {"file": content_digest(str(folder / layout.SUMMARY)), "needs": _needs(ledger)})
 
 

@@ -3,9 +3,10 @@
 import errno
 import os
 import re
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
@@ -19,7 +20,7 @@ REPLICATES, PLUGINS = "replicates/part-0.parquet", "plugins"
 LAYOUT = "layout"
 INPUTS = (PLUGINS, LAYOUT)  # folders with copies of the user's files
 REPORT = "report.html"
-EARLIER = "earlier"  # results that a smaller study replaced
+EARLIER = "earlier"  # results that a smaller study replaced, and listed files that show results since changed
 SOURCES = "sources"  # copies of the results that were combined
 DERIVED = ".derived"  # lists the figures and reports that coverlab wrote, to tell them from a user's
 DERIVED_NAME = re.compile(r"report\.html|(figures|tables)/[\w=-]+\.\w+")  # whatever else that list says, it stays
@@ -106,12 +107,41 @@ def note_derived(folder: Path, names: Iterable[str]) -> None:
     write(folder / DERIVED, "\n".join(names).encode())
 
 
-def remove_derived(folder: Path) -> None:
+def remove_derived(folder: Path, but: Collection[str] = ()) -> None:
+    """The caller notes again those that it spares."""
     if (folder / DERIVED).is_file():
         for name in (folder / DERIVED).read_text(encoding="utf-8", errors="replace").splitlines():
-            if DERIVED_NAME.fullmatch(name) and not (folder / name).parent.is_symlink():
+            if name not in but and _may_remove(folder, name):
                 (folder / name).unlink(missing_ok=True)
-        (folder / DERIVED).unlink()
+        if not but:
+            (folder / DERIVED).unlink()
+
+
+def _may_remove(folder: Path, name: str) -> bool:
+    return bool(DERIVED_NAME.fullmatch(name)) and not (folder / name).parent.is_symlink()
+
+
+def listed_files(study: Mapping[str, Any] | None) -> list[str]:
+    """The paths in the folder of the figures and tables that a study lists."""
+    return [f"{part}/{entry['file']}" for part in ("figures", "tables") for entry in (study or {}).get(part, ())]
+
+
+def set_aside(folder: Path, names: Iterable[str]) -> None:
+    """Before the results change: these files wait under `earlier` until they have been made again."""
+    for name in names:
+        if DERIVED_NAME.fullmatch(name) and (folder / name).is_file():
+            write(folder / EARLIER / name, (folder / name).read_bytes())
+            (folder / name).unlink()
+
+
+def drop_set_aside(folder: Path, names: Iterable[str]) -> None:
+    earlier = folder / EARLIER
+    for name in names:
+        if _may_remove(earlier, name) and not earlier.is_symlink() and (earlier / name).is_file():
+            (earlier / name).unlink()
+            for directory in ((earlier / name).parent, earlier):
+                with suppress(OSError):  # it holds something else
+                    directory.rmdir()
 
 
 def remove_results(folder: Path) -> None:

@@ -38,6 +38,15 @@ def to_bytes(frame: pd.DataFrame, about: Mapping[str, Any]) -> bytes:
     return bytes(sink.getvalue())
 
 
+def holds(path: Path, content: bytes) -> bool:
+    """Whether a file has the same table as these bytes, whatever their metadata."""
+    try:
+        with path.open("rb") as file:
+            return bool(pq.ParquetFile(file).read().equals(pq.ParquetFile(pa.BufferReader(content)).read()))
+    except (OSError, ValueError, pa.ArrowException):
+        return False
+
+
 def read_about(path: Path) -> dict[str, Any]:
     """A file's metadata, if this release can read the file."""
     try:

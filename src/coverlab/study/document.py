@@ -41,6 +41,10 @@ class Mistakes:
         self.source = source
         self._found: dict[tuple[int, str], None] = {}
 
+    @property
+    def count(self) -> int:
+        return len(self._found)
+
     def add(self, node: Node, message: str) -> None:
         self._found[node.line, f"{node.path}: {message}" if node.path else message] = None
 

@@ -30,7 +30,7 @@ def file_name(part: str) -> checks.Check:
 
 
 def read_outputs(part: str, node: Node | None, mistakes: Mistakes) -> list[dict[str, Any]]:
-    """Selections are checked when they are made, against the results."""
+    """Their form alone. `api/output_checks.py` checks them against the rest of the study."""
     outputs: list[dict[str, Any]] = []
     for item in node.items if node else ():
         entry = mistakes.mapping(item, "key", KEYS[part])

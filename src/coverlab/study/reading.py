@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,7 @@ from coverlab.study.written import filled_scenarios, written_methods
 from coverlab.study.yaml_text import from_file
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
+OutputCheck = Callable[[Study, Mapping[str, Node], Mistakes], None]  # also gets the keys as they were written
 
 
 def study_name(value: Any) -> str:
@@ -73,11 +74,12 @@ def read_study(
     folder: Path | None = None,
     lenient: bool = False,
     called: str = "The study",
+    check_outputs: OutputCheck | None = None,
 ) -> Study:
     """From a file or a dict. Raises InputError with every mistake in it.
 
     folder: where a dict's files are. lenient: leave out methods that are not registered, such as a notebook's.
-    called: what the list of mistakes calls a dict.
+    called: what the list of mistakes calls a dict. check_outputs: finds those in any labels, figures and tables.
     """
     if isinstance(source, Mapping):
         mistakes, folder, defaults = Mistakes(called), folder or Path.cwd(), {}
@@ -105,7 +107,7 @@ def read_study(
     plugins = _plugins(given.get("plugins"), folder, mistakes)
     folder = folder.absolute() if plugins.directory else folder
     with plugins.active():
-        return _study(root, given, settings, plugins, folder, mistakes, lenient)
+        return _study(root, given, settings, plugins, folder, mistakes, lenient, check_outputs)
 
 
 def _study(
@@ -116,6 +118,7 @@ def _study(
     folder: Path,
     mistakes: Mistakes,
     lenient: bool,
+    check_outputs: OutputCheck | None,
 ) -> Study:
     entries = {**catalog(), **plugins.entries}
     levels = [mistakes.checked(n, checks.probability) for n in mistakes.listed(given.get("level") or from_python(0.95))]
@@ -141,13 +144,15 @@ def _study(
     most, mcse = _replicates(given.get("replicates") or from_python(10_000), mistakes)
     if (rows := len(scenarios) * len(levels) * sum(len(use.targets) for use in uses)) > MOST_ROWS:
         mistakes.add(given["scenarios"], f"the summary would have {rows:,} rows; the limit is {MOST_ROWS:,}")
-    outputs = {part: read_outputs(part, given.get(part), mistakes) for part in ("figures", "tables")}
     naming = read_naming(given, mistakes)
     labels = [use.label for use in uses if not use.method.test]
     baseline = None
     if "baseline" in given and given["baseline"].value is not None and not lenient:
         baseline = mistakes.checked(given["baseline"], checks.choice("label of an interval method", *labels))
-    mistakes.raise_any()
+    is_sound = not mistakes.count  # then the well-formed figures and tables can be checked, whatever the others are
+    outputs = {part: read_outputs(part, given.get(part), mistakes) for part in ("figures", "tables")}
+    if not is_sound:
+        mistakes.raise_any()
 
     levels_once = tuple(level for level in dict.fromkeys(levels) if level)
     document = {
@@ -166,7 +171,7 @@ def _study(
         **outputs,
         "plugins": [f"plugins/{file.name}" for file in plugins.files],  # the results folder keeps copies
     }
-    return Study(
+    study = Study(
         name=settings["name"],
         model=model,
         engine=settings["engine"],
@@ -189,6 +194,10 @@ def _study(
         left_out=tuple(reader.left_out),
         document=document,
     )
+    if check_outputs and (naming.get("labels") or any(outputs.values())):
+        check_outputs(study, given, mistakes)
+    mistakes.raise_any()
+    return study
 
 
 def empty_drawing_caches(model: Model, entries: Catalog, plugins: files.Installed) -> None:
