@@ -105,7 +105,7 @@ def test_a_study_that_lists_nothing_loads_no_pandas():
 
 
 def test_editing_names_and_lists_recomputes_nothing(monkeypatch):
-    study = STUDY | {"methods": ["exact", "wald"]}
+    study = STUDY | {"targets": "sigma2_w", "methods": ["exact", "wald"]}
     first = coverlab.run(study, "o", 1, report=False, progress=False)
     work = Path("o/checkpoint.bin").read_bytes()
     edits = {

@@ -68,8 +68,8 @@ def check_outputs(study: Study, given: Mapping[str, Node], mistakes: Mistakes) -
             options = entry.plain
             file = options.pop("file")
             make = partial(_figure, study) if part == "figures" else partial(_table, file)
-            for key, message in _blamed(options, partial(refusal, make)):
-                mistakes.add(Node(None, part, entry.value.get(key, entry).line), f"{file}: {message}")
+            for option, message in _blamed(options, partial(refusal, make)):
+                mistakes.add(Node(None, part, entry.value.get(option, entry).line), f"{file}: {message}")
 
 
 def _is_well_formed(part: str, entry: Node) -> bool:
