@@ -16,8 +16,8 @@ TEXT = "replicates: 200\nscenarios: {I: [5, 10], J: 3, icc: 0.5}\ntargets: icc\n
 PLUG_IN = """
 import coverlab
 @coverlab.method("mine", targets="icc")
-def mine(data, target, level, flag=True):
-    return {"lower": 0 * data.msb, "upper": data.msb} | ({"odd": data.msb > 1} if flag else {})
+def mine(data, target, level):
+    return {"lower": 0 * data.msb, "upper": data.msb, "odd": data.msb > 1}
 """
 
 
@@ -123,15 +123,15 @@ def test_editing_names_and_lists_recomputes_nothing(monkeypatch):
     assert len(again.replay({"I": 5}, 0).intervals) == 2
 
 
-def test_a_file_that_cannot_be_made_again_is_kept(cli):
-    def run(*flags, flag="true", measure="extra_odd"):
+def test_a_file_that_cannot_be_made_again_is_kept(cli, monkeypatch):
+    def run(*flags, target="mu", measure="model_se"):  # the interval for the ICC has no standard error
         Path("s.yaml").write_text(
-            TEXT.replace("[exact]", f"[{{name: mine, options: {{flag: {flag}}}}}]")
-            + f"plugins: p.py\nfigures: {{file: f.png}}\ntables: [{{file: t.md, measure: {measure}}}]"
+            TEXT.replace("targets: icc", f"targets: {target}")
+            + f"figures: {{file: f.png}}\ntables: [{{file: t.md, measure: {measure}}}]"
         )
         return cli("run", "s.yaml", "--out", "o", "--jobs", 1, *flags)
 
-    Path("p.py").write_text(PLUG_IN)
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
     table, aside = Path("o/tables/t.md"), Path("o/earlier/tables/t.md")
     assert run()[0] == 0
     good = table.read_bytes()
@@ -140,7 +140,7 @@ def test_a_file_that_cannot_be_made_again_is_kept(cli):
     assert run(measure="extra_even")[0] == 1
     assert table.read_bytes() == good
 
-    status, _, err = run(flag="false")
+    status, _, err = run(target="icc")
     assert (status, table.exists(), aside.read_bytes()) == (1, False, good)
     assert "t.md was not made: unknown measure" in err
     assert "earlier/tables/t.md" in err
@@ -151,7 +151,7 @@ def test_a_file_that_cannot_be_made_again_is_kept(cli):
     assert (status, aside.read_bytes(), list(Path("o/figures").iterdir())) == (0, good, [])
     assert "figures/f.png, tables/t.md" in err
     assert cli("report", "o")[0] == 0
-    assert (table.read_bytes(), Path("o/earlier").exists()) == (good, False)
+    assert (table.read_bytes(), aside.parent.exists()) == (good, False)
 
 
 def test_a_crowded_standard_figure_is_no_failure(cli):

@@ -11,6 +11,7 @@ import pandas as pd
 from coverlab.common.errors import InputError, tell
 from coverlab.common.formats import TABLE_FORMATS
 from coverlab.engines.workers.pool import Pool
+from coverlab.report.figures.facets import TooManyPanelsError
 from coverlab.report.figures.standard import standard_figures
 from coverlab.report.pages import page, study_contents
 from coverlab.report.tables import table
@@ -28,6 +29,12 @@ class Problem(NamedTuple):
     name: str  # the file's path in the folder
     why: str
     is_crowded: bool
+
+
+def write_report_again(results: FolderContents, jobs: int | None = None) -> Report:
+    """Outside a run, which holds the folder itself."""
+    with layout.claimed(results.folder):
+        return write_report(results, Pool(jobs))
 
 
 def write_report(results: FolderContents, pool: Pool) -> Report:
@@ -81,7 +88,6 @@ def _write(results: FolderContents, path: Path, options: dict[str, Any]) -> Prob
     """A figure or table that cannot be made is explained, and costs nothing else."""
     # Only the process that draws loads Matplotlib.
     from coverlab.api.figures import figure_of
-    from coverlab.report.figures.facets import TooManyPanelsError
     from coverlab.report.figures.rendering import save
 
     try:

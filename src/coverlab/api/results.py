@@ -12,7 +12,6 @@ from coverlab.common.text import Shown, Table
 from coverlab.measures.comparing import Comparison, compared
 from coverlab.report.overview import overview
 from coverlab.report.tables import table
-from coverlab.storage import folder as layout
 from coverlab.storage.contents import FolderContents, completed_summary, read_contents
 from coverlab.storage.older_results import stored_study
 
@@ -236,12 +235,9 @@ class Results(FolderContents, Shown):
         >>> results.report(jobs=1).as_posix()
         'out/report.html'
         """
-        # These load joblib.
-        from coverlab.api.report import write_report
-        from coverlab.engines.workers.pool import Pool
+        from coverlab.api.report import write_report_again  # loads joblib
 
-        with layout.claimed(self.folder):
-            return write_report(self, Pool(jobs)).path
+        return write_report_again(self, jobs).path
 
     @checks_keywords
     def replay(self, scenario: str | Mapping[str, Any], replicate: int) -> "Replay":

@@ -157,14 +157,10 @@ def table_command(results: str, format: str | None, out: str | None, **options: 
 @click.argument("results")
 def report_command(results: str) -> int:
     """Write report.html and the figures again. Exit 1 if a figure or table failed."""
-    from coverlab.api.report import write_report
+    from coverlab.api.report import write_report_again
     from coverlab.api.results import load
-    from coverlab.engines.workers.pool import Pool
-    from coverlab.storage.folder import claimed
 
-    loaded = load(results)
-    with claimed(loaded.folder):
-        report = write_report(loaded, Pool(None))
+    report = write_report_again(load(results))
     click.echo(f"Wrote {report.path}")
     tell_unmade(report.unmade)
     return 1 if report.unmade else 0
