@@ -74,8 +74,8 @@ def _baselines(structure: Structure, coded: Coded) -> Iterator[str]:
         yield f"the first {factor} in each {others}" if is_nested else f"{factor} = {cells.labels[factor][0]}"
 
 
-def on_the_intervals(structure: Structure, targets: Collection[str], methods: Collection[str]) -> Iterator[str]:
-    """targets, methods: those that have a row."""
+def on_the_intervals(structure: Structure, targets: Collection[str]) -> Iterator[str]:
+    """targets: those that have a row."""
     kinds = {target.partition("_")[0] for target in targets}
     if kinds & {"mean", "difference"}:
         centres = ", ".join(f"{name} = {structure.fixed.centres[name]:.6g}" for name in _fixed_covariates(structure))
@@ -90,6 +90,9 @@ def on_the_intervals(structure: Structure, targets: Collection[str], methods: Co
             "With random slopes, an intercept's variance and correlations, and any total, ratio or ICC, "
             f"are those at {_at_zero(sloped)}.{outside}"
         )
+
+
+def on_the_estimates(structure: Structure, methods: Collection[str]) -> Iterator[str]:
     if by_ml := [name for name in BY_ML if name in methods]:
         yield f"The estimates of {' and '.join(by_ml)} are by ML, so they differ from the tables', which are by REML."
     if "sandwich" in methods and structure.random.groupings:

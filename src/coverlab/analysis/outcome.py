@@ -36,3 +36,6 @@ class AnalysisContents:
     precision: pd.DataFrame = field(default_factory=pd.DataFrame)  # of a hierarchy such as site/day
     part: str | None = None  # the factor that the gauge table and the gauge targets take for the part
     coefficients: pd.DataFrame = field(default_factory=pd.DataFrame)  # of a mixed model
+    to_report: pd.DataFrame = field(default_factory=pd.DataFrame)  # empty if the user chose methods or targets
+    _all: bool = False  # print every interval, also beside `to_report`
+    _method_notes: dict[str, tuple[str, ...]] = field(default_factory=dict)  # notes that only concern these methods

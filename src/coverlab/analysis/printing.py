@@ -15,6 +15,7 @@ from coverlab.report.digits import coverage_text, percent, rounded, with_error
 HEADINGS = {name: name.upper() for name in ("ss", "ms", "f", "se", "sd", "reml")}
 HEADINGS |= {"percent_contribution": "% contribution", "study_variation": "6 SD", "percent_study": "% study variation"}
 HEADINGS |= {"percent_cv": "CV (%)", "error_df": "error df"}
+MOST_MEMBERS = 15  # means or differences of one term in the short table: the pairs of six levels
 MOST_R_HAT = 1.01  # of chains that have mixed
 LEAST_DIGITS, MOST_DIGITS = 5, 16  # of a limit; a double holds no more
 GAP_DIGITS = 3  # shown of the gap between an estimate and its limits
@@ -22,6 +23,35 @@ ROUNDING = 1e-15  # of the estimate: a smaller gap is none
 
 
 def parts(analysis: AnalysisContents) -> Iterator[Table | str]:
+    is_short = len(analysis.to_report) and not analysis._all
+    if len(analysis.to_report):
+        yield _to_report(analysis)
+    yield from _of_the_fit(analysis)
+    if is_short:
+        yield from _beside_the_short_table(analysis)
+        yield f"--all, or all=True in Python, prints all {len(analysis.intervals):,} rows of intervals and tests."
+    else:
+        yield from every_interval(analysis)
+        yield "\n".join(map(printable, analysis.notes))
+
+
+def in_the_open(analysis: AnalysisContents) -> Iterator[Table | str]:
+    """What a report shows unfolded."""
+    if analysis.to_report.empty:
+        yield from parts(analysis)
+    else:
+        yield _to_report(analysis)
+        yield from _of_the_fit(analysis)
+        yield from _beside_the_short_table(analysis)
+
+
+def folded_away(analysis: AnalysisContents) -> Iterator[Table | str]:
+    if len(analysis.to_report):
+        yield from every_interval(analysis)
+        yield "\n".join(map(printable, analysis._method_notes))
+
+
+def _of_the_fit(analysis: AnalysisContents) -> Iterator[Table | str]:
     is_mixed = bool(len(analysis.coefficients))
     yield from _of_a_mixed_model(analysis) if is_mixed else _of_mean_squares(analysis)
     basis = "REML components" if is_mixed else "negative components as 0"
@@ -29,17 +59,65 @@ def parts(analysis: AnalysisContents) -> Iterator[Table | str]:
         yield _gauge(analysis.gauge, analysis.part, basis)
     if len(analysis.precision):
         yield _precision(analysis.precision, basis)
-    title = f"{100 * analysis.level:g}% intervals"
-    if "bound" in analysis.intervals:
-        title += " and one-sided limits" if analysis.intervals["bound"].isna().any() else ", one-sided"
-    if analysis.intervals["target"].str.endswith("tolerance").any():
-        title += f"; tolerance limits hold {100 * analysis.content:g}% of the population"
-    yield intervals_table(analysis.intervals, title, analysis.level)
+
+
+def _beside_the_short_table(analysis: AnalysisContents) -> Iterator[Table | str]:
+    """What the user asked for by a plug-in or by `draws`, and the notes but for those on methods not shown."""
+    plugins = [use.label for use in analysis._source.uses if not use.method.built_in]
+    if len(own := analysis.intervals[analysis.intervals["method"].isin(plugins)]):
+        title = f"From your plug-ins: {_title(own, analysis)}"
+        yield intervals_table(own, title, analysis.level, has_every_method=False)
+    if len(analysis.diagnostics):
+        yield _diagnostics(analysis.diagnostics)
+    shown = {*plugins, *analysis.to_report["method"]}
+    hidden = [note for note, methods in analysis._method_notes.items() if shown.isdisjoint(methods)]
+    yield "\n".join(printable(note) for note in analysis.notes if note not in hidden)
+
+
+def every_interval(analysis: AnalysisContents) -> Iterator[Table | str]:
+    yield intervals_table(analysis.intervals, _title(analysis.intervals, analysis), analysis.level)
     if len(analysis.diagnostics):
         yield _diagnostics(analysis.diagnostics)
     if pd.notna(analysis.excluded_mass):
         yield f"bayes_jeffreys excludes a mass of {analysis.excluded_mass:.3g}, where sigma2_b would be negative."
-    yield "\n".join(map(printable, analysis.notes))
+
+
+def _title(rows: pd.DataFrame, analysis: AnalysisContents) -> str:
+    title = f"{100 * analysis.level:g}% intervals"
+    if "bound" in rows and rows["bound"].notna().any():
+        title += " and one-sided limits" if rows["bound"].isna().any() else ", one-sided"
+    if rows["target"].str.endswith("tolerance").any():
+        title += f"; tolerance limits hold {100 * analysis.content:g}% of the population"
+    return title
+
+
+def _to_report(analysis: AnalysisContents) -> Table:
+    """With each distinct remark once, as a footnote. The open side of a one-sided limit is blank."""
+    table = analysis.to_report
+    is_beyond = table.groupby("target").cumcount() >= MOST_MEMBERS
+    advice = ["coverage", "worst", "fails", "verdict"] if "verdict" in table else []
+    marks: dict[str, str] = {}
+    lines = []
+    for row in table[~is_beyond].itertuples():
+        bound = getattr(row, "bound", None)
+        lower, upper = math.nan if bound == "upper" else row.lower, math.nan if bound == "lower" else row.upper
+        digits = _digits(row.estimate, lower, upper)
+        cells = [figure(value, digits) for value in (row.estimate, lower, upper)]
+        cells.append(row.method if pd.notna(row.method) else "none")
+        cells += _advice(row, analysis.level) if advice else []
+        remarks = row.note.split("\n") if pd.notna(row.note) else []
+        lines.append([row.quantity, *cells, "".join(marks.setdefault(r, f"[{len(marks) + 1}]") for r in remarks)])
+    notes = [f"{mark} {remark}" for remark, mark in marks.items()]
+    if is_beyond.any():
+        notes.append(f"{is_beyond.sum():,} more rows of a long term are in .to_report, and among all the intervals.")
+    if table["method"].isin(["tukey", "bonferroni"]).any():
+        notes.append("The intervals of tukey or bonferroni hold for all of a factor's differences at once.")
+    if len(analysis.coefficients):
+        notes.append("The estimates are by REML, whichever method gives the limits.")
+    elif len(analysis.components) > 1:
+        notes.append("The estimates are from the mean squares, whichever method gives the limits.")
+    title = f"What to report: {_title(table, analysis)}, assuming normality"
+    return Table(["quantity", "estimate", "lower", "upper", "method", *advice, ""], lines, title=title, notes=notes)
 
 
 def _of_mean_squares(analysis: AnalysisContents) -> Iterator[Table]:
@@ -112,7 +190,7 @@ def _diagnostics(frame: pd.DataFrame) -> Table:
     return Table(["method", "parameter", "R-hat", "effective draws"], rows, left=2, notes=notes)
 
 
-def intervals_table(intervals: pd.DataFrame, title: str, level: float) -> Table:
+def intervals_table(intervals: pd.DataFrame, title: str, level: float, has_every_method: bool = True) -> Table:
     """With each distinct note once, as a footnote."""
     notes = {note: f"[{k + 1}]" for k, note in enumerate(intervals["note"].dropna().unique())}
     lines, last = [], None
@@ -130,7 +208,7 @@ def intervals_table(intervals: pd.DataFrame, title: str, level: float) -> Table:
     footnotes = [f"{mark} {note}" for note, mark in notes.items()]
     for part, rows in intervals.groupby("part") if "part" in intervals else ():
         footnotes.append(f"For {', '.join(rows['target'].unique())}, the part is {part}.")
-    if advice:
+    if advice and has_every_method:
         held = intervals.dropna(subset="verdict").groupby("target", sort=False)["recommended"].any()
         if not held.all():
             targets = ", ".join(held.index[~held])

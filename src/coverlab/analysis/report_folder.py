@@ -1,16 +1,21 @@
 """An analysis as a folder: a report, its figures and its tables."""
 
+import html
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from coverlab.analysis.captions import caption
 from coverlab.analysis.outcome import AnalysisContents
 from coverlab.analysis.posterior import PARAMETERS
+from coverlab.analysis.printing import folded_away, in_the_open
 from coverlab.analysis.residuals import conditional_residuals
 from coverlab.common.errors import InputError
+from coverlab.common.text import Table
 from coverlab.methods.mixed.problem import Problem
 from coverlab.methods.one_way.group_means import shrinkage
 from coverlab.methods.one_way.pivotal import limits as pivotal
@@ -26,17 +31,18 @@ from coverlab.report.pages import page
 from coverlab.storage import folder as layout
 
 MARK = ".analysis"  # a file that marks the folder as one that may be written again
+TABLES = ("to_report", "anova", "coefficients", "components", "gauge", "precision", "intervals", "diagnostics", "draws")
 POSTERIOR_DRAWS = 400_000  # for a smooth density
 
 
-def write_analysis(analysis: AnalysisContents, html_tables: str, out: str | os.PathLike[str]) -> Path:
+def write_analysis(analysis: AnalysisContents, out: str | os.PathLike[str]) -> Path:
     folder = Path(out).expanduser()
     if folder.exists() and not (folder / MARK).is_file() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{str(folder)!r} holds something else and will not be overwritten; choose another --out")
     layout.write(folder / MARK, b"")
     layout.remove_derived(folder)
     names = [layout.REPORT]
-    for name in ("anova", "coefficients", "components", "gauge", "precision", "intervals", "diagnostics", "draws"):
+    for name in TABLES:
         if len(table := getattr(analysis, name)):
             names.append(f"tables/{name}.csv")
             layout.write(folder / names[-1], table.map(inert).to_csv(index=False).encode())
@@ -47,8 +53,26 @@ def write_analysis(analysis: AnalysisContents, html_tables: str, out: str | os.P
                 save(figure, partial)
     layout.note_derived(folder, names)
     images = [folder / name for name in names if name.endswith(".png")]
-    layout.write(folder / layout.REPORT, page("page.html", images, title=analysis.formula, tables=html_tables))
+    layout.write(folder / layout.REPORT, page("analysis.html", images, **_contents(analysis, images)))
     return folder / layout.REPORT
+
+
+def _contents(analysis: AnalysisContents, images: Iterable[Path]) -> dict[str, Any]:
+    return {
+        "title": analysis.formula,
+        "tables": _html(in_the_open(analysis)),
+        "rest": _html(folded_away(analysis)),
+        "is_unfolded": analysis._all,
+        "folded_figures": ["intervals", "shrinkage", "posteriors"] if len(analysis.to_report) else [],
+        "captions": {image.stem: caption(image.stem, analysis) for image in images},
+    }
+
+
+def _html(parts: Iterable[Table | str]) -> str:
+    def paragraphs(text: str) -> str:
+        return "".join(f"<p>{html.escape(line)}</p>\n" for line in text.splitlines())
+
+    return "".join(part.html() if isinstance(part, Table) else paragraphs(part) for part in parts)
 
 
 def _figures(analysis: AnalysisContents) -> Iterator[tuple[str, Figure]]:

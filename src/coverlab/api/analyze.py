@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from coverlab.analysis.fit import Fitted, fit
 from coverlab.analysis.mixed import NO_VARIATION
 from coverlab.analysis.outcome import AnalysisContents, Analyzed
 from coverlab.analysis.printing import parts
+from coverlab.analysis.to_report import to_report
 from coverlab.analysis.variables import read_variables
 from coverlab.api.keywords import checks_keywords
 from coverlab.api.plugin_files import Plugins, paths_of, plugged_in
@@ -51,6 +52,9 @@ class Analysis(AnalysisContents, Shown):
         As it was given.
     level, content : float
         The confidence level, and the share of the population that tolerance limits hold.
+    to_report : pandas.DataFrame
+        One interval for each main `quantity`, with `estimate`, `lower`, `upper`, `method` and a `note`. A standard
+        deviation's `target` is its variance in `intervals`. It is empty if `methods` or `targets` were given.
     anova : pandas.DataFrame
         A row for each term, with its test and its expected mean square. Where the data is unbalanced or has
         covariates, a row for each fixed term, with its type III test.
@@ -104,7 +108,7 @@ class Analysis(AnalysisContents, Shown):
         """
         from coverlab.analysis.report_folder import write_analysis  # loads Matplotlib
 
-        return write_analysis(self, self._repr_html_(), out)
+        return write_analysis(self, out)
 
     def _parts(self) -> Iterator[Table | str]:
         return parts(self)
@@ -132,6 +136,7 @@ def analyze(
     encoding: str | None = None,
     sheet: str | None = None,
     gaps: bool = False,
+    all: bool = False,
 ) -> Analysis:
     """The ANOVA table and the intervals of a real data set, by the methods that studies judge.
 
@@ -178,11 +183,13 @@ def analyze(
     gaps : bool, default False
         Keep the rows whose response is missing or infinite, instead of dropping or refusing them. No method
         allows for such values.
+    all : bool, default False
+        Print every interval after the short table of what to report. `intervals` always holds them all.
 
     Returns
     -------
     Analysis
-        With `anova`, `coefficients`, `components` and `intervals` as DataFrames.
+        With `to_report`, `anova`, `coefficients`, `components` and `intervals` as DataFrames.
 
     Examples
     --------
@@ -234,16 +241,20 @@ def analyze(
             tables["diagnostics"] = posterior.diagnostics(tables["draws"])
         if any(use.method.name == "bayes_jeffreys" for use in uses):
             tables["excluded_mass"] = posterior.excluded_mass(fitted.data)
-    notes += [note for use in uses for note in _on_its_options(use)]
+    method_notes: dict[str, tuple[str, ...]] = {note: (use.label,) for use in uses for note in _on_its_options(use)}
+    notes += method_notes
     notes += fitted.notes
     if isinstance(fitted.data, MixedData) and not fitted.has_no_fit:
         structure, names = Problem(fitted.data, None).structure, [use.method.name for use in uses]
-        notes += mixed_notes.on_the_intervals(structure, set(intervals["target"]), names)
+        notes += mixed_notes.on_the_intervals(structure, set(intervals["target"]))
+        on_estimates = list(mixed_notes.on_the_estimates(structure, names))
+        notes += on_estimates
+        method_notes |= dict.fromkeys(on_estimates, ())  # the short table has the REML estimates
     notes += left_out
     if path:
         files.write()
         notes += files.notes
-    return Analysis(
+    analysis = Analysis(
         formula,
         level,
         content,
@@ -251,8 +262,11 @@ def analyze(
         notes=notes,
         part=fitted.model.part,
         _source=Analyzed(frame, parsed, fitted, uses),
+        _all=all,
+        _method_notes=method_notes,
         **tables,
     )
+    return analysis if entries or names_in(targets) else replace(analysis, to_report=to_report(analysis))
 
 
 def _check_is_table(data: object) -> None:

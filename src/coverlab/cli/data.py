@@ -27,6 +27,7 @@ reading = together(
 @click.option("--content", type=Number(), default=0.9, show_default=True, help="Of tolerance limits.")
 @click.option("--methods", metavar="A,B", help="[default: all that suit the data and are quick]")
 @click.option("--targets", "--target", metavar="A,B", help="[default: all but standard deviations, such as sigma_b]")
+@click.option("--all", is_flag=True, help="Print every interval, after the short table of what to report.")
 @plugin_option
 @click.option("--truncate", is_flag=True, help="Clip limits and estimates to the parameter space.")
 @click.option("--advise", is_flag=True, help="Add each method's true coverage in this design, and which to report.")
