@@ -8,13 +8,14 @@ import pandas as pd
 
 from coverlab.analysis.outcome import AnalysisContents, Analyzed
 from coverlab.analysis.quantities import Quantity, main_quantities
+from coverlab.methods.mixed.wald import NEAR_ONE
 from coverlab.models.base import ROUNDING
 from coverlab.models.one_way.data import OneWayData
 
 COLUMNS = ["quantity", "estimate", "lower", "upper", "method", "target", "of", "bound", "note"]
 ADVICE = ["coverage", "coverage_mcse", "worst_coverage", "worst_coverage_mcse"]
 ADVICE += ["failure_rate", "worst_failure_rate", "verdict"]
-FEW_LEVELS = 20  # with fewer, profile covers less than 0.94 at the level 0.95
+FEW_LEVELS = 20  # with so many, profile covers about 0.94 at the level 0.95
 VERY_UNEQUAL = 0.8  # the harmonic mean size over the mean size; it is 0.64 for groups of 2 and 8
 
 
@@ -40,7 +41,7 @@ def _records(quantity: Quantity, analysis: AnalysisContents) -> Iterator[dict[st
             estimate = usual[0]["estimate"].iloc[k] if usual else np.nan
         record = {"quantity": _name(quantity, of), "estimate": estimate, "target": quantity.target, "of": of}
         record |= {"lower": np.nan, "upper": np.nan, "method": None}
-        notes = [remark, *_on_negative_components(quantity, analysis)]
+        notes = [remark, *_on_the_boundary(quantity, analysis)]
         if len(chosen):
             row = chosen.iloc[k]
             record |= {name: row[name] for name in ("method", "bound", *ADVICE) if name in row}
@@ -96,7 +97,11 @@ def _limits(row: pd.Series, quantity: Quantity, estimate: float, source: Analyze
     return lower, upper, notes
 
 
-def _on_negative_components(quantity: Quantity, analysis: AnalysisContents) -> Iterator[str]:
+def _on_the_boundary(quantity: Quantity, analysis: AnalysisContents) -> Iterator[str]:
+    if len(analysis.coefficients) and quantity.estimate is not None:
+        is_perfect = quantity.target.startswith("rho_") and abs(quantity.estimate) > NEAR_ONE
+        if is_perfect or (quantity.is_sd and quantity.estimate == 0):
+            yield "The fit is singular: this estimate is on the boundary, which is no proof that the true value is."
     for term in quantity.terms:
         estimates = analysis.components.loc[analysis.components["term"] == term.name, "estimate"]
         if (estimates < 0).any():
@@ -115,14 +120,11 @@ def _weak_spots(method: str, quantity: Quantity, source: Analyzed) -> Iterator[s
         yield "With under four levels of a random factor, satterthwaite can cover too seldom; --advise measures it."
     if method == "reml_satterthwaite" and quantity.terms:
         yield "reml_satterthwaite covers far too seldom for a variance near 0; --methods profile is safer."
-    if method == "profile":
-        levels = {term.name: _count(source, term.factors) for term in quantity.terms}
-        fewest = min(levels, key=levels.__getitem__)
-        if levels[fewest] < FEW_LEVELS:
-            yield (
-                f"With {levels[fewest]} levels of {fewest}, profile can cover too seldom (for 0.95: about 0.83 with 3, "
-                "0.89 with 6, 0.92 with 10); --advise measures it."
-            )
+    if method == "profile" and any(_count(source, term.factors) < FEW_LEVELS for term in quantity.terms):
+        yield (
+            f"With under {FEW_LEVELS} levels of a random term, profile can cover too seldom (for 0.95: about 0.83 "
+            "with 3, 0.89 with 6, 0.92 with 10); --advise measures it."
+        )
 
 
 def _count(source: Analyzed, factors: tuple[str, ...]) -> int:
