@@ -53,7 +53,7 @@ def test_the_rest_is_printed_on_request_and_is_always_in_the_json(tmp_path):
 def test_a_plug_in_is_not_hidden(tmp_path):
     plugin = tmp_path / "mine.py"
     plugin.write_text(
-        "import coverlab\n\n@coverlab.method(targets=['mu'])\n"
+        "import coverlab\n\n@coverlab.method('mine', targets=['mu'])\n"
         "def mine(data, target, level):\n    return data.mean - 1, data.mean + 1\n"
     )
     assert "mine" in repr(coverlab.analyze(BATCHES, ONE_WAY, plugins=plugin))
