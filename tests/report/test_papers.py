@@ -81,7 +81,7 @@ def test_no_more_digits_than_the_error_justifies(value, mcse, text):
 
 
 def test_tables_mark_low_coverage_and_keep_labels_as_text(results):
-    value, mcse = rounded(*row(results, I=3, icc=0.9, method=LABEL)[["coverage", "coverage_mcse"]])
+    value, mcse = (f"{x:.3f}" for x in row(results, I=3, icc=0.9, method=LABEL)[["coverage", "coverage_mcse"]])
     assert f"{value} ({mcse})\\* |" in results.table()
     assert r"=1\|&lt;i&gt;\_\$&amp;%" in results.table("markdown")
     assert r"=1\textbar{}\textless{}i\textgreater{}\_\$\&\%" in results.table("latex")
@@ -93,12 +93,12 @@ def test_tables_mark_low_coverage_and_keep_labels_as_text(results):
 def test_the_report_and_the_studys_own_figures_and_tables(results):
     page = (results.folder / "report.html").read_text(encoding="utf-8")
     order = [
-        "More replicates are needed to judge mls.",
+        "seed 1",
         "falls short",
+        "More replicates are needed to judge mls.",
         "data:image/png",
         "none.png was not made",
-        "Aims:",
-        "seed 1",
+        "Software:",
     ]
     assert sorted(order, key=page.index) == order
     assert "<i>" not in page

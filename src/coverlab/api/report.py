@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from coverlab.api.naming import with_names
 from coverlab.common.errors import InputError, tell
 from coverlab.common.formats import TABLE_FORMATS
 from coverlab.engines.workers.pool import Pool
+from coverlab.report.captions import caption
 from coverlab.report.figures.facets import TooManyPanelsError
 from coverlab.report.figures.standard import standard_figures
 from coverlab.report.pages import page, study_contents
@@ -45,14 +47,20 @@ def write_report(results: FolderContents, pool: Pool) -> Report:
     layout.remove_derived(folder, but=outputs)  # these show the same results, so a failed attempt leaves them
     layout.note_derived(folder, [*outputs, layout.REPORT])
     written = pool.map(_write, ((results, folder / name, options) for name, options in outputs.items()))
-    contents = study_contents(summary, results.failures, results.metadata, results.parameters)  # meanwhile
+    study = results.metadata.get("study")
+    naming = with_names(study, {})
+    contents = study_contents(summary, results.failures, results.metadata, results.parameters, **naming)  # meanwhile
     failed = {problem.name: problem for problem in sorted(filter(None, written))}
-    listed = layout.listed_files(results.metadata.get("study"))
+    listed = layout.listed_files(study)
     layout.drop_set_aside(folder, (name for name in listed if name not in failed))
     problems = [_explained(problem, folder) for problem in failed.values()]
     for problem in problems:
         tell(problem)
-    images = [folder / name for name in outputs if name.endswith(".png") and (folder / name).is_file()]
+    images = [
+        (folder / name, caption(summary, results.parameters, with_names(study, options)))
+        for name, options in outputs.items()
+        if name.endswith(".png") and (folder / name).is_file()
+    ]
     layout.write(folder / layout.REPORT, page("study.html", images, problems=problems, **contents))
     unmade = [name for name, problem in failed.items() if name in listed or not problem.is_crowded]
     return Report(results.folder / layout.REPORT, unmade)
@@ -93,7 +101,8 @@ def _write(results: FolderContents, path: Path, options: dict[str, Any]) -> Prob
     try:
         with _garbage_collected_once(), layout.replacing(path) as partial:
             if path.suffix in TABLE_FORMATS:
-                text = table(completed_summary(results), results.parameters, TABLE_FORMATS[path.suffix], **options)
+                named = with_names(results.metadata.get("study"), options)
+                text = table(completed_summary(results), results.parameters, TABLE_FORMATS[path.suffix], **named)
                 partial.write_text(text, encoding="utf-8")
             else:
                 save(figure_of(results, **options), partial)

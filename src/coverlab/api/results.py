@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from coverlab.api.keywords import checks_keywords
+from coverlab.api.naming import with_names
 from coverlab.common.errors import InputError
 from coverlab.common.text import Shown, Table
 from coverlab.measures.comparing import Comparison, compared
@@ -172,10 +173,17 @@ class Results(FolderContents, Shown):
         self,
         format: str = "markdown",
         *,
-        measure: str = "coverage",
+        measure: str | Sequence[str] = "coverage",
         target: str | Sequence[str] | None = None,
         methods: str | Sequence[str] | None = None,
         where: Mapping[str, Any] | None = None,
+        caption: str | None = None,
+        label: str | None = None,
+        digits: int | Sequence[int | None] | Mapping[str, int] | None = None,
+        percent: bool = False,
+        mcse: bool = True,
+        labels: Mapping[str, str] | None = None,
+        math: bool | None = None,
     ) -> str:
         """Make one table, with scenarios down and methods across.
 
@@ -183,17 +191,29 @@ class Results(FolderContents, Shown):
         ----------
         format : {"markdown", "latex", "html", "csv"}, default "markdown"
             The markup.
-        measure : str, default "coverage"
-            A column of the summary.
+        measure : str or list of str, default "coverage"
+            A column of the summary, or several to stand side by side.
         target, methods : str or list of str, optional
             The targets, and the labels of the methods, to show. By default all.
         where : dict, optional
             For a column of the summary, the value or the list of values to show.
+        caption, label : str, optional
+            The caption, and the name to refer to, as "tab:coverage". With either, LaTeX gets a table float.
+        digits : int, list of int or dict, optional
+            The decimals of all measures, or of each. By default enough for the least Monte Carlo error.
+        percent : bool, default False
+            Whether shares, such as coverage and power, and their errors are percentages.
+        mcse : bool, default True
+            Whether each value has its Monte Carlo error beside it.
+        labels : dict, optional
+            The text to show for a method, target, parameter, measure or value. It adds to the study's labels.
+        math : bool, optional
+            Whether $…$ in labels and the caption is mathematics, in LaTeX and Markdown. By default as in the study.
 
         Returns
         -------
         str
-            The table, with each value rounded to its Monte Carlo error.
+            The table's markup. A notebook shows it as a table.
 
         Examples
         --------
@@ -211,6 +231,12 @@ class Results(FolderContents, Shown):
             target=target,
             methods=methods,
             where=where,
+            caption=caption,
+            label=label,
+            digits=digits,
+            percent=percent,
+            mcse=mcse,
+            **with_names(self.metadata.get("study"), {"labels": labels, "math": math}),
         )
 
     @checks_keywords

@@ -67,12 +67,25 @@ def compare_command(old: str, new: str) -> int:
     return 0 if comparison.agree else 1
 
 
+def _labels(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str] | None:
+    """The first = ends the name. In I=3:=few, the name I=3 has one of its own, and := ends it."""
+    found: dict[str, str] = {}
+    for pair in pairs:
+        name, equals, text = (part.strip() for part in pair.partition(":=" if ":=" in pair else "="))
+        if not equals or name in found:
+            raise click.BadParameter(f"{pair!r}: write NAME=TEXT, once for each name")
+        found[name] = text
+    return found or None
+
+
 selection = together(
     click.argument("results"),
     click.option("--measure", help="A column of the summary."),
     click.option("--target", metavar="A,B"),
     click.option("--methods", "--method", metavar="A,B"),
     click.option("--where", multiple=True, metavar="NAME=VALUE[,...]", callback=settings, help="Select scenarios."),
+    click.option("--labels", multiple=True, metavar="NAME=TEXT", callback=_labels, help="Show a name as this text."),
+    click.option("--math/--no-math", default=None, help="Read $…$ as mathematics.  [default: as in the study]"),
 )
 
 
@@ -140,10 +153,20 @@ def plot_command(results: str, out: str, no_legend: bool, **options: Any) -> Non
 @selection
 @click.option("--format", help="latex, markdown, html or csv.  [default: by the file's ending, else markdown]")
 @click.option("--out", metavar="FILE")
+@click.option("--caption", metavar="TEXT")
+@click.option("--label", metavar="NAME", help="To refer to the table by, as tab:coverage.")
+@click.option("--digits", metavar="N[,...]", help="The decimals of all measures, or of each.")
+@click.option("--percent", is_flag=True, help="Give shares as percentages.")
+@click.option("--mcse/--no-mcse", default=True, help="Show the Monte Carlo errors, or leave them out.")
 def table_command(results: str, format: str | None, out: str | None, **options: Any) -> None:
-    """Print or write one table."""
+    """Print or write one table. With --measure A,B the measures stand side by side."""
     from coverlab.api.results import load
 
+    if options["measure"]:
+        options["measure"] = [name.strip() for name in options["measure"].split(",")]
+    if options["digits"]:
+        digits = [Number().convert(count, None, None) for count in options["digits"].split(",")]
+        options["digits"] = digits if len(digits) > 1 else digits[0]
     loaded = load(results)
     text = loaded.table(format or TABLE_FORMATS.get(Path(out or "").suffix, "markdown"), **_selected(loaded, **options))
     if out:

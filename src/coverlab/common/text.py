@@ -2,9 +2,12 @@
 
 import html
 import math
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+
+PROSE = 40  # characters: a longer cell that is flush left may wrap
 
 
 @dataclass(frozen=True)
@@ -41,20 +44,59 @@ class Shown(ABC):
 
     def _repr_html_(self) -> str:
         parts = (part.html() if isinstance(part, Table) else _paragraphs([part]) for part in self._parts() if part)
-        # The classes keep Jupyter from reading a label's dollar signs as mathematics.
-        return f'<div class="tex2jax_ignore mathjax_ignore" style="overflow-x:auto">\n{"".join(parts)}</div>'
+        return _in_a_notebook("".join(parts))
 
 
-def html_table(header: list[str], body: list[list[str]], align: str, caption: str) -> str:
-    """From text that is already escaped. `align` has an l or an r for each column."""
+class TableText(str):
+    """A table's markup, which a notebook shows as a table."""
+
+    _html: str
+
+    @classmethod
+    def of(cls, text: str, as_html: str) -> "TableText":
+        table = cls(text)
+        table._html = as_html
+        return table
+
+    def _repr_html_(self) -> str:
+        return _in_a_notebook(self._html)
+
+
+def _in_a_notebook(content: str) -> str:
+    # The classes keep Jupyter from reading a label's dollar signs as mathematics.
+    return f'<div class="tex2jax_ignore mathjax_ignore" style="overflow-x:auto">\n{content}</div>'
+
+
+def html_table(
+    header: list[str],
+    body: list[list[str]],
+    align: str,
+    caption: str,
+    groups: Sequence[tuple[str, int]] = (),
+    name: str = "",
+) -> str:
+    """From text that is already escaped. `align` has an l or an r for each column.
+
+    groups: titles over the last columns, and how many each spans.
+    """
+
+    def style(text: str, side: str, tag: str) -> str:
+        is_prose = tag == "th" or (side == "l" and len(re.sub("<[^>]*>", "", text)) > PROSE)
+        return f"text-align:{'right' if side == 'r' else 'left'}{'' if is_prose else ';white-space:nowrap'}"
 
     def line(cells: list[str], tag: str) -> str:
-        sides = ("right" if side == "r" else "left" for side in align)
-        tagged = (f'<{tag} style="text-align:{side}">{c}</{tag}>' for c, side in zip(cells, sides, strict=False))
+        tagged = (f'<{tag} style="{style(c, side, tag)}">{c}</{tag}>' for c, side in zip(cells, align, strict=False))
         return f"<tr>{''.join(tagged)}</tr>\n"
 
-    top = f"<caption>{caption}</caption>\n" * bool(caption) + f"<thead>{line(header, 'th')}</thead>"
-    return f"<table>\n{top}\n<tbody>\n{''.join(line(cells, 'td') for cells in body)}</tbody>\n</table>\n"
+    head = line(header, "th")
+    if groups:
+        over = "<th></th>" * (len(header) - sum(span for _, span in groups))
+        rule = "text-align:center;border-bottom:1px solid"
+        over += "".join(f'<th colspan="{span}" style="{rule}">{title}</th>' for title, span in groups)
+        head = f"<tr>{over}</tr>\n{head}"
+    start = f'<table id="{name}">' if name else "<table>"
+    top = f"<caption>{caption}</caption>\n" * bool(caption) + f"<thead>{head}</thead>"
+    return f"{start}\n{top}\n<tbody>\n{''.join(line(cells, 'td') for cells in body)}</tbody>\n</table>\n"
 
 
 def _paragraphs(texts: Iterable[str]) -> str:

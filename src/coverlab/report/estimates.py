@@ -1,6 +1,7 @@
 """What a summary shows of point estimates: their bias, their RMSE, and whether their standard errors are right."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -9,6 +10,8 @@ from coverlab.measures import estimators
 from coverlab.measures.columns import is_estimator, own_name
 from coverlab.report.digits import INTEGRATED_TO, percent, printed, span, with_error
 from coverlab.report.selection import varying
+
+Describe = Callable[[Mapping[str, Any]], str]  # a scenario, from its parameters
 
 LABELS = ("target", "method", "finding", "largest bias at")
 COLUMNS = (*LABELS, "bias (MCSE)", "RMSE", "fails")
@@ -26,7 +29,11 @@ def compared_estimates(summary: pd.DataFrame) -> pd.DataFrame:
     return rows[has_estimates & alone.groupby(rows["target"]).transform("any")]
 
 
-def estimates_table(summary: pd.DataFrame, parameters: Sequence[str]) -> Table | None:
+def _briefly(setting: Mapping[str, Any]) -> str:
+    return " ".join(f"{name}={cell(value, 4)}" for name, value in setting.items() if pd.notna(value))
+
+
+def estimates_table(summary: pd.DataFrame, parameters: Sequence[str], described: Describe = _briefly) -> Table | None:
     """A line for each target and method, if the study has an estimator."""
     rows = compared_estimates(summary)
     if rows.empty:
@@ -35,7 +42,7 @@ def estimates_table(summary: pd.DataFrame, parameters: Sequence[str]) -> Table |
     biased, least = estimators.biased(rows) != 0, estimators.least_rmse(rows)
     lines = [
         {"target": target, "method": method, "finding": _finding(own, biased[own.index], least[own.index])}
-        | _numbers(own, names)
+        | _numbers(own, names, described)
         for (target, method), own in rows.groupby(["target", "method"], sort=False)
     ]
     header = [name for name in COLUMNS if any(line.get(name) for line in lines)]
@@ -81,7 +88,7 @@ def _finding(rows: pd.DataFrame, biased: pd.Series, least: pd.Series) -> str:
     return f"{said}, {counted('least RMSE', least)}" if least.any() else said
 
 
-def _numbers(rows: pd.DataFrame, names: Sequence[str]) -> dict[str, str]:
+def _numbers(rows: pd.DataFrame, names: Sequence[str], described: Describe) -> dict[str, str]:
     failures = rows["failure_rate"].max()
     line = {"RMSE": span(rows, "rmse"), "fails": percent(failures) if failures > INTEGRATED_TO else ""}
     if rows["bias"].isna().all():
@@ -89,6 +96,6 @@ def _numbers(rows: pd.DataFrame, names: Sequence[str]) -> dict[str, str]:
     worst = rows["bias"].abs().idxmax()
     setting = {name: rows.at[worst, name] for name in names}
     return line | {
-        "largest bias at": " ".join(f"{name}={cell(value, 4)}" for name, value in setting.items() if pd.notna(value)),
+        "largest bias at": described(setting),
         "bias (MCSE)": with_error(*printed(rows.loc[[worst]], "bias")[0]),
     }

@@ -1,15 +1,16 @@
 """What a summary shows: which methods hold their level, where each is worst, and the narrowest of those that hold."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from coverlab.measures.columns import is_estimator, sides
-from coverlab.measures.verdicts import HOLDS, UNDECIDED, narrowest, plainly_narrowest, standings
+from coverlab.measures.verdicts import FALLS_SHORT, HOLDS, UNDECIDED, narrowest, plainly_narrowest, standings
 from coverlab.report.digits import percent, printed, with_error
 from coverlab.report.remarks import left_out
-from coverlab.report.selection import plain, varying
+from coverlab.report.selection import varying
+from coverlab.report.wording import Wording, listed
 
 
 class MethodFinding(NamedTuple):
@@ -18,7 +19,7 @@ class MethodFinding(NamedTuple):
     said: str
     needs_replicates: bool
     lowest: str  # coverage, with failures as misses
-    where: str
+    where: dict[str, Any]
     fails: str
 
 
@@ -35,13 +36,33 @@ class Finding(NamedTuple):
     def having(self, verdict: str) -> list[str]:
         return [found.method for found in self.methods if found.verdict == verdict]
 
+    def verdicts(self, wording: Wording) -> Iterator[str]:
+        """A sentence for those that hold, and one for each of the others."""
+        scope = "in every scenario" if self.scenarios > 1 else "in this scenario"
+        if outright := [found.method for found in self.methods if found.said == HOLDS]:
+            yield f"{listed(outright)} {'hold their' if len(outright) > 1 else 'holds its'} level {scope}."
+        for found in self.methods:
+            where = wording.setting(found.where)
+            lowest = f"its {'lowest ' * (self.scenarios > 1)}coverage{', with failures as misses,' * bool(found.fails)}"
+            lowest += f" is {found.lowest}{', at ' * bool(where)}{where}"
+            if found.verdict == FALLS_SHORT:
+                yield f"{found.method} falls short: {lowest}."
+            elif found.verdict == UNDECIDED:
+                missing = "" if found.said == UNDECIDED else ", and lacks some scenarios"
+                yield f"{found.method} is shown neither to hold nor to fall short{missing}: {lowest}."
+            elif found.said != HOLDS:
+                yield f"{found.method} is below its level, but within the slack: {lowest}."
+
     @property
     def conclusion(self) -> str:
         """What follows the narrowest methods' names, or stands in their place."""
         if self.narrowest:
-            sentences = [
-                f"Among those that hold, no other is over 1% narrower in {self.wins} of {self.scenarios} scenarios."
-            ]
+            # One that holds only within the slack may be narrower still.
+            passed_over = {found.said == HOLDS for found in self.methods if found.verdict == HOLDS} == {True, False}
+            is_outright = all(found.said == HOLDS for found in self.methods if found.method in self.narrowest)
+            among = "Among those that hold" + " outright" * (passed_over and is_outright)
+            sentences = [f"{among}, no other is over 1% narrower in {self.wins} of {self.scenarios} scenarios."]
+            sentences = sentences if len(self.having(HOLDS)) > 1 else []
             if any(found.said != HOLDS for found in self.methods if found.method in self.narrowest):
                 sentences.append("It holds only within the slack; no method of finite width holds outright.")
         elif self.rivals:
@@ -83,6 +104,6 @@ def _of_method(rows: pd.DataFrame, standing: pd.Series, names: Sequence[str]) ->
         needs_replicates=bool(standing["needs_replicates"]),
         said=standing["said"],
         lowest=with_error(*printed(worst, "coverage_unconditional")[0]),
-        where=", ".join(f"{name} = {plain(value)}" for name, value in setting.items() if pd.notna(value)),
+        where=setting,
         fails=percent(failures) if failures else "",
     )

@@ -9,95 +9,86 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from coverlab.common.variants import value_text
+from coverlab.common.errors import InputError
+from coverlab.common.text import html_table
 from coverlab.measures.columns import extras, is_estimator, own_column
 from coverlab.measures.size import rates_in
+from coverlab.report.choosing import Chosen, chosen
 from coverlab.report.estimates import estimates_table, on_standard_errors
 from coverlab.report.findings import findings
-from coverlab.report.names import measure_title
-from coverlab.report.overview import effort
+from coverlab.report.markup import Html
 from coverlab.report.remarks import on_the_part
-from coverlab.report.selection import plain
-from coverlab.report.tables import table
+from coverlab.report.studied import explained, studied
+from coverlab.report.tables import html_table_of
+from coverlab.report.wording import Wording, literal
 
 MOST_ROWS = 300  # scenarios and levels in a table
 
 
-def page(template: str, images: Iterable[Path], **values: Any) -> bytes:
+def page(template: str, images: Iterable[Path | tuple[Path, str]], **values: Any) -> bytes:
+    """images: PNG files, each alone or with its caption."""
     environment = jinja2.Environment(loader=jinja2.PackageLoader("coverlab.report"), autoescape=True, trim_blocks=True)
-    contents = [(path.stem, path.read_bytes()) for path in images]
-    embedded = [
-        (name, base64.b64encode(png).decode(), struct.unpack(">I", png[16:20])[0] * 5 // 8) for name, png in contents
-    ]
+    embedded = []
+    for image in images:
+        path, caption = image if isinstance(image, tuple) else (image, image.stem)
+        png = path.read_bytes()
+        width = struct.unpack(">I", png[16:20])[0] * 5 // 8
+        embedded.append((path.stem, base64.b64encode(png).decode(), width, caption))
     return environment.get_template(template).render(images=embedded, **values).encode()
 
 
 def study_contents(
-    summary: pd.DataFrame, failures: pd.DataFrame, about: Mapping[str, Any], parameters: Sequence[str]
+    summary: pd.DataFrame, failures: pd.DataFrame, about: Mapping[str, Any], parameters: Sequence[str], **naming: Any
 ) -> dict[str, Any]:
-    """What study.html shows besides the figures."""
+    """What study.html shows besides the figures. naming: the study's `labels` and `math`."""
     study = about.get("study")
-    estimates = estimates_table(summary, parameters)
+    try:
+        found, unlabelled = chosen(summary, parameters, **naming), ""
+        Wording(found.labels, "html").methods(summary)
+    except InputError as error:  # a mistake in a label must not cost the report
+        found, unlabelled = chosen(summary, parameters), f"The study's labels are not used here. {error}"
+    wording = Wording(found.labels, "html")
+    named = wording.renamed(found.summary)
+    model = str(study["model"]) if study else ""
     if len(failures):
         failures = failures.assign(count=failures.groupby(["method", "kind", "message"])["count"].transform("sum"))
         failures = failures.drop_duplicates(["method", "kind", "message"]).head(100)
     return {
         "title": study["name"] if study else "Imported results",
-        "study": study,
-        "design": _design(study or {}),
-        "findings": list(findings(summary, parameters)),
-        "estimates": estimates.html() if estimates else "",
-        "standard_errors": list(on_standard_errors(summary)),
+        "unlabelled": unlabelled,
+        "wording": wording,
+        "written": wording.written,
+        "studied": list(studied(found, study, wording)),
+        "targets": {
+            wording.value("target", name): explained(name, model, wording) for name in summary["target"].unique()
+        },
+        "methods": {name: wording.written(shown) for name, shown in wording.methods(summary).items()},
+        "findings": list(findings(named, found.parameters)),
+        "estimates": _estimates(named, found.parameters, wording),
+        "standard_errors": list(on_standard_errors(named)),
         "only_estimators": bool(is_estimator(summary).all()),
-        "roles": on_the_part(summary),
-        "tables": list(_tables(summary, parameters)),
+        "roles": list(map(literal, on_the_part(summary))),
+        "tables": list(_tables(found, wording)),
         "failures": failures.to_dict("records"),
-        "levels": summary["level"].unique(),
-        "scenarios": summary["scenario"].nunique(),
-        "parameters": [(name, _listed(summary[name])) for name in parameters],
-        "targets": list(summary["target"].unique()),
-        "methods": [_method(m) for m in study["methods"]] if study else summary["method"].unique(),
-        "effort": effort(summary),
         "versions": about["versions"],
     }
 
 
-def _design(study: Mapping[str, Any]) -> str:
-    """What a study adds to its formula, as the end of a clause."""
-    covariates = study.get("covariates") or {}
-    if study.get("layout"):
-        return f", on the layout {Path(study['layout']).name}"
-    return "".join(f", {name} {_covariate(own)}" for name, own in covariates.items())
+def _estimates(named: pd.DataFrame, parameters: Sequence[str], wording: Wording) -> tuple[str, Sequence[str]] | None:
+    """The table, and its notes."""
+    if not (table := estimates_table(named, parameters, wording.setting)):
+        return None
+    header, *body = (list(map(wording.written, line)) for line in (table.header, *table.rows))
+    return Html(html_table(header, body, "l" * table.left + "r" * len(header), "")), table.notes
 
 
-def _covariate(own: Mapping[str, Any]) -> str:
-    source = f"drawn from {own['distribution']}" if "distribution" in own else f"dealt from {own['values']}"
-    per = own.get("per")
-    return source + (f" per {' and '.join(per) if isinstance(per, list) else per}" if per else "")
-
-
-def _tables(summary: pd.DataFrame, parameters: Sequence[str]) -> Iterator[tuple[str, str]]:
-    for target, rows in summary.groupby("target", sort=False):
+def _tables(found: Chosen, wording: Wording) -> Iterator[tuple[str, str]]:
+    for target, rows in found.summary.groupby("target", sort=False):
         if len(rows) > MOST_ROWS * rows["method"].nunique():
             continue
         of_estimates = ["bias", "rmse"] if is_estimator(rows).any() else ["bias"] * bool(rows["coverage"].isna().all())
         for measure in ("coverage", "median_width", "power", *of_estimates, "model_se_error", *extras(rows)):
             if own_column(rows, measure).notna().any():
-                title = rates_in(rows) if measure == "power" else _in_a_sentence(measure_title(measure))
-                yield f"{target}: {title}", table(rows, parameters, "html", measure=measure)
-
-
-def _in_a_sentence(title: str) -> str:
-    return title if title.isupper() else title[0].lower() + title[1:]
-
-
-def _listed(column: pd.Series) -> str:
-    values = [plain(value) for value in column.dropna().unique()]
-    return ", ".join(values) if len(values) <= 12 else f"{len(values)} values from {values[0]} to {values[-1]}"
-
-
-def _method(entry: Mapping[str, Any]) -> str:
-    details = [entry["name"]] * (entry["name"] != entry["label"])
-    details += [f"{name} = {value}" for name, value in entry["options"].items() if value is not None]
-    details += [f"{name} = {', '.join(map(value_text, values))}" for name, values in entry.get("sweep", {}).items()]
-    return str(entry["label"]) + (f" ({', '.join(details)})" if details else "")
+                title = wording.measure(rates_in(rows) if measure == "power" else measure)
+                table = html_table_of(found._replace(summary=rows, rows=rows), measure)
+                yield f"{title} for {wording.value('target', target)}", Html(table)

@@ -1,46 +1,31 @@
-"""Tables for a paper: scenarios down, methods across."""
+"""Tables for a paper: scenarios down, methods across, and measures side by side."""
 
 import csv
 import io
 import re
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import pandas as pd
 
-from coverlab.common import checks
+from coverlab.common import checks, table_options
 from coverlab.common.formats import TABLE_FORMATS
-from coverlab.common.text import printable
+from coverlab.common.labels import Labels
+from coverlab.common.text import TableText
 from coverlab.measures import size
 from coverlab.measures.columns import own_name, parts, sides
-from coverlab.measures.verdicts import FALSE_ALARM, off_level
-from coverlab.report import names, remarks, sweeps
-from coverlab.report.choosing import chosen
-from coverlab.report.digits import percent, printed, with_error
-from coverlab.report.markup import MARKUPS, inert
-from coverlab.report.selection import column_of, combinations, having, is_numeric, plain, varying
+from coverlab.measures.verdicts import FALSE_ALARM
+from coverlab.report import remarks
+from coverlab.report.choosing import Chosen, chosen
+from coverlab.report.digits import percent as as_percent
+from coverlab.report.digits import with_error
+from coverlab.report.markup import MARKUPS, Grid, inert
+from coverlab.report.overview import effort
+from coverlab.report.selection import is_numeric, plain
+from coverlab.report.table_cells import RATE, TOO_HIGH, Block, Cell, Contents, contents
+from coverlab.report.wording import Wording, in_a_sentence, labelled, listed, literal
 
-
-class Mark(NamedTuple):
-    sign: str
-    latex: str
-    word: str  # in CSV
-
-
-UNMARKED = Mark("", "", "")
-BELOW, ABOVE = Mark("*", "*", "below"), Mark("†", r"\dagger", "above")
-TOO_HIGH, NOT_HELD = Mark("*", "*", "too high"), Mark(remarks.NOT_HELD_MARK, r"\ddagger", "not held")
-RATE = "coverlab_rate"  # a key column, which tells size from power
-
-
-class Cell(NamedTuple):
-    value: str = ""
-    mcse: str = ""
-    left_out: float = 0
-    mark: Mark = UNMARKED
-
-
-Line = tuple[list[Any], list[Cell]]  # the keys' values, and a cell for each method
+Column = tuple[str, list[str]]  # of a CSV file: its header and its cells
 
 
 def table(
@@ -48,121 +33,163 @@ def table(
     parameters: Sequence[str],
     format: str = "markdown",
     *,
-    measure: str = "coverage",
+    measure: str | Sequence[str] = "coverage",
+    caption: str | None = None,
+    label: str | None = None,
+    digits: Any = None,
+    percent: bool = False,
+    mcse: bool = True,
     **selection: Any,
-) -> str:
+) -> TableText:
     checks.choice("format", *TABLE_FORMATS.values())(format)
-    rows = having(chosen(summary, parameters, **selection).rows, measure)
-    measure = column_of(rows, measure)
-    size_states = size.size_behind(summary, parameters) if measure == "power" else pd.Series(size.HELD, summary.index)
-    if options := sweeps.shared_options(rows):
-        rows, parameters = sweeps.along(rows, options), [*parameters, *options]
-    rows, size_states = rows.reset_index(drop=True), size_states[rows.index].reset_index(drop=True)
-    keys = varying(rows, ["target", "level"])
-    keys += [name for name in parameters if rows[name].nunique(dropna=False) > 1 and name not in keys]
-    keys = keys or ["target"]
-    labels = list(dict.fromkeys(rows["method"]))
+    measures = checks.named("measure", table_options.measures, measure)
+    decimals = checks.named("digits", lambda given: table_options.digits(given, measures), digits)
+    caption = "" if caption is None else checks.named("caption", table_options.caption, caption)
+    label = "" if label is None else checks.named("label", table_options.label, label)
+    percent, mcse = checks.named("percent", checks.boolean, percent), checks.named("mcse", checks.boolean, mcse)
+    found = chosen(summary, parameters, **selection)
+    checks.named("caption", found.labels.runs, caption)
+    if format == "csv" and not found.labels.given:  # programs read each term's distribution from its own column
+        found = found._replace(parameters=list(parameters))
 
-    title = names.measure_title(measure)
-    marks = pd.Series([UNMARKED] * len(rows), rows.index)
-    notes: list[str] = []
-    if measure == "coverage":
-        marks, notes = _coverage_marks(rows)
-    elif measure == "power":
-        marks, notes = _size_marks(rows, size_states)
-        rows = rows[size.is_size(rows) | rows["power"].notna() | ~_beside_a_size(rows)]
-        rows = rows.assign(**{RATE: size.is_size(rows).map({True: "size", False: "power"})})
-        rows = rows.sort_values(RATE, ascending=False, kind="stable")
-        title = size.rates_in(rows).capitalize()
-        keys = [RATE, *keys] if rows[RATE].nunique() > 1 else keys
-
-    settings, place = combinations(rows, keys)
-    lines = [(values, [Cell()] * len(labels)) for values in settings]
-    left_out = remarks.left_out(rows, measure)
-    for k, label, (value, mcse) in zip(place, rows.index, printed(rows, measure), strict=True):
-        lines[k][1][labels.index(rows.at[label, "method"])] = Cell(value, mcse, left_out[label], marks[label])
+    held = contents(found, measures, decimals, percent, bounds=format != "csv")
+    html = _marked_up(held, Wording(found.labels, "html"), mcse, caption, label)
     if format == "csv":
-        return _csv(rows, keys, labels, lines, measure)
-
-    constant = [name for name in ("target", "level", *parameters) if name not in keys]
-    setting = ", ".join(f"{name} = {plain(rows[name].iloc[0])}" for name in constant)
-    sentences = ["; ".join(filter(None, [title, setting])) + "."]
-    if any(cell.mcse for _, cells in lines for cell in cells):
-        sentences.append("Monte Carlo errors in brackets.")
-    if left_out.any():
-        sentences.append(f"In square brackets, the data sets left out for giving {remarks.why_left_out(measure)}.")
-    sentences += [*notes, *remarks.on_one_sided_widths(rows, measure), *remarks.on_the_part(rows)]
-    titles = remarks.method_titles(rows)
-    return _marked_up(format, rows, keys, [titles[label] for label in labels], lines, " ".join(sentences))
+        return TableText.of(_csv(held, found.labels, mcse), html)
+    return TableText.of(_marked_up(held, Wording(found.labels, format), mcse, caption, label), html)
 
 
-def _beside_a_size(rows: pd.DataFrame) -> pd.Series:
-    return size.is_size(rows).groupby([rows["scenario"], rows["target"]]).transform("any")
+def html_table_of(found: Chosen, measure: str) -> str:
+    return _marked_up(contents(found, [measure], {}, False, True), Wording(found.labels, "html"), True, "", "")
 
 
-def _coverage_marks(rows: pd.DataFrame) -> tuple[pd.Series, list[str]]:
-    off = off_level(rows)
-    note = f"* below, † above the level (p < {FALSE_ALARM})."
-    return off.map({-1: BELOW, 0: UNMARKED, 1: ABOVE}.get), [note] if off.any() else []
+def _marked_up(held: Contents, wording: Wording, mcse: bool, caption: str, label: str) -> str:
+    rows, keys, blocks, written = held.rows, held.keys, held.blocks, wording.written
+    titles, shown = remarks.method_titles(wording.renamed(rows)), wording.methods(rows)
+    columns = [(titles[shown[method]], cells) for block in blocks for method, cells in block.columns.items()]
+    header = ["" if key == RATE else wording.name(key) for key in keys] + [title for title, _ in columns]
+    body = [
+        [written(wording.value(key, value)) for key, value in zip(keys, values, strict=True)]
+        + [_number(cells[k], wording.format, mcse) for _, cells in columns]
+        for k, values in enumerate(held.lines)
+    ]
+    subject, notes = _subject(held, wording), list(dict.fromkeys(_notes(held, wording, mcse)))
+    if label and not caption and wording.format == "latex":  # a label refers to a caption's number
+        heading = subject
+    else:
+        heading, notes = wording.users(caption), [subject, *notes]
+    grid = Grid(
+        header=list(map(written, header)),
+        body=body,
+        align="".join("r" if is_numeric(rows[key]) else "l" for key in keys) + "r" * len(columns),
+        note=written(" ".join(notes)),
+        groups=[(written(_title(block, wording)), len(block.columns)) for block in blocks if len(blocks) > 1],
+        caption=written(heading),
+        label=label,
+    )
+    return MARKUPS[wording.format].table(grid)
 
 
-def _size_marks(rows: pd.DataFrame, states: pd.Series) -> tuple[pd.Series, list[str]]:
-    high, not_held = size.too_high(rows), states[rows.index] == size.NOT_HELD
-    marks = [TOO_HIGH if h else NOT_HELD if n else UNMARKED for h, n in zip(high, not_held, strict=True)]
-    notes = [f"* size above α (p < {FALSE_ALARM})."] if high.any() else []
-    return pd.Series(marks, rows.index), [*notes, *remarks.on_the_size(rows, states), *remarks.on_the_null(rows)]
-
-
-def _marked_up(
-    format: str, rows: pd.DataFrame, keys: list[str], labels: list[str], lines: list[Line], note: str
-) -> str:
+def _number(cell: Cell, format: str, mcse: bool) -> str:
     escape = MARKUPS[format].escape
-
-    def name(text: str) -> str:
-        symbol = names.symbol(text)
-        return f"${symbol}$" if symbol and format == "latex" else escape(names.words(text))
-
-    def number(cell: Cell) -> str:
-        text = with_error(cell.value, cell.mcse)
-        left_out = f" [{percent(cell.left_out)}]" if cell.left_out else ""
-        if format != "latex":
-            return (text + left_out).strip().replace("<", "&lt;").replace(">", "&gt;") + escape(cell.mark.sign)
-        text = re.sub(r"e\+?(-?)0*(\d+)", r"\\times 10^{\1\2}", text).replace("inf", r"\infty").replace(" (", r"\ (")
-        mark = rf"\rlap{{$^{cell.mark.latex}$}}" if cell.mark.latex else ""
-        return (f"${text}$" if text else "") + escape(left_out) + mark
-
-    def key(column: str, value: Any) -> str:
-        return name(value) if column == "target" else escape(printable(plain(value)))
-
-    header = [*("" if column == RATE else name(column) for column in keys), *map(escape, map(printable, labels))]
-    body = [[*map(key, keys, values), *map(number, cells)] for values, cells in lines]
-    align = "".join("r" if is_numeric(rows[column]) else "l" for column in keys) + "r" * len(labels)
-    return MARKUPS[format].table(header, body, align, escape(printable(note)))
+    text = with_error(cell.value, cell.mcse if mcse else "")
+    left_out = f" [{as_percent(cell.left_out)}]" if cell.left_out else ""
+    if format != "latex":
+        return (text + left_out).strip().replace("<", "&lt;").replace(">", "&gt;") + escape(cell.mark.sign)
+    text = re.sub(r"e\+?(-?)0*(\d+)", r"\\times 10^{\1\2}", text).replace("inf", r"\infty").replace(" (", r"\ (")
+    mark = rf"\rlap{{$^{cell.mark.latex}$}}" if cell.mark.latex else ""
+    return (f"${text.replace('<', '{<}')}$" if text else "") + escape(left_out) + mark
 
 
-def _csv(rows: pd.DataFrame, keys: list[str], labels: list[str], lines: list[Line], measure: str) -> str:
+def _title(block: Block, wording: Wording, within_a_sentence: bool = False) -> str:
+    title = wording.measure(block.name)
+    title = in_a_sentence(title) if within_a_sentence and not wording.labels.of(block.name) else title
+    return title + " (%)" * (block.in_percent and "%" not in title)
+
+
+def _subject(held: Contents, wording: Wording) -> str:
+    first = held.rows.iloc[0]
+    subject = listed([_title(block, wording, k > 0) for k, block in enumerate(held.blocks)])
+    subject += "" if "target" in held.keys else f" for {wording.value('target', first['target'])}"
+    subject += "" if "level" in held.keys else f" at level {wording.value('level', first['level'])}"
+    setting = wording.setting({name: held.rows[name].iloc[0] for name in held.constant})
+    return "; ".join(filter(None, [subject, setting])) + "."
+
+
+def _notes(held: Contents, wording: Wording, mcse: bool) -> Iterator[str]:
+    replicates = held.rows["replicates"]
+    yield f"From {effort(held.rows)}{' in each scenario' if replicates.all() else ''}."
+    if not mcse:
+        yield from _largest_errors(held.blocks, wording)
+    elif any(cell.mcse for block in held.blocks for cell in block.cells):
+        yield f"Monte Carlo errors in brackets{'' if replicates.all() else '; integrated values have none'}."
+    reasons = [remarks.why_left_out(b.measure) for b in held.blocks if any(cell.left_out for cell in b.cells)]
+    if reasons:
+        yield f"In square brackets, the data sets left out for giving {listed([*dict.fromkeys(reasons)], 'or')}."
+    for block in held.blocks:
+        if block.is_ragged:
+            yield "Where a column's values are very large, very small or far apart, each has its own decimals."
+        if block.measure == "coverage" and any(cell.mark.sign for cell in block.cells):
+            yield f"* {'coverage ' * (len(held.blocks) > 1)}below, † above the level (p < {FALSE_ALARM})."
+        if any(cell.mark == TOO_HIGH for cell in block.cells):
+            yield f"* size above α (p < {FALSE_ALARM})."
+        yield from remarks.on_one_sided_widths(block.rows, block.measure)
+    if rates := [block.rows for block in held.blocks if block.measure == "power"]:
+        named = wording.renamed(pd.concat(rates))
+        yield from (*remarks.on_the_size(named, held.size_states), *remarks.on_the_null(named))
+    yield from map(literal, remarks.on_the_part(held.rows))
+
+
+def _largest_errors(blocks: Sequence[Block], wording: Wording) -> Iterator[str]:
+    """What stands for the errors that are left out."""
+    largest = []
+    for block in blocks:
+        if errors := [cell.mcse for cell in block.cells if cell.mcse]:
+            most = (
+                "unknown" if "?" in errors else max(errors, key=lambda text: (text[0] != "<", float(text.lstrip("<"))))
+            )
+            largest.append(most + f" for {_title(block, wording, True)}" * (len(blocks) > 1))
+    if largest:
+        yield f"The largest Monte Carlo error is {listed(largest)}."
+
+
+def _csv(held: Contents, labels: Labels, mcse: bool) -> str:
     """Numbers stay numbers, so errors and marks have columns of their own. What only some tables have comes last."""
-    by_key = {key: [plain(values[k]) for values, _ in lines] for k, key in enumerate(keys)}
-    by_method = {label: [cells[k] for _, cells in lines] for k, label in enumerate(labels)}
-    columns = [(key, texts if is_numeric(rows[key]) else list(map(inert, texts))) for key, texts in by_key.items()]
-    columns = [column for column in columns if column[0] != RATE]
-    for label, cells in by_method.items():
-        columns.append((label, ["0" if cell.value.startswith("<") else cell.value for cell in cells]))
-        columns.append((f"{label} (MCSE)", [cell.mcse.replace("?", "") for cell in cells]))
-        if measure == "coverage":
-            columns.append((f"{label} (off level)", [cell.mark.word for cell in cells]))
-    for label, cells in by_method.items():
-        if any(cell.left_out for cell in cells):
-            columns.append((f"{label} (left out)", [f"{cell.left_out:.3g}" for cell in cells]))
-        if measure == "power" and any(cell.mark.word for cell in cells):
-            columns.append((f"{label} (size)", [cell.mark.word for cell in cells]))
+    rows, count = held.rows, len(held.lines)
+    by_key = {key: [values[k] for values in held.lines] for k, key in enumerate(held.keys)}
+
+    def key_text(key: str, value: Any) -> str:
+        label = labels.of_value(key, value)
+        return str(plain(value) if is_numeric(rows[key]) and not label else inert(label or plain(value)))
+
+    columns = [(labels.of(key) or key, [key_text(key, v) for v in own]) for key, own in by_key.items() if key != RATE]
+    names = {method: label + rest for method, label, rest in labelled(rows, labels)}
+    for block in held.blocks:
+        title = (labels.of(block.name) or block.name) + " (%)" * block.in_percent
+        before = f"{title}: " if len(held.blocks) > 1 or block.in_percent else ""
+        columns += _csv_block(block, {method: before + name for method, name in names.items()}, mcse)
     bounds = dict(zip(rows["method"], sides(rows), strict=True))
-    columns += [(f"{label} (bound)", [bounds[label]] * len(lines)) for label in labels if bounds[label]]
-    if size.is_size(rows).any() and measure == "power":
-        columns.append(("size or power", by_key.get(RATE, ["size"] * len(lines))))
-    columns += [(own_name(rows, "part"), [inert(part)] * len(lines)) for part in parts(rows)]
+    columns += [(f"{name} (bound)", [bounds[method]] * count) for method, name in names.items() if bounds[method]]
+    if RATE in rows and size.is_size(rows).any():
+        columns.append(("size or power", by_key.get(RATE, ["size"] * count)))
+    columns += [(own_name(rows, "part"), [inert(part)] * count) for part in parts(rows)]
     out = io.StringIO()
     csv.writer(out, lineterminator="\n").writerows(
         zip(*([inert(name), *texts] for name, texts in columns), strict=True)
     )
     return out.getvalue()
+
+
+def _csv_block(block: Block, names: dict[str, str], mcse: bool) -> Iterator[Column]:
+    for method, cells in block.columns.items():
+        yield names[method], ["0" if cell.value.startswith("<") else cell.value for cell in cells]
+        if mcse:
+            yield f"{names[method]} (MCSE)", [cell.mcse.replace("?", "") for cell in cells]
+        if block.measure == "coverage":
+            yield f"{names[method]} (off level)", [cell.mark.word for cell in cells]
+    for method, cells in block.columns.items():
+        if any(cell.left_out for cell in cells):
+            scale = 100 if block.in_percent else 1
+            yield f"{names[method]} (left out)", [f"{scale * cell.left_out:.3g}" for cell in cells]
+        if block.measure == "power" and any(cell.mark.word for cell in cells):
+            yield f"{names[method]} (size)", [cell.mark.word for cell in cells]

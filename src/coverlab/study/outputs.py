@@ -14,7 +14,8 @@ SUFFIXES = {"figures": FIGURE_SUFFIXES, "tables": tuple(TABLE_FORMATS)}
 SELECTION = ["file", "target", "methods", "where", "measure", "labels", "math"]
 LOOK = ["title", "xlabel", "ylabel", "xlim", "ylim", "height", "colors", "bands", "legend", "notes", "rc"]
 FIGURE_KEYS = [*SELECTION, "kind", "x", "y", "row", "col", "width", *LOOK]
-KEYS = {"figures": FIGURE_KEYS, "tables": SELECTION}
+TABLE_KEYS = [*SELECTION, "caption", "label", "digits", "percent", "mcse"]
+KEYS = {"figures": FIGURE_KEYS, "tables": TABLE_KEYS}
 
 
 def file_name(part: str) -> checks.Check:
