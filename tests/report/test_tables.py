@@ -7,11 +7,15 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import coverlab
 from coverlab.report.decimals import aligned
+from coverlab.report.estimates import on_estimates
+from coverlab.report.markup import without_tex
+from coverlab.report.names import symbol
 
 BOTH = ["coverage", "median_width"]
 NASTY = r"5% & a_b #1 \x ± ≤ – ΔΑ σ₁² <i>"
@@ -85,6 +89,7 @@ def test_the_study_file_the_command_and_python_agree(results, cli):
         ("median_width", [(0.004, 0.0001), (3.21, 0.1)], 1, "<0.1 <0.1, 3.2 0.1"),
         ("median_width", [(0.00123, 0.00002), (5432.1, 96)], None, "0.00123 0.00002, 5400 100"),
         ("median_width", [(0.51234, 0), (12.3456, 0)], None, "0.512 , 12.346 "),
+        ("median_width", [(0.51234, 0), (1695.2401, 0)], None, "0.51 , 1695.24 "),
         ("bias", [(-0.0001, 0.003), (0.25, 0.02)], None, "0.000 0.003, 0.250 0.020"),
         ("power", [(0.05, 0), (3.2e-6, 0)], None, "0.0500 , 3.200e-06 "),
     ],
@@ -131,6 +136,21 @@ def test_latex_compiles(results):
     Path("t.tex").write_text(document, encoding="utf-8")
     done = subprocess.run(["pdflatex", "-interaction=nonstopmode", "t.tex"], capture_output=True, check=False)
     assert done.returncode == 0, done.stdout
+
+
+def test_symbols_are_readable_without_tex():
+    assert without_tex(symbol("sigma2_total")) == "σ²_total"
+    assert without_tex(symbol("beta_arm_dose"), r"<sub>\1</sub>") == "β<sub>arm:dose</sub>"
+
+
+def test_findings_on_estimates_are_sentences():
+    noise = np.tile([-0.1, 0.1], 100)
+    frame = pd.DataFrame({"method": np.repeat(["a", "b"], 200), "value": np.r_[noise, noise + 1]})
+    imported = coverlab.summarize(frame, "o", truth=0, estimate="value", method="method", report=False)
+    assert list(on_estimates(imported.summary)) == [
+        "For theta, a is not shown to be biased, and has the least RMSE.",
+        "For theta, b is biased.",
+    ]
 
 
 def test_a_table_is_a_string_that_a_notebook_shows(results):

@@ -47,8 +47,7 @@ def write_report(results: FolderContents, pool: Pool) -> Report:
     layout.remove_derived(folder, but=outputs)  # these show the same results, so a failed attempt leaves them
     layout.note_derived(folder, [*outputs, layout.REPORT])
     written = pool.map(_write, ((results, folder / name, options) for name, options in outputs.items()))
-    study = results.metadata.get("study")
-    naming = with_names(study, {})
+    naming = with_names(results.metadata.get("study"), {})
     contents = study_contents(summary, results.failures, results.metadata, results.parameters, **naming)  # meanwhile
     failed = {problem.name: problem for problem in sorted(filter(None, written))}
     listed = layout.listed_files(study)
@@ -57,7 +56,7 @@ def write_report(results: FolderContents, pool: Pool) -> Report:
     for problem in problems:
         tell(problem)
     images = [
-        (folder / name, caption(summary, results.parameters, with_names(study, options)))
+        (folder / name, _caption(results, summary, name, options))
         for name, options in outputs.items()
         if name.endswith(".png") and (folder / name).is_file()
     ]
@@ -73,6 +72,13 @@ def _explained(problem: Problem, folder: Path) -> str:
     if (folder / layout.EARLIER / problem.name).is_file():
         return f"{text.rstrip('.')}. The file from the earlier results is kept as {layout.EARLIER}/{problem.name}."
     return text
+
+
+def _caption(results: FolderContents, summary: pd.DataFrame, name: str, options: dict[str, Any]) -> str:
+    try:
+        return caption(summary, results.parameters, with_names(results.metadata.get("study"), options))
+    except InputError as error:  # a mistake in a label must not cost the report
+        return f"{name} has no caption: {error}"
 
 
 def _outputs(results: FolderContents, summary: pd.DataFrame) -> dict[str, dict[str, Any]]:

@@ -12,6 +12,7 @@ from coverlab.report.digits import DIGITS, ROUNDING, errors, printed
 PERCENTAGES = (*SHARES, "coverage_difference")
 # The decimals that a value may have beyond those it needs, so as to match its measure, or at least its column.
 SPARE_IN_MEASURE, SPARE_IN_COLUMN = 3, 4
+MOST_DIGITS = 6  # of an integrated value
 
 
 class Number(NamedTuple):
@@ -66,8 +67,11 @@ def _decimals(numbers: list[Number], measure: str, spare: int) -> int | None:
         needed = [max(own, _place(n.value)) if n.value else own for own, n in zip(needed, simulated, strict=True)]
     largest = max((abs(number.value) for number in numbers), default=0)
     if sizes := [abs(number.value) for number in exact if abs(number.value) > ROUNDING * largest]:
-        needed += [_first_digit(size) + DIGITS - 2 for size in sizes]
+        most = _first_digit(max(sizes)) + MOST_DIGITS - 1
+        needed += [min(most, _first_digit(size) + DIGITS - 2) for size in sizes]
         needed += [] if simulated else [_first_digit(largest) + DIGITS - 1]
+        if max(*needed, _first_digit(min(sizes)) + 1) > most:
+            return None
     if needed and (max(needed) - min(needed) > spare or not 1e-5 <= (largest or 1) < 1e7):
         return None
     return max(needed, default=0)

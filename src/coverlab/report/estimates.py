@@ -56,6 +56,23 @@ def estimates_table(summary: pd.DataFrame, parameters: Sequence[str], described:
     return Table(header, body, len({*header} & {*LABELS}), notes=notes)
 
 
+def on_estimates(summary: pd.DataFrame) -> Iterator[str]:
+    """The findings of `estimates_table`, as a sentence for each line."""
+    rows = compared_estimates(summary)
+    if rows.empty:
+        return
+    biased, least = estimators.biased(rows) != 0, estimators.least_rmse(rows)
+
+    def counted(where: pd.Series) -> str:
+        return f" in {where.sum()} of {len(where)} scenarios" if len(where) > 1 else ""
+
+    for (target, method), own in rows[rows["bias"].notna()].groupby(["target", "method"], sort=False):
+        due = rows.index[(rows["target"] == target) & (rows["method"] == method)]
+        said = f"is biased{counted(biased[due])}" if biased[own.index].any() else "is not shown to be biased"
+        best = f", and has the least RMSE{counted(least[due])}" if least[own.index].any() else ""
+        yield f"For {target}, {method} {said}{best}."
+
+
 def on_standard_errors(summary: pd.DataFrame) -> Iterator[str]:
     """A sentence for each direction in which some are clearly off."""
     rows = _at_one_level(summary)

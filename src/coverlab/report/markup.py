@@ -28,7 +28,7 @@ TEX_TEXT = {
     **{c: f"${tex}$" for c, tex in TEX_MATH.items()},
     **{c: "\\" + c for c in "&%$#_{}"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", "†": r"\dag{}", "‡": r"\ddag{}", "²": r"\texttwosuperior{}"},
+    **{"<": r"\textless{}", ">": r"\textgreater{}", "†": r"\dag{}", "‡": r"\ddag{}"},
     **{"–": r"\textendash{}", "—": r"\textemdash{}"},
 }
 
@@ -104,8 +104,8 @@ def inert(value: Any) -> Any:
 def without_tex(symbol: str, subscript: str = r"_\1") -> str:
     """One of `names.symbol`, in Unicode."""
     text = re.sub(r"\\mathrm\{([^{}]*)\}", r"\1", symbol.replace("{:}", ":")).replace("^2", "²")
-    for letter, tex in GREEK.items():
-        text = text.replace(tex, letter)
+    letters = {tex: letter for letter, tex in reversed(GREEK.items())}
+    text = re.sub(r"\\[A-Za-z]+", lambda command: letters.get(command[0], command[0]), text)
     return re.sub(r"_\{([^{}]*)\}", subscript, re.sub(r"_(\w)", r"_{\1}", text))
 
 

@@ -14,7 +14,7 @@ from coverlab.common.text import html_table
 from coverlab.measures.columns import extras, is_estimator, own_column
 from coverlab.measures.size import rates_in
 from coverlab.report.choosing import Chosen, chosen
-from coverlab.report.estimates import estimates_table, on_standard_errors
+from coverlab.report.estimates import estimates_table, on_estimates, on_standard_errors
 from coverlab.report.findings import findings
 from coverlab.report.markup import Html
 from coverlab.report.remarks import on_the_part
@@ -65,6 +65,7 @@ def study_contents(
         "methods": {name: wording.written(shown) for name, shown in wording.methods(summary).items()},
         "findings": list(findings(named, found.parameters)),
         "estimates": _estimates(named, found.parameters, wording),
+        "on_estimates": list(on_estimates(named)),
         "standard_errors": list(on_standard_errors(named)),
         "only_estimators": bool(is_estimator(summary).all()),
         "roles": list(map(literal, on_the_part(summary))),

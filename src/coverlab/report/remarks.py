@@ -17,19 +17,19 @@ ONE_SIDED_WIDTH = "A one-sided limit's width is its distance from the truth."
 
 def left_out(rows: pd.DataFrame, measure: str) -> pd.Series:
     """The share of replicates that a measure passes over; 0 if that is too small to matter beside α."""
-    passes_over = is_estimator(rows) if _is_of_estimates(measure) else measure in OF_RETURNED
+    passes_over = is_estimator(rows) if is_of_estimates(measure) else measure in OF_RETURNED
     share = rows["failure_rate"].fillna(0) * passes_over
     if measure in ("mean_width", "width_ratio"):
         share += (1 - share) * rows["unbounded_rate"].fillna(0)
     return share.where(share > NEGLIGIBLE * (1 - rows["level"]), 0)
 
 
-def _is_of_estimates(measure: str) -> bool:
+def is_of_estimates(measure: str) -> bool:
     return measure.removeprefix(GIVEN_WAY) in OF_ESTIMATES
 
 
 def why_left_out(measure: str) -> str:
-    if _is_of_estimates(measure):
+    if is_of_estimates(measure):
         return "no estimate"
     return "no interval, or an unbounded one" if measure in ("mean_width", "width_ratio") else "no interval"
 

@@ -111,7 +111,8 @@ def _subject(held: Contents, wording: Wording) -> str:
     first = held.rows.iloc[0]
     subject = listed([_title(block, wording, k > 0) for k, block in enumerate(held.blocks)])
     subject += "" if "target" in held.keys else f" for {wording.value('target', first['target'])}"
-    subject += "" if "level" in held.keys else f" at level {wording.value('level', first['level'])}"
+    if "level" not in held.keys and not all(remarks.is_of_estimates(block.measure) for block in held.blocks):
+        subject += f" at level {wording.value('level', first['level'])}"
     setting = wording.setting({name: held.rows[name].iloc[0] for name in held.constant})
     return "; ".join(filter(None, [subject, setting])) + "."
 
