@@ -66,7 +66,7 @@ def test_slack_is_relative_to_alpha(run):
 def test_outright_beats_narrower_by_covering_less(run, keys):
     found, said, results = finding(run, t("near", 0.944), t("wide", 0.99), "exact", **keys)
     assert (said, found.narrowest) == ({"near": "holds within slack", "wide": "holds", "exact": "holds"}, ["exact"])
-    assert "narrowest valid method: <strong>exact" in results.report(1).read_text(encoding="utf-8")
+    assert "narrowest valid method is <strong>exact" in results.report(1).read_text(encoding="utf-8")
     assert "only within the slack" in finding(run, t("near", 0.944), **keys)[0].conclusion
 
 

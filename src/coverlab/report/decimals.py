@@ -27,8 +27,8 @@ class Printed(NamedTuple):
     is_ragged: bool  # some column spans too many orders of magnitude for one number of decimals
 
 
-def aligned(rows: pd.DataFrame, measure: str, digits: int | None, percent: bool, bounds: bool = True) -> Printed:
-    """bounds: whether what is too small for the user's `digits` is written as <0.01, rather than with more digits."""
+def aligned(rows: pd.DataFrame, measure: str, digits: int | None, percent: bool, for_csv: bool = False) -> Printed:
+    """for_csv: a program reads it, so nothing becomes <0.01, and integrated widths keep their four digits."""
     numbers = [
         Number(value, math.nan if alone[1] == "?" else mcse if alone[1] else 0, level, alone)
         for value, mcse, level, alone in zip(
@@ -47,9 +47,11 @@ def aligned(rows: pd.DataFrame, measure: str, digits: int | None, percent: bool,
             str(m): _decimals([numbers[k] for k in own], measure, SPARE_IN_COLUMN) for m, own in columns.items()
         }
     texts = [
-        _texts(number, measure, decimals[method], shift, bounds and digits is not None)
+        _texts(number, measure, decimals[method], shift, bounds=digits is not None and not for_csv)
         for number, method in zip(numbers, methods, strict=True)
     ]
+    if for_csv and digits is None and measure not in PERCENTAGES:
+        texts = [number.alone if number.mcse == 0 else text for number, text in zip(numbers, texts, strict=True)]
     return Printed(texts, None in decimals.values())
 
 

@@ -57,9 +57,9 @@ class Contents(NamedTuple):
 
 
 def contents(
-    found: Chosen, measures: Sequence[str], digits: Mapping[str, int], percent: bool, bounds: bool
+    found: Chosen, measures: Sequence[str], digits: Mapping[str, int], percent: bool, for_csv: bool
 ) -> Contents:
-    """bounds: as for `aligned`."""
+    """for_csv: as for `aligned`."""
     summary, parameters = found.summary, found.parameters
     parts = list(_parts(found.rows, measures))
     columns = [column_of(part, measure) for measure, part in parts]
@@ -86,7 +86,7 @@ def contents(
     for (asked, part), measure in zip(parts, columns, strict=True):
         own = rows[rows[SOURCE].isin(part.index)]
         in_percent = percent and measure in PERCENTAGES
-        texts, is_ragged = aligned(own, measure, digits.get(asked), in_percent, bounds)
+        texts, is_ragged = aligned(own, measure, digits.get(asked), in_percent, for_csv)
         present = set(own["method"])
         cells = {method: [Cell()] * len(lines) for method in methods if method in present}
         beside = zip(remarks.left_out(own, measure), _marks(own, measure, size_states), strict=True)

@@ -52,7 +52,7 @@ def table(
     if format == "csv" and not found.labels.given:  # programs read each term's distribution from its own column
         found = found._replace(parameters=list(parameters))
 
-    held = contents(found, measures, decimals, percent, bounds=format != "csv")
+    held = contents(found, measures, decimals, percent, for_csv=format == "csv")
     html = _marked_up(held, Wording(found.labels, "html"), mcse, caption, label)
     if format == "csv":
         return TableText.of(_csv(held, found.labels, mcse), html)
@@ -60,7 +60,9 @@ def table(
 
 
 def html_table_of(found: Chosen, measure: str) -> str:
-    return _marked_up(contents(found, [measure], {}, False, True), Wording(found.labels, "html"), True, "", "")
+    return _marked_up(
+        contents(found, [measure], {}, percent=False, for_csv=False), Wording(found.labels, "html"), True, "", ""
+    )
 
 
 def _marked_up(held: Contents, wording: Wording, mcse: bool, caption: str, label: str) -> str:
