@@ -7,6 +7,7 @@ import pytest
 
 import coverlab
 from coverlab.datafiles.columns import read_columns
+from coverlab.report.choosing import chosen
 from coverlab.report.figures.request import request
 from coverlab.report.tables import table
 from coverlab.study import outputs
@@ -43,7 +44,7 @@ def test_a_figure_has_the_options_of_a_studys_figure():
 def test_a_table_has_the_options_of_a_studys_table():
     offered = keywords(coverlab.Results.table)
     assert {*offered, "file"} == set(outputs.KEYS["tables"])
-    assert offered == keywords(table)
+    assert offered | {"method_names": None} == keywords(table) | keywords(chosen)
 
 
 def test_data_files_are_read_with_all_of_the_readers_options():
