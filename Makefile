@@ -7,7 +7,7 @@ demo: .venv/installed
 	$(BIN)/coverlab run configs/demo.yaml --out results/demo
 
 test: .venv/installed
-	$(BIN)/pytest -q -n 2
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -9,10 +9,12 @@ import coverlab
 from coverlab.datafiles.columns import read_columns
 from coverlab.report.choosing import chosen
 from coverlab.report.figures.request import request
+from coverlab.report.figures.wishes import CHECKS
 from coverlab.report.tables import table
 from coverlab.study import outputs
 from coverlab.study.reading import KEYS, SETTINGS
 
+NAMING = ("labels", "math")  # a question makes no figure or table of a study
 FRAME = pd.DataFrame({"g": list("aabbcc"), "y": [1.0, 2, 4, 6, 9, 8]})
 QUESTIONS = {
     "plan": lambda **keys: coverlab.plan("I", {"J": 3, "icc": 0.5}, "mu", "exact", width=3, **keys).sizes,
@@ -37,8 +39,8 @@ def test_no_public_function_hides_its_keywords():
 
 def test_a_figure_has_the_options_of_a_studys_figure():
     offered = keywords(coverlab.Results.plot)
-    assert {*offered, "kind", "file"} == set(outputs.KEYS["figures"])
-    assert offered == {name: default for name, default in keywords(request).items() if name != "replicates"}
+    assert {*offered, "kind", "file"} == {*outputs.KEYS["figures"], "ax"}
+    assert {*offered, "replicates", "method_names"} == {*keywords(request), *keywords(chosen), *CHECKS}
 
 
 def test_a_table_has_the_options_of_a_studys_table():
@@ -60,12 +62,12 @@ def test_data_files_are_read_with_all_of_the_readers_options():
 )
 def test_a_question_takes_the_keys_of_a_study(function, own):
     offered = keywords(function)
-    assert offered.keys() - set(own.split()) == set(KEYS) - {"engine"}
+    assert offered.keys() - set(own.split()) == set(KEYS) - {"engine", *NAMING}
     assert all(offered[key] in (None, default) for key, (_, default) in SETTINGS.items() if key != "engine")
 
 
 @pytest.mark.parametrize("name", QUESTIONS)
-@pytest.mark.parametrize("key", sorted(set(KEYS) - {"engine", "scenarios"}))
+@pytest.mark.parametrize("key", sorted(set(KEYS) - {"engine", "scenarios", *NAMING}))
 def test_each_key_reaches_the_study(name, key):
     with pytest.raises(coverlab.InputError, match=key):
         QUESTIONS[name](**{key: -1.5})

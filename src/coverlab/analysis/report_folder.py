@@ -53,7 +53,8 @@ def write_analysis(analysis: AnalysisContents, out: str | os.PathLike[str]) -> P
                 save(figure, partial)
     layout.note_derived(folder, names)
     images = [folder / name for name in names if name.endswith(".png")]
-    layout.write(folder / layout.REPORT, page("analysis.html", images, **_contents(analysis, images)))
+    captioned = [(image, caption(image.stem, analysis)) for image in images]
+    layout.write(folder / layout.REPORT, page("analysis.html", captioned, **_contents(analysis, images)))
     return folder / layout.REPORT
 
 
@@ -64,7 +65,6 @@ def _contents(analysis: AnalysisContents, images: Iterable[Path]) -> dict[str, A
         "rest": _html(folded_away(analysis)),
         "is_unfolded": analysis._all,
         "folded_figures": ["intervals", "shrinkage", "posteriors"] if len(analysis.to_report) else [],
-        "captions": {image.stem: caption(image.stem, analysis) for image in images},
     }
 
 
