@@ -54,11 +54,11 @@ def write_analysis(analysis: AnalysisContents, out: str | os.PathLike[str]) -> P
     layout.note_derived(folder, names)
     images = [folder / name for name in names if name.endswith(".png")]
     captioned = [(image, caption(image.stem, analysis)) for image in images]
-    layout.write(folder / layout.REPORT, page("analysis.html", captioned, **_contents(analysis, images)))
+    layout.write(folder / layout.REPORT, page("analysis.html", captioned, **_contents(analysis)))
     return folder / layout.REPORT
 
 
-def _contents(analysis: AnalysisContents, images: Iterable[Path]) -> dict[str, Any]:
+def _contents(analysis: AnalysisContents) -> dict[str, Any]:
     return {
         "title": analysis.formula,
         "tables": _html(in_the_open(analysis)),

@@ -47,7 +47,8 @@ def write_report(results: FolderContents, pool: Pool) -> Report:
     layout.remove_derived(folder, but=outputs)  # these show the same results, so a failed attempt leaves them
     layout.note_derived(folder, [*outputs, layout.REPORT])
     written = pool.map(_write, ((results, folder / name, options) for name, options in outputs.items()))
-    naming = with_names(results.metadata.get("study"), {})
+    study = results.metadata.get("study")
+    naming = with_names(study, {})
     contents = study_contents(summary, results.failures, results.metadata, results.parameters, **naming)  # meanwhile
     failed = {problem.name: problem for problem in sorted(filter(None, written))}
     listed = layout.listed_files(study)

@@ -129,13 +129,18 @@ def _notes(held: Contents, wording: Wording, mcse: bool) -> Iterator[str]:
     reasons = [remarks.why_left_out(b.measure) for b in held.blocks if any(cell.left_out for cell in b.cells)]
     if reasons:
         yield f"In square brackets, the data sets left out for giving {listed([*dict.fromkeys(reasons)], 'or')}."
+    evidence = (
+        f" (p < {FALSE_ALARM}{'' if replicates.all() else ' where simulated'})"
+        if replicates.any()
+        else ", by however little"
+    )
     for block in held.blocks:
         if block.is_ragged:
             yield "Where a column's values are very large, very small or far apart, each has its own decimals."
         if block.measure == "coverage" and any(cell.mark.sign for cell in block.cells):
-            yield f"* {'coverage ' * (len(held.blocks) > 1)}below, † above the level (p < {FALSE_ALARM})."
+            yield f"* {'coverage ' * (len(held.blocks) > 1)}below, † above the level{evidence}."
         if any(cell.mark == TOO_HIGH for cell in block.cells):
-            yield f"* size above α (p < {FALSE_ALARM})."
+            yield f"* size above α{evidence}."
         yield from remarks.on_one_sided_widths(block.rows, block.measure)
     if rates := [block.rows for block in held.blocks if block.measure == "power"]:
         named = wording.renamed(pd.concat(rates))

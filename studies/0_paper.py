@@ -1,0 +1,5 @@
+"""The README's figure and its table."""
+
+from common import run
+
+run("paper")
