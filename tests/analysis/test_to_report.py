@@ -122,3 +122,23 @@ def test_the_report_shows_the_data_first_and_folds_the_rest(tmp_path):
     places = [page.index(words) for words in ("The 7 values of y", "What to report", "<details>", "pooled_t")]
     assert places == sorted(places)
     assert "<g>" not in page
+
+
+def test_the_table_says_where_a_coefficient_is_taken_and_what_is_in_doubt():
+    rng = np.random.default_rng(1)
+    frame = pd.DataFrame({"arm": np.repeat(["a", "b"], 16), "t": np.tile(range(4), 8), "s": np.repeat(range(8), 4)})
+    frame["y"] = rng.normal(size=32) * np.repeat([1, 6], 16)
+
+    def notes(formula, **keywords):
+        return coverlab.analyze(frame, formula, **keywords).to_report.set_index("quantity").note.fillna("")
+
+    growth = notes("y ~ arm*t + (1|s)", covariates="t")
+    assert growth["Coefficient of t"] == "At the first level of arm."
+    assert growth["arm: b − a"].startswith("Taken at the mean of t.")
+    assert "--methods welch" in notes("y ~ arm")["arm: b − a"]
+    frame["y"] = rng.normal(size=32)
+    assert notes("y ~ arm")["arm: b − a"] == ""
+    frame["rater"] = frame.t
+    raters = notes("y ~ (1|rater) + (1|s)")
+    assert "sounds like a condition" in raters["%R&R"]
+    assert "ICC of s" in raters

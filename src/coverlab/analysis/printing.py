@@ -10,6 +10,7 @@ import pandas as pd
 from coverlab.analysis.outcome import AnalysisContents
 from coverlab.common.text import Table, figure, printable
 from coverlab.measures.verdicts import NEGLIGIBLE
+from coverlab.models.two_sample import TwoSampleData
 from coverlab.report.digits import coverage_text, percent, rounded, with_error
 
 HEADINGS = {name: name.upper() for name in ("ss", "ms", "f", "se", "sd", "reml")}
@@ -116,7 +117,9 @@ def _to_report(analysis: AnalysisContents) -> Table:
         notes.append("The estimates are by REML, whichever method gives the limits.")
     elif len(analysis.components) > 1:
         notes.append("The estimates are from the mean squares, whichever method gives the limits.")
-    title = f"What to report: {_title(table, analysis)}, assuming normality"
+    title = f"What to report: {_title(table, analysis)}, assuming normality" + " and one residual variance" * (
+        not isinstance(analysis._source.fitted.data, TwoSampleData)
+    )
     return Table(["quantity", "estimate", "lower", "upper", "method", *advice, ""], lines, title=title, notes=notes)
 
 

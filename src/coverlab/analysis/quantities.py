@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from coverlab.analysis.outcome import AnalysisContents
+from coverlab.common.roles import part_warnings
 from coverlab.models.formula.design import RESIDUAL, key_of
-from coverlab.models.formula.parser import Term
+from coverlab.models.formula.parser import Factors, Term
 from coverlab.models.mixed.data import MixedData
 from coverlab.models.mixed.parameters import Effect, Parameters
 from coverlab.models.one_way.data import OneWayData
@@ -24,6 +25,7 @@ class Quantity(NamedTuple):
     estimate: float | None = None  # from the table of components; else it is the first method's
     is_sd: bool = False  # the target is its square
     terms: tuple[Term, ...] = ()  # the random terms whose variances it rests on
+    note: str | None = None  # on what it means
 
 
 class Choice(NamedTuple):
@@ -73,19 +75,51 @@ def _of_the_mean(analysis: AnalysisContents, choice: Choice) -> Iterator[Quantit
     if not fixed:
         yield Quantity(f"Mean of {formula.response}", "mu", choice.mean)
     elif any(covariates & set(term.factors) for term in fixed):
-        yield Quantity("Intercept", "mu", choice.mean)
+        yield Quantity("Intercept", "mu", choice.mean, note=_where_taken((), fixed, covariates))
     for term in sorted(fixed, key=lambda term: len(term.factors)):
         key = key_of(term)
         if covariates & set(term.factors) or f"mean_{key}" not in fitted.model.targets:
             is_alone = not any(set(term.factors) < set(other.factors) for other in fixed)
             kind = "Slope" if len(term.factors) == 1 and term.name in covariates and is_alone else "Coefficient"
-            yield Quantity(f"{kind} of {term.name}", f"beta_{key}", choice.mean)
+            yield Quantity(
+                f"{kind} of {term.name}", f"beta_{key}", choice.mean, note=_where_taken(term.factors, fixed, covariates)
+            )
             continue
-        yield Quantity(f"Mean of {formula.response} for {term.name}", f"mean_{key}", choice.mean)
+        yield Quantity(
+            f"Mean of {formula.response} for {term.name}",
+            f"mean_{key}",
+            choice.mean,
+            note=_over(Term((), False), fixed, covariates, factors=False),
+        )
         if len(term.factors) == 1:
             # A single difference needs no allowance for others, so it can have the better standard error.
             is_single = choice is BY_LIKELIHOOD and frame[term.name].nunique() == 2
-            yield Quantity(term.name, f"difference_{key}", choice.mean if is_single else ("tukey",))
+            yield Quantity(
+                term.name,
+                f"difference_{key}",
+                choice.mean if is_single else ("tukey",),
+                note=_over(term, fixed, covariates),
+            )
+
+
+def _where_taken(own: Factors, fixed: list[Term], covariates: set[str]) -> str | None:
+    """A coefficient inside an interaction is no average."""
+    others = _beside(own, fixed)
+    at = [f"{name} = 0" if name in covariates else f"the first level of {name}" for name in others]
+    return f"At {' and '.join(at)}." if at else None
+
+
+def _over(term: Term, fixed: list[Term], covariates: set[str], factors: bool = True) -> str | None:
+    """Of means, and of their differences."""
+    others = [name for name in _beside(term.factors, fixed) if factors or name in covariates]
+    at = [f"at the mean of {name}" if name in covariates else f"averaged over {name}" for name in others]
+    return f"Taken {' and '.join(at)}." if at else None
+
+
+def _beside(own: Factors, fixed: list[Term]) -> list[str]:
+    """The variables that share a term with these."""
+    holding = (term.factors for term in fixed if set(own) < set(term.factors))
+    return list(dict.fromkeys(name for factors in holding for name in factors if name not in own))
 
 
 def _of_intercepts(analysis: AnalysisContents, choice: Choice) -> Iterator[Quantity]:
@@ -108,13 +142,14 @@ def _of_intercepts(analysis: AnalysisContents, choice: Choice) -> Iterator[Quant
         gauge, reproducibility = table[0], table[2]
         part = next(term for term in random if analysis.gauge["source"].iloc[-2] == f"Part to part ({term.name})")
         conditions = tuple(term for term in random if term != part)
+        doubt = " ".join(part_warnings(part.name)) or None
         yield sd("Repeatability", "repeatability", residual, ())
-        yield sd("Reproducibility", "reproducibility", reproducibility, conditions)
-        yield sd("Gauge R&R", "gauge", gauge, conditions)
+        yield sd("Reproducibility", "reproducibility", reproducibility, conditions)._replace(note=doubt)
+        yield sd("Gauge R&R", "gauge", gauge, conditions)._replace(note=doubt)
         yield sd(f"Part to part ({part.name})", f"sigma2_{key_of(part)}", variances[part.name], (part,))
         yield sd("Total", "sigma2_total", total, random)
-        yield Quantity("%R&R", "percent_rr", choice.ratio, 100 * np.sqrt(gauge / total), terms=random)
-        yield icc(part)
+        yield Quantity("%R&R", "percent_rr", choice.ratio, 100 * np.sqrt(gauge / total), terms=random, note=doubt)
+        yield from map(icc, [part, *(term for term in conditions if doubt and len(term.factors) == 1)])
         return
     for term in random:
         target = "sigma2_b" if is_one_way else f"sigma2_{key_of(term)}"

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from coverlab.analysis.outcome import AnalysisContents, Analyzed
 from coverlab.analysis.quantities import Quantity, main_quantities
@@ -15,6 +16,7 @@ from coverlab.models.one_way.data import OneWayData
 COLUMNS = ["quantity", "estimate", "lower", "upper", "method", "target", "of", "bound", "note"]
 ADVICE = ["coverage", "coverage_mcse", "worst_coverage", "worst_coverage_mcse"]
 ADVICE += ["failure_rate", "worst_failure_rate", "verdict"]
+UNEQUAL_SPREAD = 0.01  # a p-value
 FEW_LEVELS = 20  # with so many, profile covers about 0.94 at the level 0.95
 VERY_UNEQUAL = 0.8  # the harmonic mean size over the mean size; it is 0.64 for groups of 2 and 8
 
@@ -41,12 +43,12 @@ def _records(quantity: Quantity, analysis: AnalysisContents) -> Iterator[dict[st
             estimate = usual[0]["estimate"].iloc[k] if usual else np.nan
         record = {"quantity": _name(quantity, of), "estimate": estimate, "target": quantity.target, "of": of}
         record |= {"lower": np.nan, "upper": np.nan, "method": None}
-        notes = [remark, *_on_the_boundary(quantity, analysis)]
+        notes = [quantity.note, remark, *_on_the_boundary(quantity, analysis)]
         if len(chosen):
             row = chosen.iloc[k]
             record |= {name: row[name] for name in ("method", "bound", *ADVICE) if name in row}
             record["lower"], record["upper"], on_limits = _limits(row, quantity, estimate, analysis._source)
-            notes += on_limits
+            notes += [*on_limits, *_on_unequal_spread(quantity, analysis._source)]
             if not is_advised and pd.notna(row["lower"]):
                 notes += _weak_spots(row["method"], quantity, analysis._source)
         yield record | {"note": "\n".join(filter(None, notes)) or None}
@@ -124,6 +126,27 @@ def _weak_spots(method: str, quantity: Quantity, source: Analyzed) -> Iterator[s
         yield (
             f"With under {FEW_LEVELS} levels of a random term, profile can cover too seldom (for 0.95: about 0.83 "
             "with 3, 0.89 with 6, 0.92 with 10); --advise measures it."
+        )
+
+
+def _on_unequal_spread(quantity: Quantity, source: Analyzed) -> Iterator[str]:
+    """By Bartlett's test on the variances within cells, pooled for each level of a fixed factor."""
+    kind, _, factor = quantity.target.partition("_")
+    frame, variables = source.frame, list(source.formula.variables)
+    if kind not in ("mean", "difference") or factor not in variables:
+        return
+    cells = frame.groupby(variables, observed=True)[source.formula.response]
+    df = (cells.size() - 1).groupby(level=factor, observed=True).sum()
+    variances = (cells.var() * (cells.size() - 1)).groupby(level=factor, observed=True).sum() / df
+    if (df < 2).any() or not (variances > 0).all():
+        return
+    statistic = df.sum() * np.log(np.average(variances, weights=df)) - np.sum(df * np.log(variances))
+    correction = 1 + (np.sum(1 / df) - 1 / df.sum()) / (3 * (len(df) - 1))
+    if special.chdtrc(len(df) - 1, statistic / correction) < UNEQUAL_SPREAD:
+        remedy = " --methods welch does not." * (len(variables) == 1 and len(df) == 2)
+        yield (
+            f"Warning: the residual SD seems to differ with {factor}, from {variances.min() ** 0.5:.3g} to "
+            f"{variances.max() ** 0.5:.3g}. These limits, and any advice, take it for the same.{remedy}"
         )
 
 
