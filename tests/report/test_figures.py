@@ -104,6 +104,7 @@ def test_widths_off_the_scale_are_marked_and_leave_the_axis_alone(results):
 def test_parameters_that_move_together_are_named(run):
     results = run(scenarios=[{"I": I, "J": 24 // I, "icc": [0.2, 0.5]} for I in (3, 6, 12)], targets="sigma2_b")
     assert results.plot("coverage", x="I").get_supxlabel() == "$I$ (with $J$ = 8, 4, 2)"
+    assert "$J$ = 8, 4, 2" in results.plot("coverage", x="I", xlabel="Groups").texts[0].get_text()
     assert results.plot("coverage", x="icc").axes[0].get_title() == "$I$ = 3, $J$ = 8"
 
 

@@ -181,3 +181,43 @@ def test_eps_and_tiff(results, cli, caplog):
     save(results.plot(where=ONE, rc={"savefig.dpi": 300}), "b.tif")
     with Image.open("b.tif") as image:
         assert image.info["dpi"] == (300, 300)
+
+
+def marks_in(figure):
+    drawn_texts(figure)
+    return sum(len(line.get_xdata()) for ax in figure.axes for line in ax.lines if line.get_gid() == "off")
+
+
+@pytest.mark.parametrize(
+    ("kind", "limits"),
+    [("coverage", "ylim"), ("tails", "ylim"), ("tradeoff", "ylim"), ("nested-loop", "ylim"), ("lollipop", "xlim")],
+)
+def test_every_value_that_limits_hide_is_marked(results, kind, limits):
+    rows = results.summary.query("method == 'wald' and I == 3 and distribution_b == 'normal' and icc > 0")
+    assert (rows.coverage < 0.9).all()
+    assert (rows.below_truth > 0.1).all()
+    ends = (-0.05, 0.05) if kind == "tails" else (0.9, 1)
+    figure = results.plot(kind, methods="wald", where=ONE | {"icc": [0.3, 0.8]}, **{limits: ends})
+    assert marks_in(figure) == 2
+    assert "off the scale" in figure.texts[0].get_text()
+    for ax in figure.axes:
+        ax.set(**{limits: (-1, 1)})
+    assert marks_in(figure) == (2 if kind == "nested-loop" else 0)  # there, the steps are in the way
+
+
+def test_a_second_call_keeps_the_first_in_view(results):
+    left, right = Figure().subplots(1, 2, sharey=True)
+    for method, ax in (("wald", left), ("mls", right), ("mls", left)):
+        results.plot(methods=method, where=ONE, ax=ax)
+    assert marks_in(left.figure) == 0
+    assert [text.get_text() for text in left.get_legend().texts] == ["wald", "mls"]
+
+
+def test_a_colour_is_not_given_twice_and_a_number_labels_one_parameter(results):
+    (ax,) = results.plot(where=ONE, colors={"mls": "#D55E00"}).axes
+    assert len({line.get_color().lower() for line in ax.lines if line.get_label() in ("mls", "wald")}) == 2
+    with pytest.raises(coverlab.InputError, match="write I=3"):
+        results.plot(labels={3: "Few"})
+    with pytest.raises(coverlab.InputError, match="both be shown as 'J'"):
+        results.table(labels={"I": "J"})
+    assert len(results.plot(labels={"I": "Labs"}, where={"Labs": 3}).axes) == 2

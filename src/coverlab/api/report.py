@@ -93,10 +93,11 @@ def _outputs(results: FolderContents, summary: pd.DataFrame) -> dict[str, dict[s
     if not study.get("figures"):
         outputs |= {f"figures/{stem}.png": options for stem, options in standard_figures(summary, results.parameters)}
     # The report shows a PNG of every figure.
-    pictures = {
-        name.rpartition(".")[0] + ".png": options for name, options in outputs.items() if name.startswith("figures")
-    }
-    return outputs | {name: options for name, options in pictures.items() if name not in outputs}
+    for name, options in list(outputs.items()):
+        stem, _, ending = name.rpartition(".")
+        if name.startswith("figures") and outputs.setdefault(f"{stem}.png", options) != options:
+            outputs.setdefault(f"{stem}-{ending}.png", options)  # another figure has that stem
+    return outputs
 
 
 def _write(results: FolderContents, path: Path, options: dict[str, Any]) -> Problem | None:

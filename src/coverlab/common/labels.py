@@ -45,7 +45,7 @@ class Labels:
         """Those that label a value, the parameter's own first."""
         scoped = [key for key in self.given if "=" in key and key.partition("=")[0].strip() == column]
         own = [key for key in scoped if _is_value(key.partition("=")[2], value)]
-        return own + [key for key in self.given if _is_value(key, value)]
+        return own + [key for key in self.given if column != "level" and _is_value(key, value)]
 
     def runs(self, text: str) -> list[Run]:
         """A user's text as plain and mathematical pieces, without the dollars. With `math`, \\$ is a dollar."""

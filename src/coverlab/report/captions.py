@@ -45,6 +45,7 @@ def caption(summary: pd.DataFrame, parameters: Sequence[str], options: Mapping[s
         HOW_TO_READ.get(kind, ""),
         _on_errors(asked, kind) if options.get("bands") is not False else "",
         _on_the_line(asked) if kind in (*CURVES, "nested-loop", "lollipop") else "",
+        "A triangle at an edge marks a value beyond it." if options.get("xlim") or options.get("ylim") else "",
         *replace(asked, rows=wording.renamed(asked.rows)).remarks,
     ]
     return wording.written(" ".join(filter(None, sentences)))

@@ -1,5 +1,6 @@
 """What a figure and a table start from: the selected rows, under the names that the user knows."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ from coverlab.common.errors import InputError, unknown
 from coverlab.common.formats import FIGURE_KINDS
 from coverlab.common.labels import Labels
 from coverlab.measures.columns import label_columns, own_column, swept_options
-from coverlab.report.selection import plain, selected
+from coverlab.report.selection import is_numeric, plain, selected
 
 DISTRIBUTION = "distribution"
 
@@ -57,6 +58,8 @@ def chosen(
     _check_labels(found)
     rows = summary
     for column, wanted in [*(where or {}).items(), ("target", target), ("method", methods)]:
+        if column not in summary:
+            column = next((name for name in parameters if found.labels.of(name) == column), column)
         if wanted is not None:
             listed = wanted if isinstance(wanted, list | tuple | set | np.ndarray) else [wanted]
             rows = selected(rows, {column: [value for one in listed for value in _values_called(found, column, one)]})
@@ -96,6 +99,17 @@ def _check_labels(found: Chosen) -> None:
         if key not in used:
             texts = (value for own in values.values() for value in own if isinstance(value, str))
             raise InputError(f"labels: {unknown('name', key, dict.fromkeys([*texts, *found.parameters, *measures]))}")
+    for key in labels.given:
+        holders = [
+            name for name in found.parameters if any(key in labels.keys_for(name, v) for v in values.get(name, ()))
+        ]
+        if len(holders) > 1 and any(is_numeric(summary[name]) for name in holders):
+            raise InputError(
+                f"labels: {key} is a value of both {holders[0]} and {holders[1]}; write {holders[0]}={key}"
+            )
+    for one, other in itertools.permutations(found.parameters, 2):
+        if labels.of(one) == (labels.of(other) or other):
+            raise InputError(f"labels: {one} and {other} would both be shown as {labels.of(one)!r}")
     for column, own in values.items():
         shown = pd.Series([labels.of_value(column, value) or plain(value) for value in own], own, dtype=object)
         if len(alike := shown[shown.duplicated(keep=False)]) and any(labels.of_value(column, v) for v in alike.index):

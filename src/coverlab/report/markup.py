@@ -79,7 +79,8 @@ def _as_latex(grid: Grid) -> str:
     if grid.caption:
         caption = rf"\caption{{{grid.caption}}}" + (rf"\label{{{grid.label}}}" if grid.label else "")
         lines = [r"\begin{table}[htbp]", r"\centering", caption, r"\smallskip", *lines, r"\end{table}"]
-    return "\n".join([r"% Needs \usepackage{booktabs}", *lines, ""])
+    needs_ams = re.search(r"\\(text|mathbb|mathfrak|operatorname|boldsymbol|[dt]frac|binom)\b", "".join(lines))
+    return "\n".join([rf"% Needs \usepackage{{booktabs{',amsmath,amssymb' * bool(needs_ams)}}}", *lines, ""])
 
 
 def _as_markdown(grid: Grid) -> str:

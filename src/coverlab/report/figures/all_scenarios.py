@@ -14,7 +14,7 @@ from coverlab.measures.columns import sides
 from coverlab.report.figures import style
 from coverlab.report.figures.panels import Panels, method_legend
 from coverlab.report.figures.request import Request
-from coverlab.report.figures.scales import NOMINAL, band, dress_measure, limits_of, measure_range, nominal
+from coverlab.report.figures.scales import NOMINAL, OUTLYING, band, dress_measure, limits_of, measure_range, nominal
 from coverlab.report.figures.ticks import Uncrowded
 from coverlab.report.selection import groups, varying
 
@@ -38,13 +38,11 @@ def tradeoff(request: Request) -> Figure:
     for ax, part in panels:
         dress_measure(ax, request, *limits_of(rows, "coverage"), nominal=rows["level"].unique())
         dress_measure(ax, request, low, high, log, "x")
-        (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
         ax.axhline(part["level"].iloc[0], **NOMINAL)
         for method, own in part.groupby("method", sort=False):
-            look = {**request.styles[method], "linestyle": "none", "label": method, "clip_on": False}
-            ax.plot(relative[own.index].clip(left, right), own["coverage"].clip(bottom, top), **look)
-    if ((relative < left) | (relative > right) | (rows["coverage"] < bottom) | (rows["coverage"] > top)).any():
-        panels.note("points on an edge are off the scale")
+            look = {**request.styles[method], "linestyle": "none", "label": method}
+            ax.plot(relative[own.index], own["coverage"], **look)
+            panels.mark_off_scale(ax, relative[own.index], own["coverage"], look["color"], "^v<>")
     x, y = f"{request.worded_title}, relative to the middle method", request.wording.measure("coverage")
     return panels.labelled(x, panels.of_target(y))
 
@@ -59,7 +57,6 @@ def nested_loop(request: Request) -> Figure:
     share = LOOP_HEIGHT * len(loops) / height  # of a panel, for the steps
     legend = method_legend(request, marker="")
     panels = Panels(request.widened(), request.split_by_kind(), legend, height=height, across=1)
-    is_off = False
     for ax, part in panels:
         line = nominal(measure, part["level"].iloc[0])
         dress_measure(ax, request, *limits_of(part, measure), nominal=[line])
@@ -71,11 +68,14 @@ def nested_loop(request: Request) -> Figure:
             ax.axhline(line, **NOMINAL)
         for method, own in part.groupby("method", sort=False):
             values = np.full(len(order) + 1, np.nan)
-            values[[place[label] for label in own.index]] = own[measure].clip(low, high)
+            values[[place[label] for label in own.index]] = own[measure]
+            middles, colour = np.arange(len(values)) + 0.5, request.styles[method]["color"]
+            panels.mark_off_scale(ax, middles, values, colour, "^")
+            if (is_below := values < low).any():  # where the steps of the parameters are
+                ax.plot(middles[is_below], np.full(is_below.sum(), low), "v", color=colour, gid="off")
+                panels.mark_below()
+            values[is_below | (values > OUTLYING * abs(high))] = np.nan
             ax.plot(values, drawstyle="steps-post", **{**request.styles[method], "marker": "", "label": method})
-        is_off |= bool(((part[measure] < low) | (part[measure] > high)).any())
-    if is_off:
-        panels.note("steps at the axis' ends are off the scale")
     figure = panels.labelled("Scenarios", panels.of_target(request.worded_title))
     for (ax, _), (k, name) in itertools.product(panels, enumerate(loops)):
         levels = [values[name] for values, _ in groups(rows, [name])]
@@ -113,17 +113,18 @@ def lollipop(request: Request) -> Figure:
         line = nominal(measure, part["level"].iloc[0])
         dress_measure(ax, request, *limits, "x", [nominal(measure, level) for level in rows["level"].unique()])
         (low, high), log = ax.get_xlim(), ax.get_xscale() == "log"
+        ax.set_ylim(len(methods) - 0.4, -0.6)
         if line is not None:
             ax.axvline(line, **NOMINAL)
         for method, value, start, stop in zip(part["method"], part[measure], *band(part, measure), strict=True):
             look, y = request.styles[method], methods.index(method)
             ax.hlines(y, low if line is None else line, min(value, high), color=look["color"], linewidth=0.8)
             ax.plot([value], [y], **{**look, "label": method})
+            panels.mark_off_scale(ax, [value], [y], look["color"], "<>")
             if start < stop and (start > 0 or not log) and request.wishes.bands:
                 for end, bracket in zip((start, stop), BRACKETS, strict=True):
                     ax.plot(
                         end, y, marker=bracket, color=look["color"], markersize=6, markerfacecolor="none", gid="bracket"
                     )
         panels.name(ax.yaxis, panels.values("method", methods))
-        ax.set_ylim(len(methods) - 0.4, -0.6)
     return panels.labelled(panels.of_target(request.worded_title), "")

@@ -8,7 +8,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
-from matplotlib.transforms import ScaledTranslation
 
 from coverlab.common.formats import SHARES
 from coverlab.measures.columns import sides
@@ -35,7 +34,6 @@ def curves(request: Request) -> Figure:
     shared = measure in SHARES or len(panels.targets) == 1
     if not shared:
         panels.own_scales()
-    marks: set[str] = set()
     for ax, part in panels:
         axis.dress(ax, panels)
         line = nominal(measure, part["level"].iloc[0])
@@ -57,12 +55,10 @@ def curves(request: Request) -> Figure:
             if request.is_size and (high := too_high(own).to_numpy()).any():
                 ax.plot(at[high], values[0, high], look["marker"] or ".", color=look["color"], gid="too high")
             shift = 0 if axis.categories else min(0.035, 0.2 / len(legend)) * aside
-            marks |= _mark_off_scale(ax, at, own[measure].to_numpy(float), look["color"], shift)
+            panels.mark_off_scale(ax, at, values[0], look["color"], shift=shift)
     if request.is_size and too_high(rows).any():
         panels.note("filled: above α")
-    if marks:
-        panels.note(f"{' '.join(sorted(marks))} off the scale")
-    return panels.labelled(_x_title(request, x, by), panels.of_target(request.worded_title))
+    return panels.labelled(_x_title(panels, x, by), panels.of_target(request.worded_title))
 
 
 def tails(request: Request) -> Figure:
@@ -84,9 +80,10 @@ def tails(request: Request) -> Figure:
             for side, sign in SIDES.items():
                 values = sign * np.array([own[side].to_numpy(float), *band(own, side)])
                 _curve(ax, axis.positions(own), values, look, not axis.categories and len(own) > 1, request.wishes)
+                panels.mark_off_scale(ax, axis.positions(own), values[0], look["color"])
     if (sides(rows) != "").any():
         panels.note("a one-sided limit's line is at α")
-    return panels.labelled(_x_title(request, x, by), panels.of_target("Misses below ↓ and above ↑"))
+    return panels.labelled(_x_title(panels, x, by), panels.of_target("Misses below ↓ and above ↑"))
 
 
 def _nominal_tails(rows: pd.DataFrame) -> list[float]:
@@ -107,27 +104,18 @@ def _curve_limits(rows: pd.DataFrame, measure: str) -> tuple[float, float, bool]
     return (low, high, log) if log else limits_of(rows, measure)
 
 
-def _x_title(request: Request, x: str, by: Sequence[str]) -> str:
+def _x_title(panels: Panels, x: str, by: Sequence[str]) -> str:
     """Names what changes along the axis besides x, as J does when I × J is fixed."""
+    request = panels.request
     titled, along = [*by, *request.implied_by(by)], []
     for name in request.implied_by([x]):
         if name not in titled:
             values = [request.wording.value(name, part[name].iloc[0]) for _, part in groups(request.rows, [x])]
             brief = values if len(values) <= 2 or len("".join(values)) <= 16 else [values[0], "…", values[-1]]
             along.append(f"{request.wording.name(name)} = {', '.join(brief)}")
+    if along and request.wishes.xlabel is not None:  # the user's label takes the place of this one
+        panels.note(f"along the axis, {'; '.join(along)}")
     return request.wording.name(x) + (f" (with {'; '.join(along)})" if along else "")
-
-
-def _mark_off_scale(ax: Axes, x: Floats, y: Floats, colour: str, shift: float) -> set[str]:
-    """Triangles at the edge, `shift` inches aside so that methods do not hide each other. Returns those used."""
-    (bottom, top), (left, right), used = ax.get_ylim(), ax.get_xlim(), set()
-    y = np.where((left <= x) & (x <= right), y, np.nan)
-    for sign, marker, edge, off in (("▲", "^", top, y > top), ("▼", "v", bottom, y < bottom)):
-        if off.any():
-            moved = ax.transData + ScaledTranslation(shift, 0, ax.figure.dpi_scale_trans)
-            ax.plot(x[off], np.full(off.sum(), edge), marker, color=colour, clip_on=False, transform=moved, gid="off")
-            used.add(sign)
-    return used
 
 
 def _curve(ax: Axes, x: Floats, values: Floats, look: Mapping[str, Any], joined: bool, wishes: Wishes) -> None:
@@ -136,7 +124,7 @@ def _curve(ax: Axes, x: Floats, values: Floats, look: Mapping[str, Any], joined:
     (bottom, top), colour = ax.get_ylim(), look["color"]
     x, values = x[order], values[:, order]
     # A line runs out of the user's own limits. Beyond ours a value is absurd, and a line to it would be a wall.
-    is_off = ~np.isfinite(values[0]) if wishes.ylim else (values[0] > top) | (values[0] < bottom)
+    is_off = ~np.isfinite(values[0]) if wishes.ylim or wishes.ax else (values[0] > top) | (values[0] < bottom)
     y, low, high = np.where(is_off, np.nan, values)
     # An end that the axis has no place for is put far beyond its edge.
     beyond = 100 * (top - bottom)

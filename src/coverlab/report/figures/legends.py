@@ -14,6 +14,7 @@ from coverlab.report.figures.lettering import Ruler
 
 ANCHORS = {"top": "upper center", "bottom": "lower center", "right": "center right"}
 SAMPLE, BETWEEN_COLUMNS, BESIDE_SAMPLE = 2.6, 1.2, 0.8  # of the font's size
+FRAMED = {"frameon": True, "edgecolor": "0.8", "framealpha": 1}  # inside a panel, its samples must not pass for data
 BESIDE_PANELS = 0.35  # the most that a legend on the right takes of the width
 
 
@@ -23,7 +24,7 @@ def add_legend(owner: Any, entries: Mapping[str, Artist], place: str, width: flo
     em = font.get_size_in_points() / 72
     sample = (SAMPLE + BESIDE_SAMPLE) * em
     width *= BESIDE_PANELS if place == "right" else 1
-    texts = [ruler.wrapped(text, max(width - sample - em, 6 * em), font) for text in entries]
+    texts = [ruler.wrapped(text, max(width - sample - em, 10 * em), font) for text in entries]
     widths = sample + np.array([ruler.width(text, font) for text in texts])
 
     def fits(columns: int) -> bool:
@@ -31,7 +32,7 @@ def add_legend(owner: Any, entries: Mapping[str, Artist], place: str, width: flo
 
     rows = range(1, len(texts)) if place in ("top", "bottom") else ()
     columns = next(filter(fits, (math.ceil(len(texts) / count) for count in rows)), 1)
-    outside = {"borderaxespad": 0, "borderpad": 0} if place in ANCHORS else {}
+    spacing: dict[str, Any] = {"borderaxespad": 0, "borderpad": 0} if place in ANCHORS else FRAMED
     legend: Legend = owner.legend(
         list(entries.values()),
         [""] * len(entries),  # the labels are set afterwards, since a legend drops those that start with "_"
@@ -41,7 +42,7 @@ def add_legend(owner: Any, entries: Mapping[str, Artist], place: str, width: flo
         handlelength=SAMPLE,
         handletextpad=BESIDE_SAMPLE,
         labelspacing=0.4,
-        **outside,
+        **spacing,
     )
     for artist, text in zip(legend.get_texts(), texts, strict=True):
         artist.set_text(text)

@@ -14,6 +14,7 @@ MATH = r"(?<!\\)\$.*?(?<!\\)\$"
 WORD = re.compile(rf"(?:\\\$|{MATH}|\S)+")  # mathematics is never broken
 LETTER = re.compile(rf"\\\$|{MATH}|.")
 WIDEST_LETTER = 1.1 / 72  # for each point of the font's size
+HINTING = 1.04  # text can be so much wider at another resolution
 LINE = 1.25 / 72  # likewise
 
 
@@ -33,7 +34,7 @@ class Ruler:
 
     def fits(self, text: str, width: float, font: FontProperties) -> bool:
         is_surely_short = "$" not in text and len(text) * WIDEST_LETTER * font.get_size_in_points() < width
-        return is_surely_short or self.width(text, font) <= width
+        return is_surely_short or self.width(text, font) * HINTING <= width
 
     def wrapped(self, pieces: str | Sequence[str], width: float, font: FontProperties, joint: str = ", ") -> str:
         """Broken between pieces if that will do, else between words, and else within one."""

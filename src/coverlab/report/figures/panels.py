@@ -16,6 +16,7 @@ from matplotlib.lines import Line2D
 from coverlab.common.errors import InputError, tell
 from coverlab.measures.columns import is_estimator
 from coverlab.report.figures import style
+from coverlab.report.figures.edges import mark_off_scale
 from coverlab.report.figures.facets import MOST_ACROSS, Place, divide
 from coverlab.report.figures.layout import EDGE, Layout
 from coverlab.report.figures.legends import add_legend
@@ -60,6 +61,7 @@ class Panels:
         self._titles = {place: self._title(part, [*by, *request.implied_by(by)]) for place, part in parts.items()}
         self._legend = {self._in_legend(name): artist for name, artist in legend.items() if self.wishes.legend}
         self._height, self._notes = height, list[str]()
+        self._off: set[str] = set()
         self._categories: list[Categories] = []
         self._bar: tuple[Colorbar, str] | None = None
 
@@ -94,6 +96,13 @@ class Panels:
     def note(self, text: str) -> None:
         self._notes.insert(0, text)
 
+    def mark_off_scale(self, ax: Axes, x: Any, y: Any, colour: Any, edges: str = "^v", shift: float = 0) -> None:
+        self._off |= mark_off_scale(ax, x, y, colour, edges, shift, always=not self.layout)
+
+    def mark_below(self) -> None:
+        """Note marks that were drawn inside a panel."""
+        self._off.add("▼")
+
     def name(self, axis: Axis, names: Sequence[str], may_skip: bool = False) -> None:
         """The categories at 0, 1, 2, ... They are set when it is known how long the axis is."""
         axis.set_ticks(range(len(names)), [""] * len(names))
@@ -120,6 +129,8 @@ class Panels:
     def labelled(self, x: str, y: str) -> Figure:
         """With these axis labels, unless the user has others."""
         wishes = self.wishes
+        if self._off:
+            self.note(f"{' '.join(sorted(self._off))} off the scale")
         x, y = (
             usual if given is None else self.wording.own(given)
             for usual, given in ((x, wishes.xlabel), (y, wishes.ylabel))
@@ -128,7 +139,9 @@ class Panels:
             self._letter_figure(self.layout, x, y)
         else:
             self._letter_axes(self.parts[0][0], x, y)
-        for remark in [] if wishes.notes else [*self._notes, *self.request.remarks]:
+        # Under the user's own axes the small print may fall off the page.
+        is_in_view = wishes.notes and (self.layout or self.figure.get_layout_engine())
+        for remark in [] if is_in_view else [*self._notes, *self.request.remarks]:
             tell(f"For the caption: {remark}")
         return self.figure  # type: ignore[no-any-return]
 
@@ -182,7 +195,7 @@ class Panels:
         if self._legend:
             add_legend(
                 ax,
-                self._legend,
+                _entries_of(ax) | self._legend,
                 "best" if self.wishes.legend in OUTSIDE else str(self.wishes.legend),
                 width,
                 self.ruler,
@@ -245,6 +258,14 @@ class Panels:
 def method_legend(request: Request, **changes: Any) -> dict[str, Artist]:
     shown = set(request.rows["method"])
     return {method: Line2D([], [], **{**look, **changes}) for method, look in request.styles.items() if method in shown}
+
+
+def _entries_of(ax: Axes) -> dict[str, Any]:
+    """Of a legend that an earlier call left there."""
+    legend = ax.get_legend()
+    return (
+        {text.get_text(): own for text, own in zip(legend.texts, legend.legend_handles, strict=True)} if legend else {}
+    )
 
 
 def _users_axes(ax: Any, panels: int, by: Sequence[str]) -> Axes:

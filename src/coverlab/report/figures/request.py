@@ -147,7 +147,7 @@ def request(
     measure, styles = column_of(rows, measure), style.method_styles(_entries_first(summary))
     for name, colour in wishes.colors.items():
         for method in checks.named("colors", found.methods_called, name):
-            styles[method]["color"] = colour
+            _recolour(styles, method, colour)
     wording = style.Wording(found.labels, _digits_apart(rows, parameters))
     asked = Request(
         rows, parameters, styles, measure, x, row, col, width, y, replicates, wording=wording, wishes=wishes
@@ -157,6 +157,14 @@ def request(
     if kind in WITH_AN_AXIS and not x:
         asked = replace(asked, x=_natural_sweep(asked))
     return _along_sweeps(asked)
+
+
+def _recolour(styles: Mapping[str, dict[str, Any]], method: str, colour: Any) -> None:
+    """A method that has this colour by default gets the one that is set free."""
+    for look in styles.values():
+        if look["color"] in style.COLOURS and look["color"] == str(colour).upper().replace("BLACK", "#000000"):
+            look["color"] = styles[method]["color"]
+    styles[method]["color"] = colour.lower() if colour in style.COLOURS else colour  # so it is no longer a default
 
 
 def _digits_apart(rows: pd.DataFrame, parameters: Sequence[str]) -> int:

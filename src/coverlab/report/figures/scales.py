@@ -30,6 +30,7 @@ OUTLYING = 1e3  # times the upper quartile: off a logarithmic scale
 PAD = 0.06  # of an axis's range, at each end
 MOST_OWN_TICKS, LEAST_GAP = 7, 0.12  # a parameter's values are its ticks if they are few, and this share apart
 LEAST_LOG = 4  # the ratio of a user's limits from which a logarithmic axis stays so
+MOST_LOG_REACH = 200  # so that a band's end is a number
 FEW_EVENTS = 20  # below which a share's interval is visibly lopsided
 Z = 1.96  # bands are 95% Monte Carlo intervals
 NOMINAL: dict[str, Any] = {"color": "0.3", "linewidth": 0.6, "zorder": 1.5, "gid": "nominal"}
@@ -121,6 +122,9 @@ def band(rows: pd.DataFrame, measure: str) -> tuple[Floats, Floats]:
     values, reach = rows[measure].to_numpy(float), Z * errors(rows, measure)
     with np.errstate(invalid="ignore"):  # an infinite value has no band
         low, high = values - reach, values + reach
+        if measure == "median_width":  # it is positive, and a noisy one is skewed
+            factor = np.exp(np.minimum(reach / np.where(values > 0, values, np.nan), MOST_LOG_REACH))
+            return np.where(values > 0, values / factor, low), np.where(values > 0, values * factor, high)
     if measure in SHARES:
         among = 1 - rows["failure_rate"] if measure in OF_RETURNED else 1
         rate = ErrorRate.of(rows, rows[measure], rows[f"{measure}_mcse"], among)
@@ -143,7 +147,10 @@ def limits_of(rows: pd.DataFrame, measure: str) -> tuple[float, float, bool]:
     low, high, log = measure_range(np.r_[values, lines], may_log=measure not in SHARES)
     shown = (low <= values) & (values <= high)
     reach = np.r_[values[shown], ends[:, shown].ravel(), lines]
-    reach = reach[np.isfinite(reach)]
+    reach = reach[
+        np.isfinite(reach)
+        & ((measure != "median_width") | (reach < OUTLYING * high) & (reach > min(low, low / OUTLYING)))
+    ]
     if log:  # a band to 0 runs off the edge
         reach = reach[reach > 0]
     return (*_padded(reach, log), log) if len(reach) else (low, high, log)
@@ -181,6 +188,9 @@ def dress_measure(
 ) -> None:
     """nominal: the values that have a line, and so a tick."""
     axis, wished = (ax.yaxis, request.wishes.ylim) if which == "y" else (ax.xaxis, request.wishes.xlim)
+    shared = ax.get_shared_y_axes() if which == "y" else ax.get_shared_x_axes()
+    if request.wishes.ax and any(other.has_data() for other in shared.get_siblings(ax)):  # that must stay in view
+        low, high = min(low, *axis.get_view_interval()), max(high, *axis.get_view_interval())
     low, high = as_wished(low, high, wished, f"{which}lim")
     log = log and low > 0 and high > LEAST_LOG * low
     ax.set(**{f"{which}scale": "log" if log else "linear", f"{which}lim": (low, high)})
