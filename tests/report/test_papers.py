@@ -134,7 +134,8 @@ def test_an_analysis_report():
     done = coverlab.analyze(frame, "y ~ (1|g)", methods="unpooled,bayes_gamma", options={"draws": 400})
     page = done.report("o").read_text(encoding="utf-8")
     assert all(
-        f'alt="{name}"' in page for name in ("data", "residuals", "intervals", "shrinkage", "posteriors", "chains-1")
+        f'id="figure-{name}"' in page
+        for name in ("data", "residuals", "intervals", "shrinkage", "posteriors", "chains-1")
     )
     assert "<c>" not in page
     assert "'=a" in pd.read_csv("o/tables/intervals.csv").of.tolist()

@@ -172,3 +172,60 @@ def test_the_report_says_what_was_studied_then_what_was_found(results):
         "<figcaption>Coverage against ICC, for σ²<sub>b</sub> at level 0.95; I = 4, J = 3, distribution = normal.",
     ]
     assert sorted(order, key=page.index) == order
+
+
+def small(**keys):
+    study = {"name": "s", "replicates": 400, "scenarios": {"I": 3, "J": 2, "icc": [0.01, 0.5]}} | keys
+    return coverlab.run(study, out="s", jobs=1, report=False)
+
+
+def test_a_huge_width_keeps_its_exponent_whatever_the_digits():
+    results = small(targets=["sigma2_b"], methods=["satterthwaite", "mls"])
+    assert results.summary["mean_width"].max() > 1e20
+    text = results.table(measure=["coverage", "mean_width"], digits=[3, 1])
+    assert not re.search(r"\d{9}", text)
+    assert "no interval or no interval" not in text
+
+
+def test_methods_are_chosen_among_the_rows_already_selected():
+    results = small(
+        targets=["sigma2_b", "icc"], methods=["mls", "exact", {"name": "gpq", "sweep": {"draws": [50, 200]}}]
+    )
+    text = results.table(target="sigma2_b", methods=["gpq"], where={"draws": 50})
+    assert "200" not in text.splitlines()[0]
+    assert "gpq" in text
+    with pytest.raises(coverlab.InputError, match="'mls' has no row for the selected target"):
+        results.table(target="icc", methods=["mls", "exact"])
+    with pytest.raises(coverlab.InputError, match="xlim: it holds no value of icc"):
+        results.plot(target="icc", methods=["exact"], x="icc", xlim=[2, 3])
+
+
+def test_a_paired_table_names_its_baseline_which_has_no_error():
+    results = small(targets=["sigma2_b"], methods=["mls", "wald"], baseline="mls")
+    assert "against the baseline, mls," in results.table(measure="width_ratio", methods=["wald"])
+    own = pd.read_csv(io.StringIO(results.table("csv", measure="coverage_difference")))
+    assert own["mls (MCSE)"].isna().all()
+    assert own["wald (MCSE)"].gt(0).all()
+
+
+def test_findings_and_captions_name_a_parameter_that_moves_in_step():
+    scenarios = [{"I": 10, "J": 4, "icc": 0.5}, {"I": 30, "J": 4, "icc": 0.5, "distribution": "lognormal(1)"}]
+    figures = [{"file": "a.png", "x": "I"}]
+    page = (
+        small(scenarios=scenarios, targets=["sigma2_b"], methods=["mls"], figures=figures).report().read_text("utf-8")
+    )
+    assert re.search(
+        r"falls short: its lowest coverage is [^<]*lognormal", re.sub("</?(i|sub|sup|span)[^>]*>", "", page)
+    )
+    assert "The scenarios also differ in" in page
+
+
+def test_a_method_that_is_always_unbounded_stays_in_a_table_of_mean_widths():
+    endless = {"lower": -np.inf, "upper": np.inf, "method": "endless"}
+    rows = pd.DataFrame([{"lower": 0, "upper": k, "method": "plain"} for k in (1, 2, 3)] + [endless] * 3).assign(b=0.5)
+    keys = {"truth": 0.5, "estimate": "b", "lower": "lower", "upper": "upper", "method": "method"}
+    results = coverlab.summarize(rows, "o", report=False, **keys)
+    assert "[100%]" in results.table(measure="mean_width")
+    assert results.plot("width", measure="mean_width").axes
+    with pytest.raises(coverlab.InputError, match="would both be shown as 'X'"):
+        results.table(measure=BOTH, labels={"coverage": "X", "median_width": "X"})

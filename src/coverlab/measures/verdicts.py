@@ -97,7 +97,7 @@ def standings(rows: pd.DataFrame, scenarios_due: int = 0) -> pd.DataFrame:
     verdict = np.select([worst["falls_short"], worst["may_not_hold"]], [FALLS_SHORT, UNDECIDED], HOLDS)
     said = np.where((verdict == HOLDS) & worst["below"], f"{HOLDS} within slack", verdict)
     said = np.where((verdict == UNDECIDED) & worst["incomplete"], f"{UNDECIDED}: scenarios missing", said)
-    worst["needs_replicates"] &= verdict == UNDECIDED
+    worst["needs_replicates"] &= (verdict == UNDECIDED) & ~worst["incomplete"]
     return worst[["below", "charge", "needs_replicates"]].assign(verdict=verdict, said=said)
 
 

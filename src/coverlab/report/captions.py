@@ -8,7 +8,7 @@ import pandas as pd
 
 from coverlab.common.formats import COVERAGES
 from coverlab.common.labels import Labels
-from coverlab.report.figures.request import CURVES, Request, request
+from coverlab.report.figures.request import CURVES, WITH_AN_AXIS, Request, request
 from coverlab.report.names import measure_title
 from coverlab.report.selection import count, is_numeric
 from coverlab.report.wording import Wording, listed
@@ -45,7 +45,9 @@ def caption(summary: pd.DataFrame, parameters: Sequence[str], options: Mapping[s
         HOW_TO_READ.get(kind, ""),
         _on_errors(asked, kind) if options.get("bands") is not False else "",
         _on_the_line(asked) if kind in (*CURVES, "nested-loop", "lollipop") else "",
-        "A triangle at an edge marks a value beyond it." if options.get("xlim") or options.get("ylim") else "",
+        "A triangle at an edge marks a value beyond it."
+        if options.get("ylim") or (options.get("xlim") and kind not in WITH_AN_AXIS)
+        else "",
         *replace(asked, rows=wording.renamed(asked.rows)).remarks,
     ]
     return wording.written(" ".join(filter(None, sentences)))
@@ -69,7 +71,10 @@ def _subject(asked: Request, kind: str, wording: Wording) -> str:
     within = {"heatmap": [x, y], "lollipop": [], **{curve: [x] for curve in (*CURVES, "tails")}}
     panels = asked.split_by(within[kind]) if kind in within else []
     names = [wording.name(name) for name in panels if name != "target" and count(rows, [name]) > 1]
-    return f"{subject}. Panels differ in {listed(names)}." if names else f"{subject}."
+    sentences = [subject, f"Panels differ in {listed(names)}"] if names else [subject]
+    if kind != "lollipop" and kind in within and (implied := asked.implied_by([*within[kind], *panels])):
+        sentences.append(f"The scenarios also differ in {listed([wording.name(name) for name in implied])}")
+    return ". ".join(sentences) + "."
 
 
 def _on_errors(asked: Request, kind: str) -> str:

@@ -62,7 +62,9 @@ def chosen(
             column = next((name for name in parameters if found.labels.of(name) == column), column)
         if wanted is not None:
             listed = wanted if isinstance(wanted, list | tuple | set | np.ndarray) else [wanted]
-            rows = selected(rows, {column: [value for one in listed for value in _values_called(found, column, one)]})
+            rows = selected(
+                rows, {column: [value for one in listed for value in _values_called(found, rows, column, one)]}
+            )
     return found._replace(rows=rows)
 
 
@@ -76,9 +78,15 @@ def with_one_distribution(summary: pd.DataFrame, parameters: Sequence[str]) -> t
     return summary, [DISTRIBUTION if name == shapes[0] else name for name in parameters if name not in shapes[1:]]
 
 
-def _values_called(found: Chosen, column: str, wanted: Any) -> list[Any]:
+def _values_called(found: Chosen, rows: pd.DataFrame, column: str, wanted: Any) -> list[Any]:
+    """rows: those selected so far."""
     if column == "method":
-        return list(found.methods_called(str(wanted)))
+        present = list(rows["method"].unique())
+        if kept := [label for label in found.methods_called(str(wanted)) if label in present]:
+            return list(kept)
+        raise InputError(
+            f"the method {wanted!r} has no row for the selected target or values; these have: {', '.join(present)}"
+        )
     values = found.summary[column].dropna().unique().tolist() if column in found.summary else []
     if not isinstance(wanted, str) or wanted in map(plain, values):
         return [wanted]
@@ -107,7 +115,8 @@ def _check_labels(found: Chosen) -> None:
             raise InputError(
                 f"labels: {key} is a value of both {holders[0]} and {holders[1]}; write {holders[0]}={key}"
             )
-    for one, other in itertools.permutations(found.parameters, 2):
+    labelled_measures = [name for name in measures if labels.of(name)]
+    for one, other in (*itertools.permutations(found.parameters, 2), *itertools.combinations(labelled_measures, 2)):
         if labels.of(one) == (labels.of(other) or other):
             raise InputError(f"labels: {one} and {other} would both be shown as {labels.of(one)!r}")
     for column, own in values.items():

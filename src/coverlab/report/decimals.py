@@ -13,6 +13,7 @@ PERCENTAGES = (*SHARES, "coverage_difference")
 # The decimals that a value may have beyond those it needs, so as to match its measure, or at least its column.
 SPARE_IN_MEASURE, SPARE_IN_COLUMN = 3, 4
 MOST_DIGITS = 6  # of an integrated value
+HUGE = 1e7  # from here on, a value is written with its exponent
 
 
 class Number(NamedTuple):
@@ -52,7 +53,8 @@ def aligned(rows: pd.DataFrame, measure: str, digits: int | None, percent: bool,
     ]
     if for_csv and digits is None and measure not in PERCENTAGES:
         texts = [number.alone if number.mcse == 0 else text for number, text in zip(numbers, texts, strict=True)]
-    return Printed(texts, None in decimals.values())
+    has_huge = any(HUGE <= abs(number.value) < math.inf for number in numbers)
+    return Printed(texts, has_huge or None in decimals.values())
 
 
 def _decimals(numbers: list[Number], measure: str, spare: int) -> int | None:
@@ -74,7 +76,7 @@ def _decimals(numbers: list[Number], measure: str, spare: int) -> int | None:
         needed += [] if simulated else [_first_digit(largest) + DIGITS - 1]
         if max(*needed, _first_digit(min(sizes)) + 1) > most:
             return None
-    if needed and (max(needed) - min(needed) > spare or not 1e-5 <= (largest or 1) < 1e7):
+    if needed and (max(needed) - min(needed) > spare or not 1e-5 <= (largest or 1) < HUGE):
         return None
     return max(needed, default=0)
 
@@ -92,7 +94,7 @@ def _place(x: float) -> int:
 def _texts(number: Number, measure: str, decimals: int | None, shift: int, bounds: bool) -> tuple[str, str]:
     """shift: 2 for a percentage. The decimals are those of the share."""
     value, error = (_shifted(text, shift) for text in number.alone)
-    if decimals is None or not math.isfinite(number.value):
+    if decimals is None or not abs(number.value) < HUGE:
         return value, error
     shown = decimals - shift
 

@@ -24,6 +24,8 @@ def errors(rows: pd.DataFrame, measure: str) -> Floats:
     with np.errstate(all="ignore"):
         bound = 1 - DOUBT ** (1 / trials)
     is_unseen = (mcse == 0) & (rows[measure].isin([0, 1]).to_numpy() if may_be_share else True)
+    if measure == "coverage_difference":  # the baseline, set against itself, differs by exactly 0
+        is_unseen &= ~((rows["width_ratio"] == 1) & (rows["width_ratio_mcse"] == 0)).to_numpy()
     return np.asarray(np.where(is_unseen & (trials > 0), bound / Z, mcse))
 
 

@@ -9,7 +9,8 @@ from coverlab.common.text import Table, cell
 from coverlab.measures import estimators
 from coverlab.measures.columns import is_estimator, own_name
 from coverlab.report.digits import INTEGRATED_TO, percent, printed, span, with_error
-from coverlab.report.selection import varying
+from coverlab.report.remarks import left_out
+from coverlab.report.selection import changing
 
 Describe = Callable[[Mapping[str, Any]], str]  # a scenario, from its parameters
 
@@ -38,7 +39,7 @@ def estimates_table(summary: pd.DataFrame, parameters: Sequence[str], described:
     rows = compared_estimates(summary)
     if rows.empty:
         return None
-    names = varying(summary, parameters)
+    names = changing(summary, parameters)
     biased, least = estimators.biased(rows) != 0, estimators.least_rmse(rows)
     lines = [
         {"target": target, "method": method, "finding": _finding(own, biased[own.index], least[own.index])}
@@ -70,7 +71,9 @@ def on_estimates(summary: pd.DataFrame) -> Iterator[str]:
         due = rows.index[(rows["target"] == target) & (rows["method"] == method)]
         said = f"is biased{counted(biased[due])}" if biased[own.index].any() else "is not shown to be biased"
         best = f", and has the least RMSE{counted(least[due])}" if least[own.index].any() else ""
-        yield f"For {target}, {method} {said}{best}."
+        failures = left_out(rows.loc[due], "bias").max()
+        fails = f"; it gave no estimate for up to {percent(failures)} of the data sets" if failures else ""
+        yield f"For {target}, {method} {said}{best}{fails}."
 
 
 def on_standard_errors(summary: pd.DataFrame) -> Iterator[str]:

@@ -9,7 +9,7 @@ from coverlab.measures.columns import is_estimator, sides
 from coverlab.measures.verdicts import FALLS_SHORT, HOLDS, UNDECIDED, narrowest, plainly_narrowest, standings
 from coverlab.report.digits import percent, printed, with_error
 from coverlab.report.remarks import left_out
-from coverlab.report.selection import varying
+from coverlab.report.selection import changing
 from coverlab.report.wording import Wording, listed
 
 
@@ -83,7 +83,7 @@ class Finding(NamedTuple):
 
 def findings(summary: pd.DataFrame, parameters: Sequence[str]) -> Iterator[Finding]:
     intervals = summary[summary["coverage_unconditional"].notna() & ~is_estimator(summary)]
-    names = varying(summary, parameters)
+    names = changing(summary, parameters)
     for (target, level, side), rows in intervals.groupby(["target", "level", sides(intervals)], sort=False):
         standing = standings(rows, rows["scenario"].nunique())
         methods = [_of_method(own, standing.loc[method], names) for method, own in rows.groupby("method", sort=False)]

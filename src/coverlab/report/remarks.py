@@ -44,6 +44,17 @@ def on_one_sided_widths(rows: pd.DataFrame, measure: str) -> list[str]:
     return [ONE_SIDED_WIDTH] if measure in WIDTHS and (sides(rows) != "").any() else []
 
 
+def on_the_baseline(summary: pd.DataFrame, measure: str) -> list[str]:
+    """The summary does not name its baseline, but that method's differences are 0 throughout."""
+    if measure not in ("coverage_difference", "width_ratio"):
+        return []
+    paired = summary.dropna(subset="coverage_difference")
+    same = (paired["coverage_difference"] == 0) & (paired["width_ratio"].fillna(1) == 1)
+    candidates = [str(method) for method, own in same.groupby(paired["method"]) if own.all()]
+    baseline = f"the baseline, {candidates[0]}," if len(candidates) == 1 else "the baseline"
+    return [f"Each method is set against {baseline} on the data sets for which both gave an interval."]
+
+
 def method_titles(rows: pd.DataFrame) -> dict[str, str]:
     """Each method's label, which for a one-sided limit says so."""
     pairs = dict(zip(rows["method"], sides(rows), strict=True))

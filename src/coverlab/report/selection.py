@@ -59,6 +59,8 @@ def having(rows: pd.DataFrame, measure: str) -> pd.DataFrame:
     applies = rows[measure].notna()
     if measure in OF_RETURNED and applies.any():  # a method that always fails is shown, with that
         applies |= (rows["failure_rate"] == 1) & ~is_estimator(rows) & applies.groupby(rows["target"]).transform("any")
+    if measure in ("mean_width", "width_ratio") and applies.any():  # and so is one that is always unbounded
+        applies |= (rows["unbounded_rate"] == 1) & applies.groupby(rows["target"]).transform("any")
     if measure in ("bias", "rmse") and applies.any():
         applies |= is_estimator(rows)
     if measure in (*OF_RETURNED, *COVERAGES) and is_estimator(rows).all():
@@ -88,6 +90,12 @@ def varying(rows: pd.DataFrame, names: Sequence[str], given: Sequence[str] = ())
         if name not in kept and TWINS.get(name) not in kept and count(rows, [*kept, name]) > count(rows, kept):
             kept.append(name)
     return kept[len(given) :]
+
+
+def changing(rows: pd.DataFrame, names: Sequence[str]) -> list[str]:
+    """All of `names` that differ between rows, also in step with another: any of them may be the cause of a result."""
+    needed = varying(rows, names)
+    return [name for name in names if name in needed or (count(rows, [name]) > 1 and TWINS.get(name) not in needed)]
 
 
 def count(rows: pd.DataFrame, names: Sequence[str]) -> int:

@@ -54,7 +54,8 @@ def studied(found: Chosen, study: Mapping[str, Any] | None, wording: Wording) ->
     yield "Targets", aims + ("." if is_estimator(summary).all() else f", at level {levels}.")
     is_simulated = summary["replicates"].any()
     seed = f", from seed {study['seed']}" if study and is_simulated else ""
-    yield "Replicates", f"{effort(summary)} in each scenario{seed}." if is_simulated else "None: numerical integration."
+    scope = " in each scenario" if summary["replicates"].all() else ""
+    yield "Replicates", f"{effort(summary)}{scope}{seed}." if is_simulated else "None: numerical integration."
 
 
 def explained(name: str, model: str, wording: Wording) -> str:

@@ -54,6 +54,7 @@ class Contents(NamedTuple):
     constant: list[str]  # the parameters that all lines share
     blocks: list[Block]
     size_states: pd.Series
+    summary: pd.DataFrame  # all rows, selected or not
 
 
 def contents(
@@ -94,7 +95,7 @@ def contents(
             cells[method][line_of[k]] = Cell(*text, *more)
         name = size.rates_in(own) if measure == "power" else measure
         blocks.append(Block(measure, name, own, cells, in_percent, is_ragged))
-    return Contents(rows, keys, lines, [name for name in parameters if name not in keys], blocks, size_states)
+    return Contents(rows, keys, lines, [name for name in parameters if name not in keys], blocks, size_states, summary)
 
 
 def _parts(rows: pd.DataFrame, measures: Sequence[str]) -> Iterator[tuple[str, pd.DataFrame]]:

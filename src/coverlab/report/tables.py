@@ -127,10 +127,10 @@ def _notes(held: Contents, wording: Wording, mcse: bool) -> Iterator[str]:
     elif any(cell.mcse for block in held.blocks for cell in block.cells):
         yield f"Monte Carlo errors in brackets{'' if replicates.all() else '; integrated values have none'}."
     reasons = [remarks.why_left_out(b.measure) for b in held.blocks if any(cell.left_out for cell in b.cells)]
-    if reasons:
+    if reasons := [one for one in reasons if not any(other.startswith(f"{one},") for other in reasons)]:
         yield f"In square brackets, the data sets left out for giving {listed([*dict.fromkeys(reasons)], 'or')}."
     evidence = (
-        f" (p < {FALSE_ALARM}{'' if replicates.all() else ' where simulated'})"
+        f" (p < {FALSE_ALARM}{'' if replicates.all() else ' where simulated, else by however little'})"
         if replicates.any()
         else ", by however little"
     )
@@ -142,6 +142,7 @@ def _notes(held: Contents, wording: Wording, mcse: bool) -> Iterator[str]:
         if any(cell.mark == TOO_HIGH for cell in block.cells):
             yield f"* size above α{evidence}."
         yield from remarks.on_one_sided_widths(block.rows, block.measure)
+        yield from map(literal, remarks.on_the_baseline(held.summary, block.measure))
     if rates := [block.rows for block in held.blocks if block.measure == "power"]:
         named = wording.renamed(pd.concat(rates))
         yield from (*remarks.on_the_size(named, held.size_states), *remarks.on_the_null(named))
@@ -198,6 +199,9 @@ def _csv_block(block: Block, names: dict[str, str], mcse: bool) -> Iterator[Colu
     for method, cells in block.columns.items():
         if any(cell.left_out for cell in cells):
             scale = 100 if block.in_percent else 1
-            yield f"{names[method]} (left out)", [f"{scale * cell.left_out:.3g}" for cell in cells]
+            yield (
+                f"{names[method]} (left out)",
+                [f"{scale * cell.left_out:.3g}" if cell.value or cell.left_out else "" for cell in cells],
+            )
         if block.measure == "power" and any(cell.mark.word for cell in cells):
             yield f"{names[method]} (size)", [cell.mark.word for cell in cells]

@@ -87,7 +87,12 @@ class ParameterAxis:
         ax.xaxis.set_major_locator(Uncrowded(locator))
         ax.xaxis.set_major_formatter(_Numbers(own, panels.wording.digits))
         low, high = scale.inverted().transform(np.array([spots[0] - PAD * span, spots[-1] + PAD * span]))
-        ax.set_xlim(*as_wished(low, high, wished, "xlim"))
+        low, high = as_wished(low, high, wished, "xlim")
+        if not ((min(low, high) <= self.values) & (self.values <= max(low, high))).any():
+            raise InputError(
+                f"xlim: it holds no value of {self.name}, which runs from {self.values[0]:g} to {self.values[-1]:g}"
+            )
+        ax.set_xlim(low, high)
 
 
 class _Numbers(Formatter):
