@@ -8,7 +8,7 @@ import pandas as pd
 
 from coverlab.common import checks
 from coverlab.common.errors import InputError
-from coverlab.common.formats import FIGURE_KINDS
+from coverlab.common.formats import FIGURE_KINDS, SHARES
 from coverlab.measures import size
 from coverlab.measures.columns import is_estimator, label_columns, own_column, swept_options
 from coverlab.report import remarks, sweeps
@@ -148,6 +148,9 @@ def request(
     for name, colour in wishes.colors.items():
         for method in checks.named("colors", found.methods_called, name):
             _recolour(styles, method, colour)
+    wished = wishes.xlim if kind == "lollipop" else wishes.ylim if kind in (*CURVES, "nested-loop") else None
+    if measure in SHARES and wished and (wished[0] or 0) >= 1:
+        raise InputError(f"{measure} is drawn as a share, so write its limits as in [0.9, 1], not in percent")
     wording = style.Wording(found.labels, _digits_apart(rows, parameters))
     asked = Request(
         rows, parameters, styles, measure, x, row, col, width, y, replicates, wording=wording, wishes=wishes
