@@ -1,6 +1,7 @@
 """Checks on single values. Each returns the value in its proper type, or raises InputError with what is allowed."""
 
 import math
+import unicodedata
 from collections.abc import Callable
 from contextlib import suppress
 from numbers import Real
@@ -51,8 +52,12 @@ def boolean(value: Any) -> bool:
 
 
 def text(value: Any) -> str:
-    if not isinstance(value, str) or not value.strip() or not value.replace("\u200d", "").isprintable():
+    if not isinstance(value, str) or value.strip(" ") == "" or "\n" in value:
         raise InputError(f"{shown(value)} is not allowed; it must be one line of text (put a number in quotes)")
+    for unseen in (each for each in value.replace("\u200d", "") if not each.isprintable()):
+        name = unicodedata.name(unseen, "control character").lower()
+        advice = "type a plain space instead" if unseen.isspace() else "remove it"
+        raise InputError(f"{shown(value)} holds an invisible character, U+{ord(unseen):04X} ({name}); {advice}")
     return value
 
 

@@ -1,6 +1,7 @@
 """Between YAML text and a study's values."""
 
 import io
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,8 @@ from coverlab.common.errors import InputError, tell
 from coverlab.study.document import TOO_DEEP, Mistakes, Node, check_size
 
 MOST_BYTES, MOST_WRITTEN = 10**6, 50_000
+# Text in cp932 or the like, read as Windows-1252: a byte that this lacks, or a second byte that passes for a sign.
+GARBLED = re.compile(r"[\x80-\x9f]|^name:.*[^\x00-\x7f][\\|\xa0\xad]", re.MULTILINE)
 
 
 class _CountingComposer(Composer):
@@ -33,8 +36,14 @@ class _CountingComposer(Composer):
 
 def from_file(path: Path, mistakes: Mistakes) -> Node:
     text, guessed = decoded(read_bytes(path, MOST_BYTES))
+    if guessed and GARBLED.search(text):
+        raise InputError(
+            f"{path.name} is neither UTF-8 nor Windows-1252, but perhaps cp932 (Shift JIS); save it as UTF-8"
+        )
     if guessed:
-        tell(f"{path.name} is not UTF-8, and was read as Windows-1252; if labels look wrong, save it as UTF-8.")
+        tell(
+            f"{path.name} is not UTF-8, and was read as Windows-1252; if names or labels look wrong, save it as UTF-8."
+        )
     return from_text(text, path.name, mistakes)
 
 
