@@ -53,6 +53,7 @@ def test_data_files_are_read_with_all_of_the_readers_options():
     reading = keywords(read_columns)
     assert reading.items() <= keywords(coverlab.analyze).items()
     del reading["gaps"]  # a table of replicates may always have them
+    del reading["across"], reading["ignore"]  # its columns are all named
     assert reading.items() <= keywords(coverlab.summarize).items()
 
 

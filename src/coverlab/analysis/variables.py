@@ -22,8 +22,6 @@ def read_variables(
     named = [checks.named("covariates", lambda given: _variable(given, formula), name) for name in covariates]
     numbers = tuple(name for name in formula.variables if name in named or name in formula.sloped)
     check_roles(formula, numbers)
-    if numbers and reading.get("wide"):
-        raise InputError("--wide is for one factor, as in 'y ~ (1|group)'; a covariate needs a column of its own")
     factors = [name for name in formula.variables if name not in numbers]
     try:
         frame, notes, _ = read_columns(source, [formula.response, *numbers], factors, **reading)

@@ -25,7 +25,7 @@ from coverlab.common import checks
 from coverlab.common.errors import InputError
 from coverlab.common.formats import ESTIMATOR
 from coverlab.common.text import Shown, Table
-from coverlab.datafiles.columns import DataSource
+from coverlab.datafiles.columns import DataSource, Listed
 from coverlab.methods.applying import Use, applied, check_one_sided, interval_records, shape_of
 from coverlab.methods.designs.comparisons import adjusted_p
 from coverlab.methods.mixed.problem import Problem
@@ -132,6 +132,12 @@ def analyze(
     seed: int = 1,
     part: str | None = None,
     wide: bool = False,
+    across: str | None = None,
+    ignore: Listed = None,
+    missing: Listed = None,
+    fill_down: bool = False,
+    drop_summaries: bool = False,
+    keep_all: bool = False,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
@@ -143,7 +149,7 @@ def analyze(
     Parameters
     ----------
     data : pandas.DataFrame, str or path
-        A DataFrame; or a CSV, TSV, xlsx or Parquet file.
+        A DataFrame; or a CSV, TSV, xlsx, Parquet, Stata, SPSS, SAS or R file.
     formula : str
         As in lme4, such as "y ~ (1|batch)".
     covariates : str or list of str, optional
@@ -174,6 +180,19 @@ def analyze(
         The factor that is the part in a gauge study; by default one called part, or else the first random factor.
     wide : bool, default False
         Each group has its own column.
+    across : str, optional
+        What runs across the sheet, such as "rater". The columns that the formula does not name hold the response.
+        Their headings are this factor's levels, or repeats if the formula lacks it.
+    ignore : str or list of str, optional
+        Columns to pass over.
+    missing : str or list, optional
+        Further codes for a missing value, such as ``["*", -999]``.
+    fill_down : bool, default False
+        An empty label is the one above it.
+    drop_summaries : bool, default False
+        Leave out the rows and columns that are means, sums or the like of others, instead of refusing them.
+    keep_all : bool, default False
+        Take the table as it stands, though a row or column looks like a summary or ids, or labels look written once.
     decimal : {".", ","}, optional
         The file's decimal mark, where it is in doubt.
     encoding : str, optional
@@ -210,7 +229,20 @@ def analyze(
     path = None if study is None else checks.named("study", pilot.study_path, study)
     numbers = checks.named("covariates", names_in, covariates)
     frame, notes = read_variables(
-        data, parsed, numbers, gaps=gaps, wide=wide, decimal=decimal, encoding=encoding, sheet=sheet
+        data,
+        parsed,
+        numbers,
+        gaps=gaps,
+        wide=wide,
+        across=across,
+        ignore=ignore,
+        missing=missing,
+        fill_down=fill_down,
+        drop_summaries=drop_summaries,
+        keep_all=keep_all,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
     )
     if not np.isfinite(frame[parsed.response]).all():
         notes.append("Warning: `gaps` kept values that are missing or infinite, which no method allows for.")

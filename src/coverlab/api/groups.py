@@ -8,7 +8,7 @@ import pandas as pd
 
 from coverlab.analysis.one_way import one_way_data
 from coverlab.common.errors import InputError, shown
-from coverlab.datafiles.columns import LARGEST
+from coverlab.datafiles.reader import LARGEST
 from coverlab.models.formula.parser import parse
 from coverlab.models.one_way.data import OneWayData
 from coverlab.numerics.arrays import Floats

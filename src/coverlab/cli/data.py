@@ -12,6 +12,10 @@ WARNINGS = ("Warning", "Dropped", "The file")  # the notes that go to standard e
 
 
 reading = together(
+    click.option("--missing", metavar="CODE,...", help="Further codes for a missing value, such as '*,-999'."),
+    click.option("--fill-down", is_flag=True, help="An empty label is the one above it."),
+    click.option("--drop-summaries", is_flag=True, help="Leave out rows and columns of means, sums or the like."),
+    click.option("--keep-all", is_flag=True, help="Overrule the checks for summaries, ids and labels written once."),
     click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, where it is in doubt."),
     click.option("--encoding", help="Such as cp1250, for a file that is not Unicode."),
     click.option("--sheet", help="Of a workbook."),
@@ -39,12 +43,14 @@ reading = together(
 @click.option("--out", metavar="DIR", help="Also write a report with plots.")
 @click.option("--study", metavar="FILE.yaml", help="Also write a study that simulates from the fit.")
 @click.option("--wide", is_flag=True, help="Each group has its own column.")
+@click.option("--across", metavar="NAME", help="What runs across the columns that the formula does not name.")
+@click.option("--ignore", metavar="COL,...", help="Columns to pass over.")
 @reading
 @json_option
 def analyze_command(data: str, out: str | None, save_draws: str | None, as_json: bool, **arguments: Any) -> None:
     """The ANOVA table and the intervals of a real data set.
 
-    DATA is a CSV, TSV, xlsx or Parquet file, or - for standard input.
+    DATA is a CSV, TSV, xlsx, Parquet, Stata, SPSS, SAS or R file, or - for standard input.
     """
     from coverlab.api.analyze import analyze
 

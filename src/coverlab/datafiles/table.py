@@ -2,7 +2,7 @@
 
 import itertools
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import pandas as pd
@@ -12,6 +12,7 @@ from coverlab.common.errors import InputError
 MOST_BYTES, MOST_CELLS = 500 * 10**6, 5 * 10**7
 LEAST_COLUMNS = 5  # that a row counts as: it takes memory of its own, however few its cells
 TITLE_ROWS = 50  # among which the header is sought
+UNCOMPUTED = "\0formula"  # stands for a formula without a stored value; no file's text holds a NUL
 
 
 class Row(NamedTuple):
@@ -23,6 +24,7 @@ class Sheet(NamedTuple):
     cells: pd.DataFrame  # indexed by the rows' numbers in the file
     delimiter: str = ""
     notes: tuple[str, ...] = ()
+    value_labels: Mapping[str, Mapping[float, str]] = {}  # of Stata and SPSS: for a column, what its codes stand for
 
 
 class Likeness(NamedTuple):
@@ -39,6 +41,11 @@ class Header(NamedTuple):
 
 def folded(name: object) -> str:
     return " ".join(unicodedata.normalize("NFKC", str(name)).replace("\u200b", "").split()).casefold()
+
+
+def some(texts: Sequence[str], most: int = 8) -> str:
+    """For a message."""
+    return ", ".join(texts[:most]) + f" and {len(texts) - most:,} more" * (len(texts) > most)
 
 
 def find_header(rows: Iterable[Row], wanted: Sequence[str]) -> Header:

@@ -22,7 +22,15 @@ INSTEAD_OF_FLAGS = {  # the reader's advice names options of `analyze`, which a 
     "give --encoding": "save it as UTF-8",
     "choose one with --sheet": "save the layout in a file of its own",
     "say which mark is the decimal one with --decimal . or --decimal ,": "write numbers with a point and no other mark",
-    ". If each group has its own column, add --wide.": "",
+    ". If each group has its own column, add --wide": "",
+    ". If raters, parts or trials run across the columns, name them with --across.": "",
+    "Give --drop-summaries to leave it out, or --keep-all if it is all data": "Remove or rename it",
+    "Give --drop-summaries to leave them out, or --keep-all if it is all data": "Remove or rename them",
+    "Give --fill-down to repeat it; or if those labels are unknown, --keep-all, which leaves them missing": (
+        "Write it in each row"
+    ),
+    " or give --missing NA": "",
+    ". If it means that the value is missing, name it with --missing": "",
 }
 
 

@@ -1,0 +1,164 @@
+"""Sheets as laboratories and raters lay them out. Each must give the values of its plain, long form."""
+
+import contextlib
+import io
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+import coverlab
+from coverlab.datafiles.columns import read_columns
+
+RATINGS = "subject,r1,r2,r3\n101,16,15,14\n102,14,12,16\n103,22,20,22\n104,24,24,22\n105,26,28,28\n106,15,16,17\n"
+LOTS = ",a,b,c,d\n1,96.4,97.6,97.2,99.5\n2,95.8,97.7,97.4,101.2\n3,96.7,97.6,97.5,101.3\n4,96.5,97.6,97.4,100.8\n"
+GAUGE = pd.MultiIndex.from_product([list("1234"), list("AB"), list("123")], names=["part", "operator", "trial"])
+GAUGE = GAUGE.to_frame(index=False).assign(y=np.random.default_rng(1).normal(12, 0.3, 24).round(2))
+FACTORS = ["part", "operator"]
+
+
+def saved(content):
+    Path("d").write_text(content if isinstance(content, str) else content.to_csv(index=False))
+    return "d"
+
+
+def values(frame, labels=FACTORS):
+    return sorted(frame[[*labels, "y"]].itertuples(index=False, name=None))
+
+
+def gauge(source, **options):
+    return values(read_columns(source, ["y"], FACTORS, **options).frame)
+
+
+def icc(content, formula, **options):
+    done = coverlab.analyze(saved(content), formula, methods="exact", targets="icc", **options)
+    return done.intervals[["estimate", "lower", "upper"]].iloc[0].tolist(), " ".join(done.notes)
+
+
+def across(name):
+    return GAUGE.pivot(
+        index=[n for n in (*FACTORS[::-1], "trial") if n != name], columns=name, values="y"
+    ).reset_index()
+
+
+def test_raters_across():
+    found, notes = icc(RATINGS, "score ~ (1|subject)", across="rater")
+    assert found == pytest.approx([0.94359, 0.80202, 0.99107], abs=1e-5)  # R's psych
+    assert "r1, r2, r3 hold score; they are repeats" in notes
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        (RATINGS, {}),
+        (RATINGS, {"ignore": "subject"}),
+        (RATINGS.replace("subject", "Proband"), {}),
+        (RATINGS.replace("subject", "Proband").replace("\n10", "\n"), {}),
+        (RATINGS.replace("subject", "Proband").replace("\n10", "\nS"), {}),
+        (RATINGS.replace("subject", "Proband").replace("\n102", "\n877"), {}),
+        (RATINGS.replace("subject", "").replace(",r", ",rater "), {}),
+    ],
+)
+def test_wide_refuses_a_row_for_each_subject(content, options):
+    with pytest.raises(coverlab.InputError, match="--across rater") as raised:
+        icc(content, "score ~ (1|subject)", wide=True, **options)
+    assert "--ignore" not in str(raised.value)  # which would make the raters into subjects
+
+
+def test_gauge_forms():
+    assert gauge(saved(across("trial")), across="trial") == values(GAUGE)
+    assert gauge(saved(across("part")), across="part", ignore="trial") == values(GAUGE)
+    with pytest.raises(coverlab.InputError, match="--ignore 'Versuch'"):
+        gauge(saved(across("part").rename(columns={"trial": "Versuch"})), across="part")
+
+
+def test_a_form_with_summaries_in_each_block_and_each_row():
+    blocks = []
+    for operator, block in across("part").groupby("operator"):
+        own = block[list("1234")]
+        for label, row in (("Moyenne", own.mean()), ("Étendue", own.max() - own.min())):
+            block = pd.concat([block, pd.DataFrame([{"operator": operator, "trial": label, **row}])])
+        blocks.append(block.assign(Moy=block[list("1234")].mean(axis=1)).round(3))
+    form, options = saved(pd.concat(blocks)), {"across": "part", "ignore": "trial"}
+    with pytest.raises(coverlab.InputError, match=r"row 5: 'A Moyenne'.*row 11: 'B Étendue'.*column 'Moy'"):
+        gauge(form, **options)
+    assert gauge(form, drop_summaries=True, **options) == values(GAUGE)
+    assert len(gauge(form, keep_all=True, **options)) == 50
+
+
+@pytest.mark.parametrize("names", [("Avg", "SD"), ("平均", "標準偏差"), ("", "")])
+def test_summary_rows_in_any_language_or_none(names):
+    content = LOTS + f"{names[0]},96.35,97.62,97.38,100.7\n{names[1]},0.39,0.05,0.13,0.83\n"
+    with pytest.raises(coverlab.InputError, match=r"row 6.*mean.*row 7.*SD"):
+        icc(content, "y ~ (1|lot)", wide=True)
+    assert icc(content, "y ~ (1|lot)", wide=True, drop_summaries=True)[0][0] == pytest.approx(0.94183, abs=1e-5)
+
+
+@pytest.mark.parametrize("statistic", ["mean", "sum", "std"])
+def test_a_summary_below_a_long_table(statistic):
+    rows = GAUGE.assign(part=GAUGE.part.map({"1": "bolt", "2": "nut", "3": "pin", "4": "rod"}))
+    last = pd.DataFrame([{"part": "Gesamt", "operator": "alle", "y": round(rows.y.agg(statistic), 3)}])
+    with pytest.raises(coverlab.InputError, match="row 26: 'Gesamt alle' looks like a summary"):
+        gauge(saved(pd.concat([rows, last])))
+
+
+def test_chance_does_not_get_ordinary_data_refused():
+    rng, refused = np.random.default_rng(2), 0
+    for _ in range(150):
+        rows, columns, decimals = rng.integers(3, 12), rng.integers(2, 6), rng.integers(0, 2)
+        scores = (3 + rng.normal(size=(rows, 1)) + rng.normal(0, 0.5, (rows, columns))).round(decimals)
+        frame = pd.DataFrame(scores).add_prefix("r").assign(g=range(rows))
+        for source, options in ((frame, {"across": "rater"}), (frame.melt("g", value_name="y"), {})):
+            refused += 1
+            with contextlib.suppress(coverlab.InputError):
+                read_columns(source, ["y"], ["g"], **options)
+                refused -= 1
+    assert refused == 0
+
+
+def test_labels_written_once():
+    once = saved(GAUGE.assign(part=GAUGE.part.mask(GAUGE.part.duplicated())))
+    with pytest.raises(coverlab.InputError, match=r"row 2: part is '1'.*--fill-down"):
+        gauge(once)
+    assert gauge(once, fill_down=True) == values(GAUGE)
+    assert len(gauge(saved(GAUGE.assign(part=GAUGE.part.mask(GAUGE.index.isin([2, 9])))))) == 22
+
+
+def workbook(edit):
+    book = openpyxl.Workbook()
+    for row in [["A gauge study"], list(GAUGE), *GAUGE.to_numpy().tolist()]:
+        book.active.append(row)
+    edit(book.active)
+    book.save(out := io.BytesIO())
+    Path("d").write_bytes(out.getvalue())
+    return "d"
+
+
+def test_merged_cells_hold_their_value_in_every_row():
+    def merge(page):
+        for area in [
+            "A1:D1",
+            *(f"A{k}:A{k + 5}" for k in range(3, 27, 6)),
+            *(f"B{k}:B{k + 2}" for k in range(3, 27, 3)),
+        ]:
+            page.merge_cells(area)
+
+    assert gauge(workbook(merge)) == values(GAUGE)
+
+
+def test_a_formula_without_a_value_is_an_error_only_where_it_is_needed():
+    with pytest.raises(coverlab.InputError, match="row 5: 'y' holds a formula without a stored value"):
+        gauge(workbook(lambda page: page.cell(5, 4, "=D3+1")))
+    assert gauge(workbook(lambda page: page.cell(5, 3, "=C4+1"))) == values(GAUGE)
+
+
+def test_missing_values_and_the_levels_that_go_with_them():
+    content = saved("g,y\na,1\na,*\na,2\n.,7\n.,8\nb,-999.0\nb,*\nc,4\nc,6\n")
+    with pytest.raises(coverlab.InputError, match="--missing"):
+        read_columns(content, ["y"], ["g"])
+    assert "--missing=-999" in " ".join(read_columns(content, ["y"], ["g"], missing="*").notes)
+    frame, notes, _ = read_columns(content, ["y"], ["g"], missing="*,-999")
+    assert values(frame, ["g"]) == [("a", 1), ("a", 2), ("c", 4), ("c", 6)]
+    assert notes[-2:] == ["Dropped 5 of 9 rows with a missing value.", "Dropped with them: all of g 'b'."]
