@@ -1,29 +1,30 @@
 """`summarize`: a results folder from another tool's table of replicates."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from coverlab.api import imported
 from coverlab.api.keywords import checks_keywords
 from coverlab.api.results import Results, load
 from coverlab.common import checks
 from coverlab.common.errors import InputError, tell
 from coverlab.common.formats import ESTIMATOR, RESERVED, SE
-from coverlab.datafiles.columns import DataSource, read_columns
+from coverlab.datafiles.columns import Columns, DataSource, Listed, read_columns
 from coverlab.datafiles.numerals import NotANumberError, Numerals
 from coverlab.engines.to_folder import keep_what_is_lost
 from coverlab.measures.derived import with_own_columns, with_relative_bias
 from coverlab.measures.performance import error_of_empirical_se, measures
 from coverlab.measures.scores import Scoring
 from coverlab.measures.size import with_size
-from coverlab.measures.tally import Tally, tally
+from coverlab.measures.tally import REJECTED, TESTED, Tally, tally
 from coverlab.models.base import Target, same
-from coverlab.numerics.quantiles import z_quantile
 from coverlab.plugins.fingerprint import digest
 from coverlab.storage import folder as layout
 from coverlab.storage.parquet import provenance, to_bytes
@@ -38,17 +39,23 @@ def summarize(
     out: str | os.PathLike[str],
     *,
     truth: float | str,
-    estimate: str,
-    method: str,
-    se: str | None = None,
-    lower: str | None = None,
-    upper: str | None = None,
+    estimate: str | Sequence[str] | None = None,
+    method: str | None = None,
+    se: str | Sequence[str] | None = None,
+    lower: str | Sequence[str] | None = None,
+    upper: str | Sequence[str] | None = None,
+    df: str | Sequence[str] | None = None,
+    p: str | Sequence[str] | None = None,
     replicate: str | None = None,
     by: str | Sequence[str] = (),
     level: float = 0.95,
     null: float = 0,
     report: bool = True,
     wide: bool = False,
+    missing: Listed = None,
+    fill_down: bool = False,
+    drop_summaries: bool = False,
+    keep_all: bool = False,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
@@ -56,26 +63,35 @@ def summarize(
     """Make a results folder from another tool's table of replicates.
 
     A row with a missing limit or standard error is a failed replicate. If neither is named, the methods are
-    estimators, and fail where the estimate is missing.
+    estimators, and fail where the estimate is missing; or with `p` they are tests, and fail where that is missing.
+
+    Without `method`, each of `estimate`, `se`, `lower`, `upper`, `df` and `p` may name a column for each method,
+    as a list or with commas between. A single column then serves every method.
 
     Parameters
     ----------
     data : pandas.DataFrame, str or path
-        A row for each replicate and method: a DataFrame; or a CSV, TSV, xlsx or Parquet file.
+        A row for each replicate and method: a DataFrame; or a CSV, TSV, xlsx, Parquet, Stata, SPSS, SAS or R file.
     out : str or path
         The results folder.
     truth : float or str
         The true value, or its column.
-    estimate, method : str
-        The columns of the estimates, and of the methods' names.
-    se : str, optional
+    estimate : str or list of str, optional
+        The column of estimates. Without it there is no bias.
+    method : str, optional
+        The column of the methods' names. Without it, methods are named after their columns.
+    se : str or list of str, optional
         The column of standard errors. Without limits, intervals are the estimate ± z standard errors.
-    lower, upper : str, optional
+    lower, upper : str or list of str, optional
         The columns of the limits: both, or neither.
+    df : str or list of str, optional
+        The column of degrees of freedom, for t in place of z.
+    p : str or list of str, optional
+        The column of p-values for `null`. Power is then the share at or below 1 − `level`, whatever the limits.
     replicate : str, optional
         The column that numbers the replicates. With it, one that only other methods have counts as a failure.
     by : str or list of str, optional
-        The columns that tell scenarios apart.
+        The columns that tell scenarios apart. An empty cell is a value of its own.
     level : float, default 0.95
         The intervals' nominal level.
     null : float, default 0
@@ -84,6 +100,14 @@ def summarize(
         Write report.html, with the figures and tables.
     wide : bool, default False
         Each method has its own column of estimates, and there are no other columns.
+    missing : str or list, optional
+        Further codes for a missing value, such as ``["*", -999]``.
+    fill_down : bool, default False
+        An empty label is the one above it.
+    drop_summaries : bool, default False
+        Leave out the rows that are means, sums or the like of others, instead of refusing them.
+    keep_all : bool, default False
+        Take the table as it stands, though a row looks like a summary, or labels look written once.
     decimal : {".", ","}, optional
         The file's decimal mark, where it is in doubt.
     encoding : str, optional
@@ -108,32 +132,50 @@ def summarize(
     level = checks.named("level", checks.probability, level)
     null = checks.named("null", checks.number(), null)
     by = [name.strip() for name in by.split(",") if name.strip()] if isinstance(by, str) else list(by)
-    if (lower is None) != (upper is None):
-        raise InputError("give both --lower and --upper, or neither")
-    numbers = [name for name in (estimate, se, lower, upper, truth) if isinstance(name, str)]
-    labels = list(dict.fromkeys([*by, method, *filter(None, [replicate])]))
-    numbers = [name for name in numbers if name not in labels]
-    frame, notes, numerals = read_columns(
-        data, numbers, labels, gaps=True, wide=wide, decimal=decimal, encoding=encoding, sheet=sheet
-    )
-    for note in notes:
-        tell(note)
-    if replicate and (twice := frame.duplicated(labels)).any():
-        raise InputError(
-            f"row {twice.idxmax()} repeats a replicate of one method; name the scenario's columns with --by"
+    truth = truth if isinstance(truth, str) else checks.named("truth", checks.number(), truth)
+    named = {"estimate": estimate, "se": se, "lower": lower, "upper": upper, "df": df, "p": p}
+    given = {quantity: names for quantity, names in named.items() if names is not None and len(names)}
+    imported.check_quantities(given)
+    if wide and not method:
+        method = "method"
+    labels = list(dict.fromkeys([*by, *filter(None, [method, replicate])]))
+
+    def read(names: list[str]) -> Columns:
+        wanted = dict.fromkeys([*names, truth] if isinstance(truth, str) else names)
+        return read_columns(
+            data,
+            [name for name in wanted if name not in labels],
+            labels,
+            optional=[name for name in by if name not in (method, replicate)],
+            gaps=True,
+            wide=wide,
+            missing=missing,
+            fill_down=fill_down,
+            drop_summaries=drop_summaries,
+            keep_all=keep_all,
+            decimal=decimal,
+            encoding=encoding,
+            sheet=sheet,
         )
 
-    def column(name: str | None) -> Any:
-        return np.nan if name is None else numerals.numbers(frame[name])
+    is_piped = isinstance(data, str) and data == "-"
+    table, sources = imported.read_methods(read, given, has_method=bool(method), can_reread=not is_piped)
+    frame, numerals = table.frame[labels], table.numerals
+    for note in table.notes:
+        tell(note)
+    if replicate and (twice := frame.duplicated(labels)).any():
+        advice = "name the scenario's columns with --by" + ("" if method else ", or the methods' with --method")
+        raise InputError(f"row {twice.idxmax()} repeats a replicate of one method; {advice}")
 
-    true = column(truth) if isinstance(truth, str) else checks.named("truth", checks.number(), truth)
-    kept = pd.DataFrame({"truth": true, "estimate": column(estimate), "se": column(se)}, frame.index)
-    half = z_quantile((1 + level) / 2) * kept["se"]
-    kept["lower"] = column(lower) if lower else kept["estimate"] - half
-    kept["upper"] = column(upper) if upper else kept["estimate"] + half
-    _check(kept)
-
-    frame, kept = _with_absent_replicates(frame[labels], kept, by, method, replicate)
+    methods = {name: imported.replicates_of(table, columns, truth, level) for name, columns in sources.items()}
+    if method:
+        [kept] = methods.values()
+        frame, kept = imported.with_absent_replicates(frame, kept, by, method, replicate)
+    else:
+        if len(methods) == 1:
+            tell(f"Without --method, all rows are of one method, called {next(iter(methods))}.")
+        method = imported.METHOD
+        frame, kept = imported.stacked(frame, methods)
 
     # A column's name may be one of ours, and its labels numbers.
     settings = {f"by_{name}" if name in RESERVED else name: _values(frame[name], numerals) for name in by}
@@ -146,15 +188,14 @@ def summarize(
             {"scenario": None, **own, **names, "truth": fixed, "replicates": len(rows), "engine": "imported"}
         )
         parts.append(rows.assign(replicate=np.arange(len(rows)), **names))
-    if any(1 < rows["truth"].nunique() <= len(rows) / REPEATS for rows in parts):
-        tell(
-            f"Warning: {truth} takes a few values within one scenario, so their results are averaged, and a size may "
-            "be mixed with a power. Name the columns that tell scenarios apart with --by."
-        )
+    has_se, has_intervals = "se" in given, "se" in given or "lower" in given
+    _warn_of_mixed_truths(parts, truth)
+    if has_se:
+        _warn_of_estimates_without_se(kept, frame[method])
+    if has_intervals and "p" in given:
+        _warn_of_unmatched_p_values(kept, frame[method])
     with np.errstate(all="ignore"):
-        measured = _measures(
-            parts, Scoring(Target(TARGET), level, null), has_se=bool(se), has_intervals=bool(se or lower)
-        )
+        measured = _measures(parts, Scoring(Target(TARGET), level, null), has_se, has_intervals)
 
     at_null = [same(rows["truth"], null).all() for rows in parts]
     summary = with_size(with_relative_bias(with_own_columns(pd.DataFrame(records), measured)), null, at_null)
@@ -178,46 +219,31 @@ def _store(folder: Path, summary: pd.DataFrame, replicates: pd.DataFrame, parame
         layout.write(folder / layout.REPLICATES, to_bytes(replicates, about))
 
 
-def _with_absent_replicates(
-    labels: pd.DataFrame, kept: pd.DataFrame, by: list[str], method: str, replicate: str | None
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Scripts often write no row for a fit that failed. It is a failure all the same, where other methods show the gap.
-
-    A method that merely stops sooner than the others has no gap.
-    """
-    scenarios = [rows for _, rows in labels.groupby(by, observed=True)] if by else [labels]
-    uneven = any(scenario.groupby(method, observed=True).size().nunique() > 1 for scenario in scenarios)
-    if uneven and not replicate:
-        tell("Warning: the methods' numbers of rows differ. If failed fits have none, give --replicate to count them.")
-    absent = [gaps for scenario in scenarios for gaps in _gaps(scenario, method, replicate)] if replicate else []
-    if not absent:
-        return labels, kept
-    added = pd.concat(absent)
-    counts = ", ".join(f"{count:,} of {name}" for name, count in added.groupby(method, observed=True).size().items())
-    tell(f"Replicates that only other methods have count as failures: {counts}. Without --replicate they do not.")
-    failed = kept.loc[added.index, ["truth"]]
-    return pd.concat([labels, added], ignore_index=True), pd.concat([kept, failed], ignore_index=True)
+def _warn_of_mixed_truths(parts: list[pd.DataFrame], truth: float | str) -> None:
+    few = [count for rows in parts if 1 < (count := rows["truth"].nunique()) <= len(rows) / REPEATS]
+    if few:
+        tell(
+            f"Warning: {truth} takes {max(few)} values within one scenario, so their results are averaged, and a size "
+            "may be mixed with a power. Name the columns that tell scenarios apart with --by."
+        )
 
 
-def _gaps(scenario: pd.DataFrame, method: str, replicate: str) -> Iterator[pd.DataFrame]:
-    """For each method that has gaps, the labels of the rows that it lacks between its first replicate and its last."""
-    known = scenario.drop_duplicates(replicate)
-    for name, own in scenario.groupby(method, observed=True)[replicate]:
-        in_range = known[replicate].between(own.min(), own.max())
-        gaps = known[in_range & ~known[replicate].isin(own)]
-        if len(gaps):
-            yield gaps.assign(**{method: pd.Categorical([name] * len(gaps), dtype=scenario[method].dtype)})
+def _warn_of_estimates_without_se(replicates: pd.DataFrame, methods: pd.Series) -> None:
+    if counts := _counted(methods[replicates["estimate"].notna() & replicates["se"].isna()]):
+        tell(
+            f"Warning: estimates without a standard error stay in the bias, empirical SE and RMSE: {counts}. "
+            "rsimsum leaves them out; to do so, empty their cells."
+        )
 
 
-def _check(replicates: pd.DataFrame) -> None:
-    problems = {
-        "has no finite truth": ~np.isfinite(replicates["truth"]),
-        "has a negative standard error": replicates["se"] < 0,
-        "has its lower limit above its upper": replicates["lower"] > replicates["upper"],
-    }
-    for problem, rows in problems.items():
-        if rows.any():
-            raise InputError(f"row {rows.idxmax()} {problem}")
+def _warn_of_unmatched_p_values(replicates: pd.DataFrame, methods: pd.Series) -> None:
+    has_interval = replicates["lower"] <= replicates["upper"]
+    if counts := _counted(methods[has_interval != replicates["p_value"].notna()]):
+        tell(f"Warning: power leaves out replicates that have an interval or a p-value, but not both: {counts}.")
+
+
+def _counted(methods: pd.Series) -> str:
+    return ", ".join(f"{count:,} of {name}" for name, count in methods.value_counts(sort=False).items() if count)
 
 
 def _values(column: pd.Series, numerals: Numerals) -> dict[str, Any]:
@@ -237,9 +263,16 @@ def _measures(parts: list[pd.DataFrame], scoring: Scoring, has_se: bool, has_int
     def tallied(rows: pd.DataFrame) -> Tally:
         limits = np.ascontiguousarray(rows[["lower", "upper", "estimate"]].T)
         extras = {SE: rows["se"].to_numpy()} if has_se else {}
-        if not has_intervals:  # none was meant, so only a missing estimate is a failure
+        has_p = "p_value" in rows
+        if not has_intervals and not has_p:  # none was meant, so only a missing estimate is a failure
             extras[ESTIMATOR] = np.ones(len(rows))
-        return tally(limits, rows["truth"].to_numpy(), scoring, extras=extras)
+        truth = rows["truth"].to_numpy()
+        own = tally(limits, truth, scoring, extras=extras)
+        if has_p:  # the test decides what is rejected, among the replicates that did not fail
+            p_values = rows["p_value"].where(rows["lower"] <= rows["upper"]) if has_intervals else rows["p_value"]
+            test = tally(p_values.to_numpy()[None], truth, replace(scoring, test=True))
+            own.rows[:, [TESTED, REJECTED]] = test.rows[:, [TESTED, REJECTED]]
+        return own
 
     columns = measures(list(map(tallied, parts)))
     estimates = np.array([rows["estimate"].count() for rows in parts])

@@ -80,11 +80,13 @@ def analyze_command(data: str, out: str | None, save_draws: str | None, as_json:
 @click.command("summarize")
 @click.argument("data", metavar="FILE")
 @click.option("--truth", required=True, type=Number(), metavar="T", help="A number, or a column.")
-@click.option("--estimate", required=True, metavar="COL")
+@click.option("--estimate", metavar="COL")
 @click.option("--se", metavar="COL")
 @click.option("--lower", metavar="COL")
 @click.option("--upper", metavar="COL")
-@click.option("--method", required=True, metavar="COL")
+@click.option("--df", metavar="COL", help="Degrees of freedom, for t intervals from --se.")
+@click.option("--p", metavar="COL", help="P-values, for power.")
+@click.option("--method", metavar="COL", help="The methods' names.")
 @click.option("--replicate", metavar="COL")
 @click.option("--by", default="", metavar="COL,...", help="The columns that tell scenarios apart.")
 @click.option("--level", type=Number(), default=0.95, show_default=True)
@@ -93,7 +95,10 @@ def analyze_command(data: str, out: str | None, save_draws: str | None, as_json:
 @click.option("--no-report", is_flag=True, help="Write the tables only.")
 @reading
 def summarize_command(no_report: bool, **arguments: Any) -> None:
-    """A results folder from another tool's table of replicates."""
+    """A results folder from another tool's table of replicates.
+
+    Without --method there is one method, or each has its own columns: --estimate b_1,b_2 --se se_1,se_2.
+    """
     from coverlab.api.summarize import summarize
 
     results = summarize(report=not no_report, **arguments)
