@@ -133,7 +133,7 @@ def summarize(
     null = checks.named("null", checks.number(), null)
     by = [name.strip() for name in by.split(",") if name.strip()] if isinstance(by, str) else list(by)
     truth = truth if isinstance(truth, str) else checks.named("truth", checks.number(), truth)
-    named = {"estimate": estimate, "se": se, "lower": lower, "upper": upper, "df": df, "p": p}
+    named = {"estimate": estimate, "lower": lower, "upper": upper, "se": se, "df": df, "p": p}
     given = {quantity: names for quantity, names in named.items() if names is not None and len(names)}
     imported.check_quantities(given)
     if wide and not method:
