@@ -29,7 +29,7 @@ def batches():
 
 def test_one_way_data_has_standard_deviations_in_words(batches):
     table = batches.to_report.set_index("quantity")
-    assert list(table.index) == ["Mean of y", "Between batch: SD", "Within batch: SD", "Total: SD", "ICC of batch"]
+    assert list(table.index)[:5] == ["Mean of y", "Between batch: SD", "Within batch: SD", "Total: SD", "ICC of batch"]
     assert table.estimate.tolist() == pytest.approx([5, 8**0.5, 2**0.5, 10**0.5, 0.8])
     limits = table.loc["Within batch: SD", ["lower", "upper"]].tolist()
     assert limits == pytest.approx(np.sqrt(6 / stats.chi2.ppf([0.975, 0.025], 3)))

@@ -30,13 +30,15 @@ def caution(use: Use, data: Data, target: Target, lower: float, upper: float, es
         sentences.append("It is unbounded.")
     if target.name == "cv" and isinstance(data, OneWayData) and lower < 0 < upper:
         sentences.append("The mean may be 0, and then the CV can be of any size: these limits do not bound it.")
+    if target.name == "reliability" and isinstance(data, OneWayData) and not data.layout.balanced:
+        sentences.append(f"Group sizes differ, so this is for a mean of k = {data.J:.4g} values, their harmonic mean.")
     return " ".join(sentences) or None
 
 
 def _cause(use: Use, data: Data, target: Target) -> str:
     name = use.method.name if use.method.built_in else None
     if name == "satterthwaite" and isinstance(data, OneWayData | DesignData):
-        if target.name.startswith("icc_"):
+        if target.name.startswith(("icc_", "reliability_")):
             return "Satterthwaite's approximation has next to no degrees of freedom, as the estimate is near or below 0"
         if (df := float(data.combination(target.root_of or target.name).effective_df[0])) < FEW_DF:
             return (
@@ -46,7 +48,7 @@ def _cause(use: Use, data: Data, target: Target) -> str:
         name == "exact"
         and isinstance(data, OneWayData)
         and not data.layout.balanced
-        and target.name in ("ratio", "icc")
+        and target.name in ("ratio", "icc", "reliability")
     ):
         return "with unequal sizes, the limits weight each group by its precision, and the estimate weights all alike"
     if name == "reml_satterthwaite":

@@ -1,6 +1,7 @@
 """The methods of an analysis, which are written and checked as a study's are."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from coverlab.common import checks
 from coverlab.common.errors import InputError, shown, unknown
 from coverlab.methods.applying import Use
 from coverlab.methods.registry import COMMON_OPTIONS, Method
-from coverlab.models.base import Model, Scenario
+from coverlab.models.base import Model, Scenario, is_reliability
 from coverlab.models.mixed.data import MixedData
 from coverlab.plugins.catalog import Catalog, catalog, named
 from coverlab.study.document import Mistakes, from_python
@@ -47,12 +48,17 @@ def uses_of(
     reader = UseReader(model, catalog(), sizes, mistakes, Path.cwd(), lenient=False, observed=fitted.data)
     listed = names_in(targets)
     for name in listed:
+        if isinstance(fitted.data, MixedData) and is_reliability(str(name)):
+            raise InputError(f"targets: there is no {name} here. {model.hint(name)}")
         checks.named("targets", checks.choice("target", *model.targets), name)
     offered = [method for method in known.values() if _is_usual(method, fitted) or method in from_files.values()]
+    is_default = not entries
     entries = entries or [{"name": method.name} for method in offered if reader.usable(method, listed)]
     completed = [_with_options(entry, known.get(str(entry.get("name"))), common, model) for entry in entries]
     uses = reader.read(from_python(completed, "methods"), from_python(listed, "targets") if listed else None)
     mistakes.raise_any()
+    if is_default:
+        uses = tuple(_with_iccs(use, fitted, listed) for use in uses)
 
     taken = sorted({name for use in uses for name in use.method.option_names})
     for name in common.keys() - taken:
@@ -60,6 +66,18 @@ def uses_of(
     if any("timeout" in use.options for use in uses):
         raise InputError("timeout is an option for studies; an analysis runs in the foreground")
     return uses
+
+
+def _with_iccs(use: Use, fitted: Fitted, listed: list[str]) -> Use:
+    """With the ICCs that a study runs only if it names them: the exact one, and that of a subject's mean rating."""
+    if not use.method.built_in:
+        return use
+    wanted = [name for name in listed or fitted.model.targets if name.startswith("icc_") and use.label == "exact"]
+    if fitted.ratings and not listed:
+        wanted.append(fitted.ratings.reliability)
+    supported = use.method.supported(fitted.model, if_named=True)
+    added = [name for name in wanted if name in supported and name not in use.targets]
+    return replace(use, targets=(*use.targets, *added))
 
 
 def quick_ones(uses: tuple[Use, ...], fitted: Fitted) -> tuple[tuple[Use, ...], list[str]]:

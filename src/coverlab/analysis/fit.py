@@ -9,6 +9,7 @@ import pandas as pd
 from coverlab.analysis import components, mixed, mixed_notes, one_way
 from coverlab.analysis.balance import Places, design_data, places_in, with_nesting
 from coverlab.analysis.measurement import measurement_tables
+from coverlab.analysis.raters import Ratings, ratings_in, why_no_names
 from coverlab.analysis.variables import covariates_in, fixed_factors, hinting_at_covariates, numeric_factors
 from coverlab.common import checks
 from coverlab.common.errors import InputError
@@ -33,6 +34,7 @@ class Fitted(NamedTuple):
     notes: list[str]
     degeneracy: str | None  # why some limits may be undefined
     sizes: dict[str, Any]  # the design, as a scenario's parameters; none where the model has the data's layout
+    ratings: Ratings | None = None
 
     @property
     def has_no_fit(self) -> bool:
@@ -59,9 +61,11 @@ def _of_factors(frame: pd.DataFrame, written: Formula, part_name: str | None) ->
     with hinting_at_covariates(frame, written):
         nested = with_nesting(frame, written)
     places = places_in(frame, nested)
-    if not places.imbalance:
-        return _balanced(frame, written, nested, places, part_name)
-    return _mixed(frame, written, nested, part_name, [f"The data is unbalanced: {places.imbalance}."])
+    if places.imbalance:
+        fitted = _mixed(frame, written, nested, part_name, [f"The data is unbalanced: {places.imbalance}."])
+    else:
+        fitted = _balanced(frame, written, nested, places, part_name)
+    return fitted._replace(notes=fitted.notes + why_no_names(fitted.data, nested))
 
 
 def _balanced(frame: pd.DataFrame, written: Formula, formula: Formula, places: Places, part_name: str | None) -> Fitted:
@@ -87,7 +91,8 @@ def _balanced(frame: pd.DataFrame, written: Formula, formula: Formula, places: P
         notes += more_notes
     model = Balanced(formula.text, formula, {}, part.name if part else None)
     sizes = {f"n_{factor}": n for factor, n in data.design.levels.items()} | {"J": data.design.J}
-    return Fitted(model, data, tables, notes, None if data.residual[0] else "The residual has no variation.", sizes)
+    degeneracy = None if data.residual[0] else "The residual has no variation."
+    return Fitted(model, data, tables, notes, degeneracy, sizes, ratings_in(data, formula))
 
 
 def _mixed(frame: pd.DataFrame, formula: Formula, nested: Formula, part_name: str | None, notes: list[str]) -> Fitted:
@@ -169,4 +174,5 @@ def _one_factor(frame: pd.DataFrame, formula: Formula) -> Fitted:
             f"squares with the harmonic mean size {groups.J:.3g}, and are approximate."
         )
     sizes = {"I": groups.I, "J": groups.J} if groups.layout.balanced else {"sizes": tuple(groups.sizes.tolist())}
-    return Fitted(OneWay(named(catalog(), "distribution")), groups, tables, notes, degeneracy, sizes)
+    model = OneWay(named(catalog(), "distribution"))
+    return Fitted(model, groups, tables, notes, degeneracy, sizes, ratings_in(groups, formula))

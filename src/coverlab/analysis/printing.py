@@ -77,6 +77,10 @@ def _beside_the_short_table(analysis: AnalysisContents) -> Iterator[Table | str]
 
 def every_interval(analysis: AnalysisContents) -> Iterator[Table | str]:
     yield intervals_table(analysis.intervals, _title(analysis.intervals, analysis), analysis.level)
+    ratings = analysis._source.fitted.ratings
+    if ratings and analysis.intervals["target"].isin(ratings.names).any():
+        names = ", and ".join(f"{target} is {name}" for target, name in ratings.names.items())
+        yield printable(f"The target {names}. {ratings.meaning}")
     if len(analysis.diagnostics):
         yield _diagnostics(analysis.diagnostics)
     if pd.notna(analysis.excluded_mass):
@@ -107,7 +111,9 @@ def _to_report(analysis: AnalysisContents) -> Table:
         cells.append(row.method if pd.notna(row.method) else "none")
         cells += _advice(row, analysis.level) if advice else []
         remarks = row.note.split("\n") if pd.notna(row.note) else []
-        lines.append([row.quantity, *cells, "".join(marks.setdefault(r, f"[{len(marks) + 1}]") for r in remarks)])
+        known_as = getattr(row, "shrout_fleiss", None)
+        name = f"{row.quantity}: {known_as}" if pd.notna(known_as) else row.quantity
+        lines.append([name, *cells, "".join(marks.setdefault(r, f"[{len(marks) + 1}]") for r in remarks)])
     notes = [f"{mark} {remark}" for remark, mark in marks.items()]
     if is_beyond.any():
         notes.append(f"{is_beyond.sum():,} more rows of a long term are in .to_report, and among all the intervals.")

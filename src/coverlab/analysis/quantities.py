@@ -9,7 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from coverlab.analysis.outcome import AnalysisContents
+from coverlab.analysis.raters import Ratings
 from coverlab.common.roles import part_warnings
+from coverlab.methods.designs.crossed import spearman_brown
 from coverlab.models.formula.design import RESIDUAL, key_of
 from coverlab.models.formula.parser import Factors, Term
 from coverlab.models.mixed.data import MixedData
@@ -58,7 +60,31 @@ def main_quantities(analysis: AnalysisContents) -> list[Quantity]:
         return [Quantity(f"{formula.factors[0]}: {second} − {first}", "difference", ("welch",))]
     choice = BY_LIKELIHOOD if isinstance(fitted.data, MixedData) else BY_MEAN_SQUARES
     of_spread = _of_slopes if formula.slopes else _of_intercepts
-    return [*_of_the_mean(analysis, choice), *of_spread(analysis, choice)]
+    quantities = [*_of_the_mean(analysis, choice), *of_spread(analysis, choice)]
+    return _with_ratings(quantities, fitted.ratings, analysis) if fitted.ratings else quantities
+
+
+def _with_ratings(quantities: list[Quantity], ratings: Ratings, analysis: AnalysisContents) -> list[Quantity]:
+    """The subjects' ICC goes to the end, and is followed by that of their means."""
+    (single,) = (quantity for quantity in quantities if quantity.target == ratings.icc)
+    assert single.estimate is not None
+    mean = single._replace(
+        name=f"Reliability of {ratings.subject.name} means",
+        target=ratings.reliability,
+        estimate=float(spearman_brown(np.asarray(single.estimate), ratings.k)),
+    )
+    iccs = [own._replace(note=ratings.meaning + _their_limits(own.target, analysis)) for own in (single, mean)]
+    return [*(quantity for quantity in quantities if quantity is not single), *iccs]
+
+
+def _their_limits(target: str, analysis: AnalysisContents) -> str:
+    """For random raters, other programs print these."""
+    rows = analysis.intervals
+    rows = rows[(rows["target"] == target) & (rows["method"] == "satterthwaite")].dropna(subset=["lower", "upper"])
+    return "".join(
+        f"\nShrout and Fleiss's own limits (satterthwaite) are {row.lower:.5g} to {row.upper:.5g}."
+        for row in rows.itertuples()
+    )
 
 
 def _terms(analysis: AnalysisContents) -> tuple[Term, ...]:

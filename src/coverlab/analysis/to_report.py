@@ -25,6 +25,8 @@ def to_report(analysis: AnalysisContents) -> pd.DataFrame:
     with np.errstate(all="ignore"):
         records = [record for quantity in main_quantities(analysis) for record in _records(quantity, analysis)]
     table = pd.DataFrame(records, columns=COLUMNS + ADVICE * ("recommended" in analysis.intervals))
+    if ratings := analysis._source.fitted.ratings:
+        table["shrout_fleiss"] = table["target"].map(ratings.names)
     return table if "bound" in analysis.intervals else table.drop(columns="bound")
 
 

@@ -46,6 +46,18 @@ class Target:
 probability_of_loss = checks.number("a probability, at least 0 and below 1", lambda x: 0 <= x < 1)
 
 
+NO_COMMON_K = "a reliability is that of a mean of k values, and here k varies; the ICC, of one value, needs no k"
+
+
+def reliability_target(name: str) -> Target:
+    """The ICC of a mean."""
+    return Target(name, space=(0, 1), null=0, only_if_named=True)
+
+
+def is_reliability(target: str) -> bool:
+    return target.partition("_")[0] == "reliability"
+
+
 def with_standard_deviations(targets: Iterable[Target]) -> dict[str, Target]:
     """By name. Each sigma2_<term> is followed by sigma_<term>, unless that name is taken."""
     given, found = {target.name: target for target in targets}, {}

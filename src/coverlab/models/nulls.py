@@ -38,13 +38,15 @@ def at_null(model: Model, target: str, values: Values, null: float, content: flo
 
 
 def _one_way(model: OneWay, target: str, values: Values, null: float, content: float) -> Values | None:
-    between, within = values["sigma2_b"], values["sigma2_w"]
+    between, within, J = values["sigma2_b"], values["sigma2_w"], values["J"]
     if target in ("mu", "sigma2_b", "sigma2_w"):
         return {target: null}
     if target == "ratio":
         return {"sigma2_b": null * within}
     if target == "icc":
         return {"sigma2_b": within * null / (1 - null) if null != 1 else math.inf}
+    if target == "reliability":
+        return {"sigma2_b": within / J * null / (1 - null) if null != 1 else math.inf}
     if target == "sigma2_total":
         return {"sigma2_b": null * between / (between + within), "sigma2_w": null * within / (between + within)}
     if target == "cv":
@@ -66,7 +68,7 @@ def _balanced(model: Balanced, target: str, values: Values, null: float, content
 
     # The components that make the target are multiplied by one factor; if all are 0, they are taken as equal.
     variances = model.variances(values)
-    is_quotient = kind in ("ratio", "icc", "percent")
+    is_quotient = kind in ("ratio", "icc", "reliability", "percent")
     top, bottom = design.quotient(target) if is_quotient else (design.variance(target), 0 * variances)
     moves = np.array([key == target.partition("_")[2] for key in model.components]) if kind == "ems" else top > 0
     if kind == "ems" and top @ np.where(moves, 0, variances) > null:  # its own component is not enough

@@ -42,6 +42,7 @@ WORDS = {
 }
 OF_A_TERM = {  # for a name such as icc_part
     "icc": "ICC of {}",
+    "reliability": "reliability of {} means",
     "ratio": "variance ratio of {}",
     "ems": "expected mean square of {}",
     "mean": "means of {}",

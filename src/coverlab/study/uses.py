@@ -11,7 +11,7 @@ from coverlab.common import checks
 from coverlab.common.errors import InputError, shown, tell
 from coverlab.methods.applying import Use
 from coverlab.methods.registry import Method
-from coverlab.models.base import Data, Model, Scenario, Target
+from coverlab.models.base import Data, Model, Scenario, Target, is_reliability
 from coverlab.models.formula.data import DesignData
 from coverlab.models.mixed.data import MixedData
 from coverlab.models.plug_in import Custom
@@ -194,7 +194,9 @@ class UseReader:
         else:
             reasons = {target: refusal(target) if target in supported else UNSUPPORTED for target in listed}
             further = [name for name in listed if method.is_further(self.model, self.model.targets[name])]
-            if any(target in supported and target not in further for target in listed):
+            # Holding a further target back keeps the rows of older studies. None of those lists a reliability.
+            is_older = not any(map(is_reliability, listed))
+            if is_older and any(target in supported and target not in further for target in listed):
                 reasons |= dict.fromkeys(further, "it runs only if the method's own `targets` name it")
         self.left_out += [(use.label, target, reason) for target, reason in reasons.items() if reason]
         chosen = tuple(target for target, reason in reasons.items() if not reason)

@@ -21,7 +21,7 @@ LOCATIONS = ("mu", "new_observation", "lower_tolerance", "upper_tolerance")  # t
 DEGREES = {
     **dict.fromkeys([*LOCATIONS, "sigma_b", "sigma_w", "sigma_total"], LENGTH),
     **dict.fromkeys(["sigma2_b", "sigma2_w", "sigma2_total"], VARIANCE),
-    **dict.fromkeys(["ratio", "icc"], RATIO),
+    **dict.fromkeys(["ratio", "icc", "reliability"], RATIO),
 }
 
 RECENT = 32  # calls whose answers are kept

@@ -21,6 +21,7 @@ _design_batch = drawing_batch("draws", numbers=100_000, most=100)
     },
     raw=False,
     options={"draws": checks.integer(2, one_way.MOST_DRAWS)},
+    if_named={"formula": ["reliability_*"]},
     refuses=needs_balance,
     reference="Weerahandi (1993); Krishnamoorthy and Mathew (2009)",
     assumes="Normal effects.",

@@ -1,21 +1,34 @@
 """Satterthwaite's approximation."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from coverlab.methods.components.combinations import NOT_POSITIVE, VARIANCES, MeanSquares, chi2_interval
-from coverlab.methods.designs.crossed import fleiss_shrout, is_two_crossed
+from coverlab.methods.designs.crossed import fleiss_shrout, fleiss_shrout_of_mean, is_two_crossed
 from coverlab.methods.designs.means import is_a_mean, mean_intervals
 from coverlab.methods.mixed.scope import needs_balance
 from coverlab.methods.registry import CLOSED_FORM, Interval, Named, around, method
+from coverlab.models.base import Data
 from coverlab.models.formula.data import DesignData
 from coverlab.numerics.quantiles import t_quantiles
+
+
+def _refusal(data: Data, target: str, options: Mapping[str, Any]) -> str | None:
+    if target.startswith("reliability_") and isinstance(data, DesignData) and data.design.J > 1:
+        return "it needs one value in each cell; gpq does not"
+    return needs_balance(data, target, options)
 
 
 @method(
     "satterthwaite",
     targets={"one-way": ["sigma2_*", "new_observation"], "formula": [*VARIANCES, "mu", "mean_*", "icc_*"]},
-    applies=lambda model, target: not target.startswith("icc_") or is_two_crossed(model, interaction=False),
-    refuses=needs_balance,
+    applies=lambda model, target: (
+        not target.startswith(("icc_", "reliability_")) or is_two_crossed(model, interaction=False)
+    ),
+    if_named={"formula": ["reliability_*"]},
+    refuses=_refusal,
     reference="Satterthwaite (1946); Lin and Liao (2008) for a new observation; Fleiss and Shrout (1978) for the ICC",
     assumes="Normal effects, and an estimate that is near a scaled χ².",
     fails=NOT_POSITIVE + " Just above 0, both limits grow without bound.",
@@ -33,12 +46,16 @@ def satterthwaite(data: MeanSquares, target: str, level: float) -> Interval | Na
         ρ(f) = p (P/f − MSw) / (o O + (o p r − o − p) MSw + p P/f),  at f = F(1 − α/2; p − 1, ν) and F(α/2; p − 1, ν)
         ν is that of a O + (1 + (p r − 1) a) MSw,  with a = o ρ(1) / (p (1 − ρ(1)))
 
+    With r = 1, the reliability is o ρ/(1 + (o − 1) ρ) at those limits, and −∞ where that denominator is not positive.
+
     Departures: ν is not rounded, and a limit that overflows is infinite. Fleiss and Shrout have r = 1.
     """
     if isinstance(data, DesignData) and is_a_mean(target):
         return mean_intervals(data, target, level)
     if isinstance(data, DesignData) and target.startswith("icc_"):
         return fleiss_shrout(data, data.term(target).name, level)
+    if isinstance(data, DesignData) and target.startswith("reliability_"):
+        return fleiss_shrout_of_mean(data, data.term(target).name, level)
     theta = data.combination(target)
     if target == "new_observation":
         return around(data.mean, t_quantiles((1 + level) / 2, theta.effective_df), np.sqrt(theta.estimate))

@@ -53,3 +53,14 @@ def fleiss_shrout(data: DesignData, subject: str, level: float) -> Interval:
     a = o * rho / (p * (1 - rho))
     nu = Combination.of((1, 1), (a * O, (1 + (p * r - 1) * a) * E), (o - 1, data.df[RESIDUAL])).effective_df
     return icc(special.fdtri(p - 1, nu, (1 + level) / 2)), icc(special.fdtri(p - 1, nu, (1 - level) / 2)), rho
+
+
+def spearman_brown(icc: Floats, k: int) -> Floats:
+    """The ICC of a mean of k values. It falls to −∞ as the ICC falls to −1/(k − 1), and stays there."""
+    return np.asarray(k * icc / np.maximum(1 + (k - 1) * icc, 0))
+
+
+def fleiss_shrout_of_mean(data: DesignData, subject: str, level: float) -> Interval:
+    k = data.design.N // data.design.levels[subject]
+    lower, upper, estimate = (spearman_brown(icc, k) for icc in fleiss_shrout(data, subject, level))
+    return lower, upper, estimate

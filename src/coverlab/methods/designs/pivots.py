@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from coverlab.methods.one_way.t_and_f import from_lambda
 from coverlab.methods.registry import Interval
 from coverlab.models.formula.data import DesignData
 from coverlab.models.formula.design import RESIDUAL, Design
@@ -28,8 +29,13 @@ def f_statistic(data: DesignData, term: Term) -> FTest:
 
 
 def has_pivot(design: Design, target: str) -> bool:
-    """A ratio has one if its term is tested against the residual; a mean, if its variance is one mean square."""
+    """A ratio has one if its term is tested against the residual; a mean, if its variance is one mean square.
+
+    An ICC or a reliability has one if its term is the only random one, as it is then a function of the ratio.
+    """
     kind, _, key = target.partition("_")
+    if kind in ("icc", "reliability"):
+        return len(design.random) == 1
     if kind == "ratio":
         return bool(np.count_nonzero(design.null_ems(design.by_key[key])) == 1)
     if kind in ("mu", "mean"):
@@ -38,15 +44,20 @@ def has_pivot(design: Design, target: str) -> bool:
     return True
 
 
-def ratio_interval(data: DesignData, term: Term, level: float) -> Interval:
+def ratio_interval(data: DesignData, target: str, level: float) -> Interval:
+    """For a ratio, an ICC or a reliability."""
+    term, kind = data.term(target), target.partition("_")[0]
     F = data.ms[term.name] / data.residual
     per_cell = data.design.N / data.design.cells(term.factors)
 
-    def ratio_at(p: float) -> Floats:
-        return np.asarray((F / f_quantile(p, data.df[term.name], data.df[RESIDUAL]) - 1) / per_cell)
+    def from_f(f: Floats) -> Floats:
+        return np.asarray(1 - 1 / f) if kind == "reliability" else from_lambda(f, per_cell, kind)
+
+    def at(p: float) -> Floats:
+        return from_f(F / f_quantile(p, data.df[term.name], data.df[RESIDUAL]))
 
     tail = (1 - level) / 2
-    return ratio_at(1 - tail), ratio_at(tail), (F - 1) / per_cell
+    return at(1 - tail), at(tail), from_f(F)
 
 
 def drawn_pivot(data: DesignData, target: str, level: float, draws: int) -> Interval:
@@ -60,6 +71,13 @@ def drawn_pivot(data: DesignData, target: str, level: float, draws: int) -> Inte
         terms = zip(design.in_mean_squares(components), data.shared(draws, draw_ems), strict=True)
         return np.asarray(sum(c * ems for c, ems in terms if c))
 
+    probabilities = [(1 - level) / 2, (1 + level) / 2, 0.5]
+    if target.startswith("reliability_"):
+        # Past a denominator of 0 the quotient would change its sign. It stays infinite, so there is no interpolating.
+        numerator, denominator = design.quotient(target)
+        values = pivot(numerator) / np.maximum(pivot(denominator), 0)
+        lower, upper, median = np.quantile(values, probabilities, axis=1, method="inverted_cdf")
+        return lower, upper, median
     if target.startswith(("ratio_", "icc_", "percent_")):
         numerator, denominator = design.quotient(target)
         values = pivot(numerator) / pivot(denominator)
@@ -68,5 +86,5 @@ def drawn_pivot(data: DesignData, target: str, level: float, draws: int) -> Inte
     if target == "percent_rr":
         values = 100 * np.sqrt(np.maximum(values, 0))
     in_order = np.sort(values, axis=1)  # quicker than the three partitions of np.quantile
-    lower, upper, median = np.quantile(in_order, [(1 - level) / 2, (1 + level) / 2, 0.5], axis=1)
+    lower, upper, median = np.quantile(in_order, probabilities, axis=1)
     return lower, upper, median

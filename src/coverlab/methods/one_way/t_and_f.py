@@ -36,6 +36,18 @@ def ratio_interval(data: OneWayData, target: str, level: float) -> Interval:
     return as_target(lower, target), as_target(upper, target), from_lambda(data.msb / data.msw, data.J, target)
 
 
+def reliability_interval(data: OneWayData, level: float) -> Interval:
+    """1 − 1/λ, with λ = 1 + Jψ."""
+    F, tail = data.msb / data.msw, (1 - level) / 2
+
+    def at(p: float) -> Floats:
+        quantile = f_quantile(p, data.dfb, data.dfw)
+        lam = F / quantile if data.layout.balanced else 1 + data.J * _ratio_at(data, quantile)
+        return np.asarray(1 - 1 / lam)
+
+    return at(1 - tail), at(tail), 1 - 1 / F
+
+
 def p_value(data: OneWayData) -> Floats:
     """Of the ordinary F test, with the weighted SSb."""
     _, ssb = data.weighted

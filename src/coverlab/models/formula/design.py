@@ -129,9 +129,11 @@ class Design:
         return np.asarray(named[target] if target in named else unit[self.strata.index(self.by_key[key].name)])
 
     def quotient(self, target: str) -> tuple[Floats, Floats]:
-        """The numerator and the denominator of a ratio or an ICC, or of (%R&R/100)²."""
+        """The numerator and the denominator of a ratio, an ICC or a reliability, or of (%R&R/100)²."""
         kind, _, key = target.partition("_")
         top = "gauge" if target == "percent_rr" else f"sigma2_{key}"
+        if kind == "reliability":
+            return self.variance(top), self.mean_variance(self.by_key[key].factors)
         return self.variance(top), self.variance("sigma2_w" if kind == "ratio" else "sigma2_total")
 
     def sweep(self, y: Floats) -> Iterator[tuple[str, Floats]]:

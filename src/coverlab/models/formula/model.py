@@ -62,6 +62,7 @@ class Balanced(Model):
             *(Target(name, space=POSITIVE) for name in ["sigma2_w", *["sigma2_total"] * bool(random)]),
             *(Target(f"ratio_{key}", space=POSITIVE, null=0) for key in random),
             *(Target(f"icc_{key}", space=(0, 1), null=0) for key in random),
+            *(base.reliability_target(f"reliability_{key}") for key in random),
             *(Target(f"ems_{key}", space=POSITIVE) for key in random),
             *(Target(name, space=POSITIVE, null=0 if name == "reproducibility" else None) for name in gauge),
             *[Target("percent_rr", space=(0, 100))] * bool(gauge),
@@ -128,6 +129,8 @@ class Balanced(Model):
         kind, _, key = target.partition("_")
         if kind == "difference" and self.layout(values).cells(self.structure.by_key[key].factors) > MOST_COMPARED:
             return f"{target} has too many pairs; the limit is {MOST_COMPARED} cells"
+        if kind == "reliability" and is_ragged(values):
+            return f"with missing or J_cv there is no {target}: {base.NO_COMMON_K}"
         return None
 
     def size(self, values: Mapping[str, Any], raw: bool) -> int:
@@ -159,7 +162,7 @@ class Balanced(Model):
         if kind == "effect":  # Σ effects²/df
             term = design.by_key[key]
             return self.noncentrality(key, values) * design.cells(term.factors) / design.N / design.df[term.name]
-        if kind in ("ratio", "icc", "percent"):
+        if kind in ("ratio", "icc", "reliability", "percent"):
             top, bottom = (float(v @ variances) for v in design.quotient(target))
             return 100 * math.sqrt(top / bottom) if kind == "percent" else top / bottom
         return float(design.variance(target) @ variances)

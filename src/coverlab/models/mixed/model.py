@@ -118,6 +118,8 @@ class Mixed(Model):
         return tuple(dict.fromkeys(self._groups.values())) if parameter == "distribution" else (parameter,)
 
     def hint(self, name: str) -> str:
+        if base.is_reliability(name):
+            return "A reliability needs a balanced design without covariates, so that every mean has the same k values"
         return "" if self.layout else covariate_hint(self.formula, self.factors, name)
 
     def resolve(self, given: Mapping[str, Any]) -> dict[str, Any]:

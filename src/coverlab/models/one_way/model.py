@@ -12,6 +12,7 @@ from coverlab.common import checks
 from coverlab.common.errors import InputError, shown
 from coverlab.models.base import (
     MOST_VALUES,
+    NO_COMMON_K,
     POSITIVE,
     Model,
     ParameterError,
@@ -20,6 +21,7 @@ from coverlab.models.base import (
     check_location,
     error_variance,
     probability_of_loss,
+    reliability_target,
     require,
     same,
     variance,
@@ -39,6 +41,7 @@ TARGETS = (
     Target("sigma2_total", space=POSITIVE),
     Target("ratio", space=POSITIVE, null=0),
     Target("icc", space=(0, 1), null=0),
+    reliability_target("reliability"),
     Target("cv"),
     Target("new_observation"),
     Target("lower_tolerance", side="lower"),
@@ -127,6 +130,8 @@ class OneWay(Model):
     def undefined(self, target: str, values: Mapping[str, Any]) -> str | None:
         if target == "cv" and values["mu"] == 0:
             return "cv = σ/μ is undefined at mu = 0; give the scenarios a mu other than 0"
+        if target == "reliability" and _is_ragged(values):
+            return f"with missing or J_cv there is no reliability: {NO_COMMON_K}"
         return None
 
     def size(self, values: Mapping[str, Any], raw: bool) -> int:
@@ -151,6 +156,7 @@ class OneWay(Model):
         derived = {
             "sigma2_total": total,
             "ratio": values["sigma2_b"] / values["sigma2_w"],
+            "reliability": values["sigma2_b"] / (values["sigma2_b"] + values["sigma2_w"] / values["J"]),
             "cv": math.sqrt(total) / values["mu"] if values["mu"] else math.nan,
         }
         return float(derived.get(target, values.get(target, math.nan)))
