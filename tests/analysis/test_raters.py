@@ -33,7 +33,7 @@ def test_limits_are_those_of_r(formula, target, method, from_psych):
     analysis = coverlab.analyze(SCORES, formula)
     row = analysis.intervals.set_index(["target", "method"]).sort_index().loc[(target, method)]
     assert [row.estimate, row.lower, row.upper] == pytest.approx(from_psych, abs=6e-6)
-    assert str(from_psych[2]) in str(analysis)
+    assert all(str(value) in str(analysis) for value in from_psych)
 
 
 @pytest.mark.parametrize(
@@ -60,6 +60,11 @@ def test_other_designs_do_not_get_the_names(frame, formula):
     analysis = coverlab.analyze(frame, formula)
     assert "shrout_fleiss" not in analysis.to_report
     assert ",k)" not in str(analysis)
+
+
+def test_a_named_method_gives_both_iccs():
+    printed = str(coverlab.analyze(SCORES, FIXED, methods="exact"))
+    assert "icc_subject is ICC(3,1), and reliability_subject is ICC(3,k)" in printed
 
 
 def test_k_is_stated_or_the_target_is_refused(run):

@@ -52,13 +52,12 @@ def uses_of(
             raise InputError(f"targets: there is no {name} here. {model.hint(name)}")
         checks.named("targets", checks.choice("target", *model.targets), name)
     offered = [method for method in known.values() if _is_usual(method, fitted) or method in from_files.values()]
-    is_default = not entries
+    narrowed = [entry.get("name") for entry in entries if "targets" in entry]
     entries = entries or [{"name": method.name} for method in offered if reader.usable(method, listed)]
     completed = [_with_options(entry, known.get(str(entry.get("name"))), common, model) for entry in entries]
     uses = reader.read(from_python(completed, "methods"), from_python(listed, "targets") if listed else None)
     mistakes.raise_any()
-    if is_default:
-        uses = tuple(_with_iccs(use, fitted, listed) for use in uses)
+    uses = tuple(use if use.method.name in narrowed else _with_iccs(use, fitted, listed) for use in uses)
 
     taken = sorted({name for use in uses for name in use.method.option_names})
     for name in common.keys() - taken:
@@ -72,7 +71,8 @@ def _with_iccs(use: Use, fitted: Fitted, listed: list[str]) -> Use:
     """With the ICCs that a study runs only if it names them: the exact one, and that of a subject's mean rating."""
     if not use.method.built_in:
         return use
-    wanted = [name for name in listed or fitted.model.targets if name.startswith("icc_") and use.label == "exact"]
+    is_exact = use.method.name == "exact"
+    wanted = [name for name in listed or fitted.model.targets if is_exact and name.startswith("icc_")]
     if fitted.ratings and not listed:
         wanted.append(fitted.ratings.reliability)
     supported = use.method.supported(fitted.model, if_named=True)

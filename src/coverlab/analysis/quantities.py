@@ -78,11 +78,12 @@ def _with_ratings(quantities: list[Quantity], ratings: Ratings, analysis: Analys
 
 
 def _their_limits(target: str, analysis: AnalysisContents) -> str:
-    """For random raters, other programs print these."""
+    """For random raters, other programs print these. A negative component is not counted as 0."""
     rows = analysis.intervals
     rows = rows[(rows["target"] == target) & (rows["method"] == "satterthwaite")].dropna(subset=["lower", "upper"])
     return "".join(
-        f"\nShrout and Fleiss's own limits (satterthwaite) are {row.lower:.5g} to {row.upper:.5g}."
+        f"\nShrout and Fleiss's own formulas (satterthwaite) give {row.estimate:.5g}, "
+        f"from {row.lower:.5g} to {row.upper:.5g}."
         for row in rows.itertuples()
     )
 
