@@ -29,8 +29,9 @@ def batches():
 
 def test_one_way_data_has_standard_deviations_in_words(batches):
     table = batches.to_report.set_index("quantity")
-    assert list(table.index)[:5] == ["Mean of y", "Between batch: SD", "Within batch: SD", "Total: SD", "ICC of batch"]
-    assert table.estimate.tolist() == pytest.approx([5, 8**0.5, 2**0.5, 10**0.5, 0.8])
+    spreads = ["Between batch: SD", "Within batch: SD", "Total: SD"]
+    assert list(table.index) == ["Mean of y", *spreads, "ICC of batch", "Reliability of batch means"]
+    assert table.estimate.tolist() == pytest.approx([5, 8**0.5, 2**0.5, 10**0.5, 0.8, 8 / 9])
     limits = table.loc["Within batch: SD", ["lower", "upper"]].tolist()
     assert limits == pytest.approx(np.sqrt(6 / stats.chi2.ppf([0.975, 0.025], 3)))
     assert repr(batches).startswith("What to report")
@@ -46,7 +47,7 @@ def test_the_rest_is_printed_on_request_and_is_always_in_the_json(tmp_path):
     assert "jackknife" in printed("--all")
     assert "What to report" not in printed("--methods", "mls") + printed("--targets", "icc")
     found = json.loads(printed("--json"))
-    assert len(found["to_report"]) == 5
+    assert len(found["to_report"]) == 6
     assert "jackknife" in {row["method"] for row in found["intervals"]}
 
 
@@ -112,7 +113,7 @@ def test_the_chosen_methods_hold_their_level(batches, tmp_path):
         "methods": [{"name": name, "targets": targets} for name, targets in chosen.items()],
     }
     summary = coverlab.run(study, out=tmp_path / "o", jobs=1, report=False).summary
-    assert len(summary) == 10
+    assert len(summary) == 12
     assert summary["coverage"].min() > 0.95 - 4 * np.sqrt(0.95 * 0.05 / 10_000)
 
 
