@@ -162,7 +162,8 @@ def analyze(
         Names, or dicts with `name` and any of `label`, `targets` and `options`. By default the built-in methods
         that suit the data.
     targets : str or list of str, optional
-        By default all that the methods serve, but for standard deviations such as "sigma_b".
+        By default all that the methods serve, but for standard deviations such as "sigma_b". Reliabilities come
+        unasked only for balanced data.
     options : dict, optional
         For every method that takes them, such as ``{"draws": 10_000}``.
     plugins : str, path, or list of them, optional

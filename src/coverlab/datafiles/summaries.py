@@ -5,7 +5,7 @@ so each match is weighed: the chance of so close a match, times a factor if the 
 """
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,14 +16,7 @@ from coverlab.datafiles.numerals import MISSING
 from coverlab.datafiles.table import folded
 from coverlab.numerics.arrays import Floats, Ints
 
-STATISTICS: dict[str, Callable[[Floats], Floats]] = {  # of each column
-    "mean": lambda x: np.nanmean(x, axis=0),
-    "sum": lambda x: np.nansum(x, axis=0),
-    "SD": lambda x: np.nanstd(x, axis=0, ddof=1),
-    "population SD": lambda x: np.nanstd(x, axis=0),
-    "range": lambda x: np.nanmax(x, axis=0) - np.nanmin(x, axis=0),
-    "variance": lambda x: np.nanvar(x, axis=0, ddof=1),
-}
+STATISTICS = ("mean", "sum", "SD", "population SD", "range", "variance")
 TOTALS = {"total", "totals", "grand total", "subtotal", "sum", "mean", "average"}  # enough by themselves
 # These may be names too (Max, or SD for South Dakota), so they count only with other evidence.
 WORDS = {*TOTALS, "avg", "ave", "sd", "std", "stdev", "stddev", "range", "median", "min", "max", "var", "cv", "rsd"}
@@ -34,6 +27,7 @@ FINER = 1e-2  # the row has more decimals than any value above it
 CONVINCING, DOUBTFUL = 5e-5, 1e-3
 LEAST_SHARE = 2 / 3  # of a row's cells must match: where a summary row meets a summary column, either may be meant
 LAST_ROWS = 10  # are tried whatever their labels
+LAST_LABELS = 3  # of a column: these may close each block of rows
 MOST_LABELS = 60  # are tried before the table is taken to have no summary
 MOST_DISTINCT = 20_000  # a column with more texts holds no labels worth reading
 MOST_DECIMALS = 12
@@ -119,6 +113,7 @@ def _by_label(codes: Ints, texts: list[str], is_naming: bool) -> Iterator[Suspec
     shapes = [shape(text) for text in texts]
     is_patterned = len(texts) > 2 and shapes[0] == shapes[1] and bool(re.search("[01]", shapes[0]))
     most_repeat = np.median(counts[codes]) > 1
+    last_ones = set(map(folded, texts[-LAST_LABELS:]))
     groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(counts)[:-1])
     for text, own_shape, rows in zip(map(folded, texts), shapes, groups, strict=True):
         is_word, is_empty = text.strip(".:") in WORDS, text in MISSING
@@ -132,7 +127,7 @@ def _by_label(codes: Ints, texts: list[str], is_naming: bool) -> Iterator[Suspec
             yield Suspect(rows, OTHER_SHAPE)
         elif (is_empty and rows[-1] == len(codes) - 1) or (len(rows) == 1 and most_repeat and own_shape != "0"):
             yield Suspect(rows, ALONE)
-        elif len(rows) > 1:
+        elif len(rows) > 1 and text in last_ones and not re.search("[01]", own_shape):  # as Mittel, in each block
             yield Suspect(rows, ORDINARY)
 
 
@@ -177,14 +172,30 @@ def _chances(row: Floats, above: Floats, names: dict[str, float]) -> dict[str, f
     step = np.maximum(10.0**-decimals, 1e-13 * np.abs(row))
     found = {}
     with np.errstate(all="ignore"):
+        statistics = _statistics(above)
         for name in names:
-            matches = np.abs(STATISTICS[name](above) - row) <= 0.501 * step
+            matches = np.abs(statistics[name] - row) <= 0.501 * step
             if matches.mean() >= LEAST_SHARE:
                 ways = special.gammaln([len(row) + 1, matches.sum() + 1, (~matches).sum() + 1]) @ [1, -1, -1]
                 is_finer = above.size >= 6 and decimals > _decimals(above[np.isfinite(above)])
                 chance = np.exp(ways + np.log(_nearness(row, above, step)[matches]).sum())
                 found[name] = float(min(1, chance)) * (FINER if is_finer else 1)
     return found
+
+
+def _statistics(above: Floats) -> dict[str, Floats]:
+    """Of each column's values that are present."""
+    is_present = ~np.isnan(above)
+    count, total = is_present.sum(axis=0), above.sum(axis=0, where=is_present)
+    squares = ((above - total / count) ** 2).sum(axis=0, where=is_present)
+    return {
+        "mean": total / count,
+        "sum": total,
+        "SD": np.sqrt(squares / (count - 1)),
+        "population SD": np.sqrt(squares / count),
+        "range": np.fmax.reduce(above) - np.fmin.reduce(above),
+        "variance": squares / (count - 1),
+    }
 
 
 def _nearness(row: Floats, above: Floats, step: Floats) -> Floats:
@@ -209,5 +220,6 @@ def _nearness(row: Floats, above: Floats, step: Floats) -> Floats:
 
 def _decimals(values: Floats) -> int:
     """As many as the values were written with."""
-    enough = (places for places in range(MOST_DECIMALS) if np.allclose(values.round(places), values, 1e-14, 0))
+    error = 1e-14 * np.abs(values)
+    enough = (places for places in range(MOST_DECIMALS) if (np.abs(values.round(places) - values) <= error).all())
     return next(enough, MOST_DECIMALS)
