@@ -162,3 +162,55 @@ def test_missing_values_and_the_levels_that_go_with_them():
     frame, notes, _ = read_columns(content, ["y"], ["g"], missing="*,-999")
     assert values(frame, ["g"]) == [("a", 1), ("a", 2), ("c", 4), ("c", 6)]
     assert notes[-2:] == ["Dropped 5 of 9 rows with a missing value.", "Dropped with them: all of g 'b'."]
+
+
+NAMED = pd.DataFrame(np.random.default_rng(3).normal(50, 1, (8, 3)) + 5 * np.arange(8)[:, None] % 17).round(1)
+NAMED = NAMED.set_axis(["Ann", "Bob", "Cem"], axis=1).set_axis(["Ada", "Ben", "Cy", "Dee", "Eli", "Fay", "Gus", "Hal"])
+
+
+@pytest.mark.parametrize(
+    "footer",
+    [
+        NAMED.describe(),
+        NAMED.agg(["count", "mean"]).set_axis(["Anzahl", "Mittel"]),
+        NAMED.agg(["min", "max", "mean"]).set_axis(["最小", "最大", "平均"]),
+        NAMED.agg(["sem"]).set_axis(["Fehler"]),
+        pd.DataFrame([NAMED.mean(), NAMED.mean() - 50], ["Mittel", "Abweichung"]),
+    ],
+)
+def test_a_whole_footer_goes(footer):
+    sheet = pd.concat([NAMED, footer.round(2)]).reset_index(names="g")
+    frame = read_columns(sheet, ["y"], ["g"], across="rater", drop_summaries=True).frame
+    assert sorted(frame.y) == sorted(NAMED.to_numpy().ravel())
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        (",A,,B,\ng,1,2,1,2\n1,5,6,7,9\n2,4,8,3,1\n", {"across": "h"}, "two rows of headings"),
+        ("g,h,y\n,x,1\na,x,2\n,x,4\n,x,3\nb,x,7\n,x,9\n", {"fill_down": True}, "amid their rows"),
+        ("g,h,y\na,x,1\n〃,x,2\nb,x,4\n〃,x,3\n", {}, "ditto mark"),
+        ("g,h,y\na,x,1\n#REF!,x,2\n", {}, "spreadsheet's error"),
+        ("g,h,y\na,x,1\na,x,<2\n", {}, "censored, not missing"),
+    ],
+)
+def test_what_cannot_be_read_rightly_is_refused(content, options, message):
+    with pytest.raises(coverlab.InputError, match=message):
+        read_columns(saved(content), ["y"], ["g", "h"], **options)
+
+
+def test_wide_warns_of_rows_that_are_subjects():
+    assert "use --across" in read_columns(NAMED, ["y"], ["g"], wide=True).notes[-1]
+    assert "use --across" not in read_columns(saved(LOTS), ["y"], ["g"], wide=True).notes[-1]
+
+
+def test_a_mean_of_the_values_before_they_were_rounded():
+    exact = NAMED + np.random.default_rng(4).uniform(-0.05, 0.05, NAMED.shape)
+    sheet = NAMED.assign(Mittel=exact.mean(axis=1).round(2)).reset_index(names="g")
+    for source, options in ((sheet, {"across": "h"}), (sheet.melt("g", var_name="h", value_name="y"), {})):
+        assert set(read_columns(source, ["y"], ["g", "h"], drop_summaries=True, **options).frame.h) == set(NAMED)
+
+
+def test_a_rater_whom_a_summary_leaves_out_stays():
+    sheet = NAMED.assign(Differenz=(NAMED.Ann - NAMED.Bob).round(1)).reset_index(names="g")
+    assert set(read_columns(sheet, ["y"], ["g", "h"], across="h", drop_summaries=True).frame.h) == set(NAMED)

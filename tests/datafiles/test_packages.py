@@ -32,6 +32,7 @@ def test_stata(version):
     rows, notes = read()
     assert rows == ROWS
     assert "taken as numbers: 99 (refused)" in notes
+    assert read(missing="refused")[0] == [row for row in ROWS if row[1] != 99]
 
 
 def test_spss_with_its_own_missing_values(monkeypatch):

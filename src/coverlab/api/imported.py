@@ -1,5 +1,6 @@
 """Another tool's table of replicates, as a row for each replicate and method with its truth, estimate and limits."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
@@ -78,6 +79,18 @@ def _methods(columns: Mapping[str, list[str]]) -> dict[str, Sources]:
     }
 
 
+def on_the_pairing(methods: Mapping[str, Sources]) -> list[str]:
+    """Columns are paired in the order given, so a slip in that order is worth a word."""
+
+    def ending(name: str) -> str:
+        return re.split(r"[\W_]+|(?<=\D)(?=\d)", name)[-1]
+
+    said = f"Columns go together in the order given: {'; '.join(', '.join(own.values()) for own in methods.values())}."
+    orders = {tuple(map(ending, names)) for names in zip(*(own.values() for own in methods.values()), strict=True)}
+    is_shuffled = len({tuple(sorted(order)) for order in orders}) < len(orders)
+    return [f"Warning: the columns' names suggest another order. {said}" if is_shuffled else said] * (len(methods) > 1)
+
+
 def replicates_of(table: Columns, sources: Sources, truth: float | str, level: float) -> pd.DataFrame:
     """From one set of columns. Without limits of their own, intervals are estimate ± quantile × standard error."""
     frame, numbers = table.frame, table.numerals.numbers
@@ -90,6 +103,10 @@ def replicates_of(table: Columns, sources: Sources, truth: float | str, level: f
         half = (quantile if "df" in sources else z) * own["se"]
         own["lower"], own["upper"] = own["estimate"] - half, own["estimate"] + half
     _check(own, sources)
+    if "p" in sources and set(own["p"].dropna()) == {0, 1}:
+        tell(f"Warning: {sources['p']} holds only 0 and 1, and is taken for p-values: 0 rejects, and 1 does not.")
+    if ((own["estimate"] < own["lower"]) | (own["estimate"] > own["upper"])).mean() > 0.5:
+        tell(f"Warning: {sources['estimate']} lies outside its limits in most rows; are they on another scale?")
     without_df = (own["se"].notna() & own["df"].isna()).sum()
     if "df" in sources and without_df:
         tell(

@@ -161,7 +161,7 @@ def summarize(
     is_piped = isinstance(data, str) and data == "-"
     table, sources = imported.read_methods(read, given, has_method=bool(method), can_reread=not is_piped)
     frame, numerals = table.frame[labels], table.numerals
-    for note in table.notes:
+    for note in (*table.notes, *imported.on_the_pairing(sources)):
         tell(note)
     if replicate and (twice := frame.duplicated(labels)).any():
         advice = "name the scenario's columns with --by" + ("" if method else ", or the methods' with --method")

@@ -1,10 +1,12 @@
 """Sheets whose values run across several columns: a column for each group, rater, part or trial."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from coverlab.common.errors import InputError
 from coverlab.datafiles.summaries import shape
@@ -64,24 +66,54 @@ def check_are_values(values: Floats, headings: Sequence[str], factor: str | None
             why = "counts 1, 2, 3, ..."
         elif has_siblings or not others.size:
             continue
-        elif _is_id_name(heading) and not all(map(_is_id_name, headings)):
+        elif is_id_name(heading) and not all(map(is_id_name, headings)):
             why = "has the name of a factor or an id"
         else:
             why = _as_ids(own, others)
             other_shapes = {*shapes[:k], *shapes[k + 1 :]}
             is_odd_one = len(other_shapes) == 1 and len(shapes) > 2
-            if why and (k > 0 or why == "lies apart") and not is_odd_one:
+            if why and (k > 0 or why == "lies apart" or _is_on_their_scale(own, others)) and not is_odd_one:
                 notes.append(f"Warning: the column {heading!r} {why}; if it holds ids, pass over it with --ignore.")
                 continue
             if not why and is_odd_one and factor is None:
                 notes.append(
                     f"Warning: {heading!r} is named unlike the other columns of values; --ignore passes over it."
                 )
+            elif not why and factor is None and others.shape[1] > 1 and _is_off_their_scale(own, others):
+                notes.append(
+                    f"Warning: {heading!r} is on another scale than the other columns; --ignore passes over it."
+                )
         if why:
             raise InputError(f"{refuse_labels(heading, why, factor)}. If it does hold values, give --keep-all")
 
 
-def _is_id_name(heading: str) -> bool:
+def _is_on_their_scale(own: Floats, others: Floats) -> bool:
+    own, others = own[np.isfinite(own)], others[np.isfinite(others)]
+    return bool(abs(own.mean() - others.mean()) < others.std() and others.std() < 2 * own.std() < 4 * others.std())
+
+
+def _is_off_their_scale(own: Floats, others: Floats) -> bool:
+    own, others = own[np.isfinite(own)], others[np.isfinite(others)]
+    return len(own) > 2 and len(others) > 5 and bool(abs(own.mean() - others.mean()) > np.ptp(others) > 0)
+
+
+def on_row_effects(values: Floats) -> list[str]:
+    """Under --wide a row means nothing. The two-way F test tells if the rows are subjects after all."""
+    values = values[np.isfinite(values).all(axis=1)]
+    rows, columns = values.shape
+    if min(rows, columns) < 2:
+        return []
+    centred = values - values.mean(axis=0)
+    between, total = columns * (centred.mean(axis=1) ** 2).sum(), (centred**2).sum()
+    if not total or special.betaincc((rows - 1) / 2, (rows - 1) * (columns - 1) / 2, min(1, between / total)) > 1e-3:
+        return []
+    return [
+        "Warning: the values in a row are alike, but --wide takes the columns for independent groups. "
+        "If a row is a subject or a part, give it a column of labels, and use --across instead."
+    ]
+
+
+def is_id_name(heading: str) -> bool:
     words = folded(heading).replace("_", " ").replace(".", " ").split()
     return bool(words) and (words[-1] in ("id", "no", "nr") or all(word in ID_NAMES for word in words))
 
@@ -116,5 +148,11 @@ def what_became_what(headings: Sequence[str], response: str, factor: str | None,
     if factor and len(set(headings)) < len(headings):
         notes.append(
             f"Warning: columns with one heading are repeats of that {factor}. Only one row of headings is read."
+        )
+    stems = Counter(re.sub(r"[\W_]*\d+$", "", heading) for heading in set(headings))
+    if factor and len(stems) > 1 and min(stems.values()) > 1:
+        notes.append(
+            f"Warning: each of the {len(set(headings))} headings is a level of {factor}. If they are repeats of "
+            f"{some(sorted(stems))}, write only those; a heading may stand several times."
         )
     return notes

@@ -73,6 +73,8 @@ def read_columns(
     )
     ignored = [k for name in checks.named("ignore", _listed, ignore) for k in reader.places(name)]
     hint = "" if is_across or gaps or not numbers else _on_other_layouts(numbers, labels)
+    if is_across and reader.headings[:1] == [""]:
+        hint = ". The first column has no heading; if it holds these labels, give it one."
     places = {name: reader.place(name, hint) for name in wanted}
     if both := [name for name, k in places.items() if k in ignored]:
         raise InputError(f"ignore: {both[0]} is needed, so it cannot be passed over")

@@ -23,7 +23,7 @@ def read_delimited(content: bytes, wanted: Sequence[str], encoding: str | None) 
     # R's write.table gives row names no heading. With commas, only their quotes tell them from decimal commas.
     row_names = delimiter != "," or '\n"1",' in top
     cells = under_header(_rows(text, delimiter), headers[delimiter].place, row_names, pad=delimiter != " ")
-    return Sheet(cells, delimiter, (GUESSED,) if is_guessed else ())
+    return Sheet(cells, delimiter, (GUESSED,) if is_guessed else (), has_headings_above=headers[delimiter].is_second)
 
 
 def _rows(text: str, delimiter: str, strict: bool = True) -> Iterator[Row]:

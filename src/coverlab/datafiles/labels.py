@@ -6,10 +6,12 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from coverlab.common.errors import InputError
 from coverlab.datafiles.missing import as_text
 from coverlab.datafiles.table import folded
 
-DOT = re.compile(r"\s*\.[a-z_]?\s*", re.IGNORECASE)  # a missing value, as SAS and Stata write it
+DOT = re.compile(r"\s*(\.[a-z_]?|#N/A)\s*", re.IGNORECASE)  # a missing value, as SAS, Stata and Excel write it
+EXCEL_ERRORS = {"#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!"}
 
 
 def with_value_labels(column: pd.Series, named: Mapping[float, str]) -> pd.Series:
@@ -24,6 +26,9 @@ def levels_of(column: pd.Series, notes: list[str]) -> pd.Categorical:
     """Levels are in a DataFrame's own order, else in numerical or alphabetical order, as in R."""
     text = as_text(column)
     raw = [name for name in text.unique() if name.strip() and not DOT.fullmatch(name)]
+    for error in sorted(EXCEL_ERRORS.intersection(raw)):
+        row = column.index[(text == error).argmax()]
+        raise InputError(f"row {row}: {column.name} is {error}, a spreadsheet's error; mend it, or empty the cell")
     alike: dict[str, list[str]] = {}
     for name in raw:
         alike.setdefault(folded(name).replace(" ", ""), []).append(name)

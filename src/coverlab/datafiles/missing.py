@@ -9,7 +9,9 @@ from coverlab.common.errors import InputError
 from coverlab.datafiles.table import some
 from coverlab.numerics.arrays import Floats
 
-USUAL_CODES = (-9999, -999, -99, 999, 9999)
+USUAL_CODES = (-9999, -999, -99, -9, 99, 999, 9999)
+DITTOS = ['"', "''", "〃", "”", "“", "„", "″", '-"-', "同上", "ditto", "Ditto", "dito", "idem"]
+FILL_DOWN = "Give --fill-down to repeat the label above, or --keep-all to take the cells as they stand"
 
 
 def as_text(column: pd.Series) -> pd.Series:
@@ -38,8 +40,23 @@ def is_blank(column: pd.Series) -> np.ndarray:
     return np.asarray(np.array([not text.strip() for text in texts], bool)[codes])
 
 
-def filled_down(column: pd.Series) -> pd.Series:
-    return column.mask(is_blank(column)).ffill()
+def without_dittos(column: pd.Series, fill_down: bool) -> pd.Series:
+    if column.dtype.kind in "iufb" or not (is_ditto := column.isin(DITTOS).to_numpy()).any():
+        return column
+    if not fill_down:
+        row = column.index[is_ditto.argmax()]
+        raise InputError(f"row {row}: {column.name} is a ditto mark. {FILL_DOWN}")
+    return column.mask(is_ditto)
+
+
+def filled_down(column: pd.Series, has_data: np.ndarray) -> pd.Series:
+    filled = column.mask(is_blank(column)).ffill()
+    if (bare := filled.isna().to_numpy() & has_data).any():
+        raise InputError(
+            f"row {column.index[bare.argmax()]} has no {column.name} above it, so the labels may stand amid their rows "
+            "or below them; move each to the first of its rows"
+        )
+    return filled
 
 
 def check_not_written_once(column: pd.Series, has_data: np.ndarray) -> None:
@@ -57,8 +74,7 @@ def check_not_written_once(column: pd.Series, has_data: np.ndarray) -> None:
         first = (gaps > 0 if throughout else in_part).argmax()
         raise InputError(
             f"row {column.index[~blank][first]}: {column.name} is {labels[first]!r}, and the cells below it are empty, "
-            "as if each label were written once for its rows. Give --fill-down to repeat it; "
-            "or if those labels are unknown, --keep-all, which leaves them missing"
+            f"as if each label were written once for its rows. {FILL_DOWN}"
         )
 
 

@@ -28,6 +28,8 @@ def read_sheet(path: str | os.PathLike[str], wanted: Sequence[str], encoding: st
     content = read_bytes(path, MOST_BYTES)
     if content.startswith(OLD_EXCEL):
         raise InputError(f"{str(path)!r} is an old xls workbook, or one with a password; save it as plain xlsx or CSV")
+    if content.startswith(b"HEADER RECORD*******LIB") or b"SPSS PORT FILE" in content[:200]:
+        raise InputError(f"{str(path)!r} is a transport file of SAS or SPSS; save it as sas7bdat, sav or CSV")
     kind = next((kind for kind, (start, _) in PACKAGES.items() if re.match(start, content)), None)
     if not kind and not content.startswith((PARQUET, ZIP)):
         return read_delimited(content, wanted, encoding)

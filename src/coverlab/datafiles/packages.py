@@ -55,12 +55,29 @@ def read_r(content: bytes) -> Sheet:
     if not re.match(RDS, content):
         raise InputError("the file is compressed, and is not an R data frame; unpack it first")
     rdata = _extra("rdata", "an R file")
+    usual = rdata.conversion.DEFAULT_CLASS_MAP
+
+    def data_frame(columns: Mapping[str, Any], attributes: Mapping[str, Any]) -> Any:
+        """A column that scale() made is a matrix."""
+        flat = {name: np.ravel(own) if np.shape(own)[1:] == (1,) else own for name, own in columns.items()}
+        return usual["data.frame"](flat, attributes)
+
+    classes = {**usual, "data.frame": data_frame, "haven_labelled_spss": _without_declared_missing}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about classes such as tibble, which are read as what they extend
-        frame = rdata.conversion.convert(rdata.parser.parse_data(content, extension=".rds"))
+        frame = rdata.conversion.convert(rdata.parser.parse_data(content, extension=".rds"), constructor_dict=classes)
     if not isinstance(frame, pd.DataFrame):
         raise InputError("the R file holds no data frame; save one with saveRDS(as.data.frame(x), file)")
     return _sheet(frame, {})
+
+
+def _without_declared_missing(codes: Any, attributes: Mapping[str, Any]) -> Any:
+    """Of a column that haven read from SPSS."""
+    column = pd.Series(codes)
+    is_missing = column.isin(attributes.get("na_values", []))
+    if "na_range" in attributes:
+        is_missing |= column.between(*attributes["na_range"])
+    return column.mask(is_missing).to_numpy()
 
 
 def _extra(library: str, what: str) -> ModuleType:

@@ -1,20 +1,30 @@
 """From a sheet's cells to numbers and labels, a column at a time or stacked."""
 
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from coverlab.common.errors import InputError, unknown
 from coverlab.datafiles import missing as gaps_in
-from coverlab.datafiles.across import check_are_groups, check_are_values, refuse_labels, stacked, what_became_what
+from coverlab.datafiles.across import (
+    check_are_groups,
+    check_are_values,
+    is_id_name,
+    on_row_effects,
+    refuse_labels,
+    stacked,
+    what_became_what,
+)
 from coverlab.datafiles.labels import levels_of, with_value_labels
 from coverlab.datafiles.numerals import NotANumberError, Numerals
 from coverlab.datafiles.screening import Screen
 from coverlab.datafiles.table import UNCOMPUTED, Sheet, folded, some
 from coverlab.numerics.arrays import Floats
 
+ONE_HEADER = "keep one, in which a level heads each of its columns, as in part,A,A,B,B"
 LARGEST = 1e60  # fourth powers must fit a double
 
 
@@ -57,7 +67,7 @@ class Reader:
         for k in places:
             if (again := (gaps_in.as_text(self.cells(k)).str.strip() == self.headings[k]).to_numpy()).any():
                 row = self.sheet.cells.index[again.argmax()]
-                raise InputError(f"row {row} is another row of headings; keep one, with a heading for each column")
+                raise InputError(f"row {row} is another row of headings; {ONE_HEADER}")
 
     def places_of_values(self, taken: Sequence[int], wide: bool) -> list[int]:
         """Under --wide or --across."""
@@ -85,8 +95,13 @@ class Reader:
     ) -> dict[str, pd.Series]:
         """The named columns, with the labels that were written once either filled down or refused."""
         columns = {name: self.cells(k).rename(name) for name, k in places.items()}
+        for name in (name for name in labels if name in columns and not self.screen.keep_all):
+            columns[name] = gaps_in.without_dittos(columns[name], fill_down)
         blanks = {name: gaps_in.is_blank(columns[name]) for name in labels if name in columns}
         blanks = {name: blank for name, blank in blanks.items() if blank.any()}
+        if not blanks or (self.screen.keep_all and not fill_down):
+            return columns
+        has_data = ~np.all([gaps_in.is_blank(self.cells(k)) for k in of_values or places.values()], axis=0)
         if fill_down:
             # A covariate is filled only where it was written once along with a label. Otherwise it is missing.
             along = [name for name in columns if name != response and name not in labels and not self.gaps]
@@ -95,12 +110,11 @@ class Reader:
             ]
             for name in (*blanks, *along):
                 count = gaps_in.is_blank(columns[name]).sum()
-                columns[name] = gaps_in.filled_down(columns[name])
+                columns[name] = gaps_in.filled_down(columns[name], has_data)
                 count -= gaps_in.is_blank(columns[name]).sum()
                 self.notes.append(f"Filled {count:,} empty cells of {name} from above.")
-        elif blanks and not self.screen.keep_all:
-            has_data = ~np.all([gaps_in.is_blank(self.cells(k)) for k in of_values or places.values()], axis=0)
-            for name in (name for name in blanks if name not in optional):
+        else:
+            for name in (name for name in blanks if name not in optional or blanks[name].mean() > 0.6):
                 gaps_in.check_not_written_once(columns[name], has_data)
         return columns
 
@@ -121,9 +135,18 @@ class Reader:
 
     def numbers(self, column: pd.Series, headings: Sequence[str] = ()) -> Floats:
         """headings: the file's columns, if it was stacked from several."""
+        own = set(map(folded, headings or [column.name]))
+        labelled = [
+            pair for name, texts in self.sheet.value_labels.items() if folded(name) in own for pair in texts.items()
+        ]
+        by_label = [str(code) for code, text in labelled if folded(text) in map(folded, self.codes)]
         try:
-            values = self.numerals.numbers(self.uncoded(column))
+            values = self.numerals.numbers(replace(self, codes=self.codes + by_label).uncoded(column))
         except NotANumberError as error:
+            if re.search("is '\\s*[<>≤≥]", str(error)):  # dropping such values would bias the rest
+                raise NotANumberError(
+                    f"{error}. It is censored, not missing; put a number for it", error.column
+                ) from None
             raise NotANumberError(
                 f"{error}. If it means that the value is missing, name it with --missing", error.column
             ) from None
@@ -135,15 +158,7 @@ class Reader:
         if not self.gaps and 0 < np.abs(np.nan_to_num(values)).max(initial=0) < 1 / LARGEST:
             raise InputError(f"{column.name} is below {1 / LARGEST:g} throughout; use smaller units")
         self.notes.extend(gaps_in.on_unnamed_codes(values, str(column.name)))
-        own = set(map(folded, headings or [column.name]))
-        named = {
-            f"{code:g} ({text})": None
-            for heading, texts in self.sheet.value_labels.items()
-            if folded(heading) in own
-            for code, text in texts.items()
-            if code in values
-        }
-        if named:
+        if named := {f"{code:g} ({text})": None for code, text in labelled if code in values}:
             self.notes.append(
                 f"Warning: {column.name} has labelled values, which are taken as numbers: {some(list(named))}. "
                 "Give --missing for those that mean no answer."
@@ -172,13 +187,17 @@ class Reader:
         if wide and factor and not self.screen.keep_all:
             check_are_groups(self.headings, factor)
         headings = [self.headings[k] for k in of_values]
+        if factor and self.sheet.has_headings_above and len(set(headings)) < len(headings) and not self.screen.keep_all:
+            raise InputError(f"the sheet seems to have two rows of headings; {ONE_HEADER}")
         cells = pd.concat([self.cells(k) for k in of_values], axis=1).set_axis(headings, axis=1)
         column = stacked(cells, response)
         try:
             values = self.numbers(column, headings).reshape(len(headings), -1).T
         except NotANumberError:
             for heading, own in cells.items():
-                if (~gaps_in.as_text(own)[~gaps_in.is_blank(own)].str.fullmatch(r"[-+−\d.,\s]+")).mean() > 0.5:
+                if (
+                    ~gaps_in.as_text(own)[~gaps_in.is_blank(own)].str.fullmatch(r"[-+−\d.,\s]+")
+                ).mean() > 0.5 or is_id_name(str(heading)):
                     raise refuse_labels(str(heading), "holds text", factor if wide else None) from None
             raise
         beside = self.sheet.cells.iloc[:, [k for k in range(len(self.headings)) if k not in of_values]]
@@ -187,6 +206,7 @@ class Reader:
         if not kept:
             raise InputError("no column of values is left")
         self.notes.extend(what_became_what(kept, response, factor, list(frame.columns)))
+        self.notes.extend(on_row_effects(values[is_row][:, is_column]) if wide and not self.gaps else [])
         long = frame.iloc[np.tile(np.arange(len(frame)), len(headings))].set_axis(column.index)
         long[response] = values.T.ravel()
         if factor:

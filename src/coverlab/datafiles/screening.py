@@ -47,7 +47,11 @@ class Screen(NamedTuple):
             is_column[list(columns.certain)] = False
 
         def row_name(k: int) -> str:
-            texts = [str(cell) for cell in beside.iloc[k] if pd.notna(cell) and folded(cell) not in MISSING]
+            texts = [
+                str(cell)
+                for cell in beside.iloc[k]
+                if pd.notna(cell) and not isinstance(cell, float) and folded(cell) not in MISSING
+            ]
             return f"row {beside.index[k]}" + f": {' '.join(texts[:3])!r}" * bool(texts)
 
         def column_name(k: int) -> str:

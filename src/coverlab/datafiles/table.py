@@ -25,6 +25,7 @@ class Sheet(NamedTuple):
     delimiter: str = ""
     notes: tuple[str, ...] = ()
     value_labels: Mapping[str, Mapping[float, str]] = {}  # of Stata and SPSS: for a column, what its codes stand for
+    has_headings_above: bool = False  # that were not read
 
 
 class Likeness(NamedTuple):
@@ -37,6 +38,7 @@ class Likeness(NamedTuple):
 class Header(NamedTuple):
     likeness: Likeness
     place: int  # among the rows that are not empty
+    is_second: bool = False  # the row above has several cells too
 
 
 def folded(name: object) -> str:
@@ -59,7 +61,8 @@ def find_header(rows: Iterable[Row], wanted: Sequence[str]) -> Header:
     likeness = [
         Likeness(len(names & set(map(folded, cells))), count >= full) for cells, count in zip(top, filled, strict=True)
     ]
-    return Header(max(likeness), likeness.index(max(likeness)))
+    place = likeness.index(max(likeness))
+    return Header(likeness[place], place, place > 0 and filled[place - 1] >= 2)
 
 
 def under_header(rows: Iterable[Row], place: int, row_names: bool = False, pad: bool = True) -> pd.DataFrame:

@@ -40,7 +40,8 @@ def read_workbook(content: bytes, wanted: Sequence[str], sheet: str | None) -> S
     first = next(itertools.islice(_rows(page, nothing), headers[best].place, None), Row(0, [])).number
     rows = (_with_merged_headings(row, hidden.merged) if row.number == first else row for row in _rows(page, hidden))
     cells = under_header((row for row in rows if row.number >= first), 0)
-    return Sheet(cells, notes=(ON_MERGED,) * any(area.bottom > area.top >= first for area in hidden.merged))
+    notes = (ON_MERGED,) * any(area.bottom > area.top >= first for area in hidden.merged)
+    return Sheet(cells, notes=notes, has_headings_above=headers[best].is_second)
 
 
 def _rows(page: Any, hidden: Hidden) -> Iterator[Row]:

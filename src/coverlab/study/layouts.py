@@ -12,6 +12,7 @@ import pandas as pd
 from coverlab.common.encodings import read_bytes
 from coverlab.common.errors import InputError, shown, tell
 from coverlab.datafiles.columns import read_columns
+from coverlab.datafiles.missing import FILL_DOWN
 from coverlab.datafiles.table import MOST_BYTES
 from coverlab.models.base import MOST_VALUES
 from coverlab.models.formula.parser import Formula
@@ -26,9 +27,7 @@ INSTEAD_OF_FLAGS = {  # the reader's advice names options of `analyze`, which a 
     ". If raters, parts or trials run across the columns, name them with --across.": "",
     "Give --drop-summaries to leave it out, or --keep-all if it is all data": "Remove or rename it",
     "Give --drop-summaries to leave them out, or --keep-all if it is all data": "Remove or rename them",
-    "Give --fill-down to repeat it; or if those labels are unknown, --keep-all, which leaves them missing": (
-        "Write it in each row"
-    ),
+    FILL_DOWN: "Write it in each row",
     " or give --missing NA": "",
     ". If it means that the value is missing, name it with --missing": "",
 }
