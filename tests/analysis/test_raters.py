@@ -110,3 +110,14 @@ def test_integrated_coverage_is_the_level():
 def test_a_study_without_targets_gains_no_rows(run):
     assert set(run(methods="exact").summary.target) == {"mu", "sigma2_w", "ratio", "icc"}
     assert not run(model=FIXED, scenarios=DESIGN, methods="exact").summary.target.str.match("icc|reliability").any()
+
+
+@pytest.mark.parametrize(
+    ("rater", "subject", "part", "warns"),
+    [("taster", "wine", None, True), ("method", "subject", None, False), ("form", "reader", "reader", False)],
+)
+def test_the_raters_are_not_taken_for_the_subjects(rater, subject, part, warns):
+    frame = TABLE_2.rename(columns={"rater": rater, "subject": subject})
+    analysis = coverlab.analyze(frame, f"score ~ (1|{rater}) + (1|{subject})", part=part)
+    assert round(analysis.to_report.set_index("shrout_fleiss").estimate["ICC(2,1)"], 2) == 0.29
+    assert any("Name what is rated" in note for note in analysis.notes) == warns

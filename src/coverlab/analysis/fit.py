@@ -9,7 +9,7 @@ import pandas as pd
 from coverlab.analysis import components, mixed, mixed_notes, one_way
 from coverlab.analysis.balance import Places, design_data, places_in, with_nesting
 from coverlab.analysis.measurement import measurement_tables
-from coverlab.analysis.raters import Ratings, ratings_in, why_no_names
+from coverlab.analysis.raters import Ratings, on_the_names, ratings_in
 from coverlab.analysis.variables import covariates_in, fixed_factors, hinting_at_covariates, numeric_factors
 from coverlab.common import checks
 from coverlab.common.errors import InputError
@@ -65,7 +65,7 @@ def _of_factors(frame: pd.DataFrame, written: Formula, part_name: str | None) ->
         fitted = _mixed(frame, written, nested, part_name, [f"The data is unbalanced: {places.imbalance}."])
     else:
         fitted = _balanced(frame, written, nested, places, part_name)
-    return fitted._replace(notes=fitted.notes + why_no_names(fitted.data, nested))
+    return fitted._replace(notes=fitted.notes + on_the_names(fitted.ratings, nested))
 
 
 def _balanced(frame: pd.DataFrame, written: Formula, formula: Formula, places: Places, part_name: str | None) -> Fitted:
@@ -92,7 +92,7 @@ def _balanced(frame: pd.DataFrame, written: Formula, formula: Formula, places: P
     model = Balanced(formula.text, formula, {}, part.name if part else None)
     sizes = {f"n_{factor}": n for factor, n in data.design.levels.items()} | {"J": data.design.J}
     degeneracy = None if data.residual[0] else "The residual has no variation."
-    return Fitted(model, data, tables, notes, degeneracy, sizes, ratings_in(data, formula))
+    return Fitted(model, data, tables, notes, degeneracy, sizes, ratings_in(data, formula, part_name is not None))
 
 
 def _mixed(frame: pd.DataFrame, formula: Formula, nested: Formula, part_name: str | None, notes: list[str]) -> Fitted:

@@ -176,7 +176,11 @@ def _of_intercepts(analysis: AnalysisContents, choice: Choice) -> Iterator[Quant
         yield sd(f"Part to part ({part.name})", f"sigma2_{key_of(part)}", variances[part.name], (part,))
         yield sd("Total", "sigma2_total", total, random)
         yield Quantity("%R&R", "percent_rr", choice.ratio, 100 * np.sqrt(gauge / total), terms=random, note=doubt)
-        yield from map(icc, [part, *(term for term in conditions if doubt and len(term.factors) == 1)])
+        ratings = analysis._source.fitted.ratings
+        others = (
+            term for term in conditions if len(term.factors) == 1 and (doubt or (ratings and term == ratings.subject))
+        )
+        yield from map(icc, [part, *others])
         return
     for term in random:
         target = "sigma2_b" if is_one_way else f"sigma2_{key_of(term)}"

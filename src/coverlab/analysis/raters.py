@@ -9,6 +9,8 @@ from coverlab.models.formula.design import key_of
 from coverlab.models.formula.parser import Formula, Term
 from coverlab.models.one_way.data import OneWayData
 
+SUBJECTS = ("subject", "patient", "participant", "part", "target", "case")
+
 
 class Ratings(NamedTuple):
     """Each subject has k ratings, one from each of its raters."""
@@ -17,6 +19,7 @@ class Ratings(NamedTuple):
     k: int
     subject: Term
     rater: Term | None = None
+    is_in_doubt: bool = False  # which of two random factors is the subject
 
     @property
     def icc(self) -> str:
@@ -41,7 +44,7 @@ class Ratings(NamedTuple):
         return f"{' and '.join(self.names.values())} are Shrout and Fleiss's names: {raters}."
 
 
-def ratings_in(data: Data, formula: Formula) -> Ratings | None:
+def ratings_in(data: Data, formula: Formula, part_is_named: bool = False) -> Ratings | None:
     """None with unequal groups, lost values, repeats in a cell, or any further term."""
     if isinstance(data, OneWayData):
         (group,) = formula.terms
@@ -51,19 +54,29 @@ def ratings_in(data: Data, formula: Formula) -> Ratings | None:
     design = data.design
     if [len(term.factors) for term in design.terms] != [1, 1]:
         return None
-    subjects = sorted(filter(_can_be_rated, design.terms), key=lambda term: term != design.part)
+    subjects = [term for term in design.terms if (term == design.part if part_is_named else _can_be_rated(term))]
+    subjects = [term for term in subjects if term.name.casefold().removesuffix("s") in SUBJECTS] or subjects
     if not subjects:
         return None
-    (rater,) = (term for term in design.terms if term != subjects[0])
-    return Ratings(2 if rater.random else 3, design.levels[rater.name], subjects[0], rater)
+    subject = max(subjects, key=lambda term: design.levels[term.name])
+    (rater,) = (term for term in design.terms if term != subject)
+    is_told_by_name = part_is_named or subject.name.casefold().removesuffix("s") in SUBJECTS
+    has_fewer = design.levels[subject.name] < design.levels[rater.name]
+    is_in_doubt = rater.random and not is_told_by_name and (len(subjects) > 1 or has_fewer)
+    return Ratings(2 if rater.random else 3, design.levels[rater.name], subject, rater, is_in_doubt)
 
 
-def why_no_names(data: Data, formula: Formula) -> list[str]:
-    """A note, where the formula is one of subjects and raters but the data is not."""
+def on_the_names(ratings: Ratings | None, formula: Formula) -> list[str]:
+    """A note, where the roles are in doubt, or the formula is one of subjects and raters but the data is not."""
+    if ratings and ratings.rater and ratings.is_in_doubt:
+        return [
+            f"Warning: ICC(2,1) and ICC(2,k) take {ratings.subject.name} for what is rated, and {ratings.rater.name} "
+            "for the raters. Name what is rated with --part."
+        ]
     terms = formula.terms
     is_two_way = [len(term.factors) for term in terms] == [1, 1] and not formula.slopes
     has_roles = any(map(_can_be_rated, terms)) and any(names_a_condition(term.name) for term in terms)
-    if not (is_two_way and has_roles) or ratings_in(data, formula):
+    if not (is_two_way and has_roles) or ratings:
         return []
     return [
         "No ICC here has a name of Shrout and Fleiss's, such as ICC(2,1): "
