@@ -213,4 +213,13 @@ def test_a_mean_of_the_values_before_they_were_rounded():
 
 def test_a_rater_whom_a_summary_leaves_out_stays():
     sheet = NAMED.assign(Differenz=(NAMED.Ann - NAMED.Bob).round(1)).reset_index(names="g")
-    assert set(read_columns(sheet, ["y"], ["g", "h"], across="h", drop_summaries=True).frame.h) == set(NAMED)
+    later = NAMED.assign(Mittel=NAMED.mean(axis=1).round(2), Kim=NAMED.Ann + 0.7).reset_index(names="g")
+    for source, raters in ((sheet, {*NAMED}), (later, {*NAMED, "Kim"})):
+        assert set(read_columns(source, ["y"], ["g", "h"], across="h", drop_summaries=True).frame.h) == raters
+
+
+def test_headings_amid_the_data_and_columns_on_another_scale():
+    with pytest.raises(coverlab.InputError, match="row 3 repeats the headings"):
+        read_columns(saved("g,1,2,3\na,7,8,9\nb,1,2,3\nb,8,8,7\n"), ["y"], ["g"], across="part")
+    sheet = NAMED.assign(Ann_sd=NAMED.Bob / 97, Bob_sd=NAMED.Ann / 89).reset_index(names="g")
+    assert "different scales" in " ".join(read_columns(sheet, ["y"], ["g"], across="rater").notes)

@@ -59,6 +59,8 @@ def check_are_groups(headings: Sequence[str], factor: str) -> None:
 def check_are_values(values: Floats, headings: Sequence[str], factor: str | None, notes: list[str]) -> None:
     """Ids that are read as scores give a plausible and wrong ICC. factor: as for `refuse_labels`."""
     shapes = [shape(heading) for heading in headings]
+    if factor is None and len(set(shapes)) > 1:
+        notes.extend(_on_two_scales(values, headings))
     for k, heading in enumerate(headings):
         own, others = values[:, k], np.delete(values, k, axis=1)
         has_siblings = shapes.count(shapes[k]) > 1
@@ -79,10 +81,6 @@ def check_are_values(values: Floats, headings: Sequence[str], factor: str | None
                 notes.append(
                     f"Warning: {heading!r} is named unlike the other columns of values; --ignore passes over it."
                 )
-            elif not why and factor is None and others.shape[1] > 1 and _is_off_their_scale(own, others):
-                notes.append(
-                    f"Warning: {heading!r} is on another scale than the other columns; --ignore passes over it."
-                )
         if why:
             raise InputError(f"{refuse_labels(heading, why, factor)}. If it does hold values, give --keep-all")
 
@@ -92,9 +90,15 @@ def _is_on_their_scale(own: Floats, others: Floats) -> bool:
     return bool(abs(own.mean() - others.mean()) < others.std() and others.std() < 2 * own.std() < 4 * others.std())
 
 
-def _is_off_their_scale(own: Floats, others: Floats) -> bool:
-    own, others = own[np.isfinite(own)], others[np.isfinite(others)]
-    return len(own) > 2 and len(others) > 5 and bool(abs(own.mean() - others.mean()) > np.ptp(others) > 0)
+def _on_two_scales(values: Floats, headings: Sequence[str]) -> list[str]:
+    """If the columns fall into two sets, with a gap between them that is wider than any column's range."""
+    low, high = np.fmin.reduce(values, initial=np.nan), np.fmax.reduce(values, initial=np.nan)
+    order = np.argsort(low)
+    is_gap = low[order][1:] - np.fmax.accumulate(high[order])[:-1] > np.fmax.reduce(high - low)
+    if len(values) < 3 or not is_gap.any():
+        return []
+    below, above = (some([headings[k] for k in own]) for own in np.split(order, [is_gap.argmax() + 1]))
+    return [f"Warning: {below} and {above} are on different scales; --ignore passes over what is not the response."]
 
 
 def on_row_effects(values: Floats) -> list[str]:
@@ -149,6 +153,8 @@ def what_became_what(headings: Sequence[str], response: str, factor: str | None,
         notes.append(
             f"Warning: columns with one heading are repeats of that {factor}. Only one row of headings is read."
         )
+    if all(shape(heading) == "0" for heading in headings) and any(re.search(r"[.,]\d\d", each) for each in headings):
+        notes.append("Warning: the headings are numbers with decimals. If they are values, add a row of headings.")
     stems = Counter(re.sub(r"[\W_]*\d+$", "", heading) for heading in set(headings))
     if factor and len(stems) > 1 and min(stems.values()) > 1:
         notes.append(

@@ -190,6 +190,9 @@ class Reader:
         if factor and self.sheet.has_headings_above and len(set(headings)) < len(headings) and not self.screen.keep_all:
             raise InputError(f"the sheet seems to have two rows of headings; {ONE_HEADER}")
         cells = pd.concat([self.cells(k) for k in of_values], axis=1).set_axis(headings, axis=1)
+        texts = np.array([gaps_in.as_text(own).str.strip() for _, own in cells.items()]).T
+        if len(headings) > 2 and (again := (texts == headings).all(axis=1)).any() and not self.screen.keep_all:
+            raise InputError(f"row {cells.index[again.argmax()]} repeats the headings; remove it, or give --keep-all")
         column = stacked(cells, response)
         try:
             values = self.numbers(column, headings).reshape(len(headings), -1).T

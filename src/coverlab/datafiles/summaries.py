@@ -141,10 +141,9 @@ class _Table:
             weigh(dict.fromkeys(suspect.rows.tolist(), statistic), chance)
         footers = (self._footer(start, list(found.certain)) for start in range(max(2, count - LAST_ROWS), count))
         footer, chance = min(footers, key=lambda footer: footer[1], default=({}, 1))
-        # A row before the first match may be data that the summaries merely leave out.
-        before = [row for row in takewhile(lambda row: not footer[row], footer) if not self.stands_out[row]]
-        weigh({row: footer[row] for row in footer if row not in before}, chance)
-        weigh(dict.fromkeys(before, ""), max(chance, CONVINCING))
+        left_out = self._may_be_data(footer)
+        weigh({row: footer[row] for row in footer if row not in left_out}, chance)
+        weigh(dict.fromkeys(left_out, ""), max(chance, CONVINCING))
         if found.certain:
             self._add_the_rest(found.certain)
         doubtful = {row: "" for row in self.odd_ones if row >= count - 2} | found.doubtful
@@ -170,6 +169,16 @@ class _Table:
             rows[row] = min(weighed, key=weighed.__getitem__, default="")
             chance *= min(1, weighed[rows[row]]) if weighed else UNEXPLAINED
         return rows, chance if any(rows.values()) else np.inf
+
+    def _may_be_data(self, footer: dict[int, str]) -> list[int]:
+        """Rows that the summaries may merely leave out: before the first match, or after the last and on the scale."""
+        if not footer:
+            return []
+        data = self.values[: min(footer)]
+        low, high = np.fmin.reduce(data), np.fmax.reduce(data)
+        before, after = (takewhile(lambda row: not footer[row], rows) for rows in (footer, reversed(footer)))
+        on_scale = (row for row in after if (np.abs(self.values[row] - (low + high) / 2) <= high - low).any())
+        return [row for row in (*before, *on_scale) if not self.stands_out[row]]
 
     def _add_the_rest(self, certain: dict[int, str]) -> None:
         """Once the table is known to hold summaries, less evidence will do for others."""
