@@ -223,3 +223,8 @@ def test_headings_amid_the_data_and_columns_on_another_scale():
         read_columns(saved("g,1,2,3\na,7,8,9\nb,1,2,3\nb,8,8,7\n"), ["y"], ["g"], across="part")
     sheet = NAMED.assign(Ann_sd=NAMED.Bob / 97, Bob_sd=NAMED.Ann / 89).reset_index(names="g")
     assert "different scales" in " ".join(read_columns(sheet, ["y"], ["g"], across="rater").notes)
+
+
+def test_low_scores_below_high_ones_are_no_spreads():
+    content = "g,Ann,Bob,Cem\nAda,10,10,9\nBen,9,9,8\nCy,1,1,1\nDee,1,0,1\n"
+    assert len(read_columns(saved(content), ["y"], ["g"], across="rater").frame) == 12

@@ -10,6 +10,7 @@ from coverlab.numerics.arrays import Floats
 FINER = 1e-2  # a factor on the chance, if the row has more decimals than any value above it
 LEAST_SHARE = 2 / 3  # of a row's cells must match: where a summary row meets a summary column, either may be meant
 MOST_DECIMALS = 12
+TOP_SCORE, OF_A_SCORE = 10, 0.5
 AMONG_THE_VALUES = ("median", "minimum", "maximum")  # a copy of an ordinary row can be one of these
 
 
@@ -73,13 +74,17 @@ class Above:
         decimals = _decimals(row)
         step = np.maximum(10.0**-decimals, 1e-13 * np.abs(row))
         distance = np.abs(np.array(list(self.statistics.values()))[:, filled] - row)
+        # Among small whole scores any one is likely, however far it lies from the few rows above.
+        are_scores = self.decimals == 0 and np.nanmin(self.values) <= TOP_SCORE
+        least = np.where((decimals == 0) & (np.abs(row) <= TOP_SCORE), OF_A_SCORE, 0) * are_scores
         found: dict[str, float] = {}
         for windows in (np.broadcast_to(step, distance.shape), step + 2 * self.rounding[:, filled]):
             matches = distance <= 0.501 * windows
             for k in np.flatnonzero(matches.sum(axis=1) >= LEAST_SHARE * len(row)):
                 above, own = self.values[:, filled], matches[k]
                 ways = special.gammaln([len(row) + 1, own.sum() + 1, (~own).sum() + 1]) @ [1, -1, -1]
-                chance = min(1, np.exp(ways + np.log(_nearness(row, above, windows[k])[own]).sum()))
+                nearness = np.maximum(_nearness(row, above, windows[k]), least)
+                chance = min(1, np.exp(ways + np.log(nearness[own]).sum()))
                 if names[k] in AMONG_THE_VALUES and (above == row).all(axis=1).any():
                     chance = 1
                 chance *= FINER if above.size >= 6 and decimals > self.decimals else 1

@@ -55,9 +55,9 @@ def summaries_in(values: Floats, labels: Sequence[pd.Series], naming: Sequence[b
 
 
 def shape(label: str) -> str:
-    """Alike for 7 and 1.25, for S1 and S12, and for lot_a and lot_b."""
+    """Alike for 7, 7b and 1.25, for S1 and S12, and for lot_a and lot_b."""
     label = folded(label)
-    if re.fullmatch(r"[-+−]?[0-9][0-9.,]*(e[-+]?[0-9]+)?", label):
+    if re.fullmatch(r"[-+−]?[0-9][0-9.,]*(e[-+]?[0-9]+|[a-z])?", label):
         return "0"
     return re.sub(r"[0-9]+|(?<![^\W_])[a-z](?![^\W_])", "0" if re.search("[0-9]", label) else "1", label)
 
