@@ -193,7 +193,11 @@ def test_a_numeric_factor_says_how_to_make_it_a_covariate():
         ("y ~ x + z", {}, "give --covariates z"),
         ("y ~ x*a + z + (1|g)", {"covariates": "z"}, "give --covariates z,x"),
         ("y ~ x + (a|g)", {"covariates": "x"}, "a is a factor, and a random slope needs a covariate"),
-        ("y ~ a + (1|g)", {"covariates": "a"}, "which is not a number$"),
+        (
+            "y ~ a + (1|g)",
+            {"covariates": "a"},
+            "which is not a number. If .* --missing$",
+        ),
         ("y ~ x + (1|g)", {"covariates": "w"}, "unknown variable of the formula 'w'"),
         ("y ~ x + (1|g)", {"covariates": "y"}, "y is the response"),
         ("y ~ x + (1|g)", {"covariates": 3}, "list of names"),

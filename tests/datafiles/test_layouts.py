@@ -228,3 +228,10 @@ def test_headings_amid_the_data_and_columns_on_another_scale():
 def test_low_scores_below_high_ones_are_no_spreads():
     content = "g,Ann,Bob,Cem\nAda,10,10,9\nBen,9,9,8\nCy,1,1,1\nDee,1,0,1\n"
     assert len(read_columns(saved(content), ["y"], ["g"], across="rater").frame) == 12
+
+
+@pytest.mark.parametrize("spacing", [1, 0.1, 1 / 9, np.pi])
+def test_evenly_spaced_values_are_no_sums(spacing):
+    for count in range(4, 13):
+        frame = pd.DataFrame({"g": np.arange(count) % 2, "y": spacing * np.arange(count)})
+        assert len(read_columns(frame, ["y"], ["g"], gaps=True).frame) == count

@@ -92,7 +92,9 @@ def test_what_cannot_be_drawn_says_what_to_select(results, run):
 
 def test_widths_off_the_scale_are_marked_and_leave_the_axis_alone(results):
     rows = results.summary.query("target == 'sigma2_b' and I == 3 and J == 2").sort_values(["method", "sigma2_b"])
-    figure = plot(rows.assign(median_width=[1e200, np.inf, 1e200, 0, 1, 100]), results.parameters, "width")
+    figure = plot(
+        rows.assign(median_width=[1e200, np.inf, 1e200, 0, 1, 100], median_width_mcse=0.1), results.parameters, "width"
+    )
     (ax,) = figure.axes
     low, high = ax.get_ylim()
     assert ax.get_yscale() == "log"

@@ -148,7 +148,8 @@ def test_without_its_small_print_a_figure_prints_the_remarks(results, capsys):
     ("options", "message"),
     [
         ({"ylim": [1, 0.9]}, "not below"),
-        ({"ylim": [5, None]}, "beyond that limit"),
+        ({"ylim": [None, -1]}, "beyond that limit"),
+        ({"ylim": [90, 100]}, "not in percent"),
         ({"kind": "heatmap", "ylim": [0, 1]}, "no scale"),
         ({"colors": {"mls": "reddish"}}, "no colour"),
         ({"colors": {"msl": "red"}}, "unknown method"),

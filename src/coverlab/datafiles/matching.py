@@ -64,13 +64,21 @@ class Above:
         known = {"mean": of_mean, "sum": count * of_mean, "SD": 1.5 * of_mean, "range": 2 * half_step + 0 * count}
         return np.array([known.get(name, 0 * count) for name in self.statistics])
 
+    def _spacing(self, row: Floats) -> Floats:
+        """Where a column and the row lie on one grid, such as ninths, its spacing: they hit it exactly by chance."""
+        gaps = np.diff(np.sort(self.values, axis=0), axis=0)
+        spacing = np.where(gaps > 0, gaps, np.inf).min(axis=0)
+        steps = (self.values - row) / spacing
+        is_on_grid = ~(np.abs(steps - steps.round()) > 1e-6).any(axis=0) & np.isfinite(spacing)
+        return np.where(is_on_grid, spacing, 0)
+
     @np.errstate(all="ignore")
     def chances(self, row: Floats) -> dict[str, float]:
         """For each statistic that the row matches, the chance that a row like those above would."""
         filled = np.isfinite(row) & (self.statistics["count"] >= 2)
         if not filled.any():
             return {}
-        row, names = row[filled], list(self.statistics)
+        whole_row, row, names = row, row[filled], list(self.statistics)
         decimals = _decimals(row)
         step = np.maximum(10.0**-decimals, 1e-13 * np.abs(row))
         distance = np.abs(np.array(list(self.statistics.values()))[:, filled] - row)
@@ -83,7 +91,8 @@ class Above:
             for k in np.flatnonzero(matches.sum(axis=1) >= LEAST_SHARE * len(row)):
                 above, own = self.values[:, filled], matches[k]
                 ways = special.gammaln([len(row) + 1, own.sum() + 1, (~own).sum() + 1]) @ [1, -1, -1]
-                nearness = np.maximum(_nearness(row, above, windows[k]), least)
+                window = np.maximum(windows[k], self._spacing(whole_row)[filled])
+                nearness = np.maximum(_nearness(row, above, window), least)
                 chance = min(1, np.exp(ways + np.log(nearness[own]).sum()))
                 if names[k] in AMONG_THE_VALUES and (above == row).all(axis=1).any():
                     chance = 1
