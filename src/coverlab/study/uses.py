@@ -193,10 +193,12 @@ class UseReader:
             reasons = {target: self._undefined(target) or refusal(target) for target in usual}
         else:
             reasons = {target: refusal(target) if target in supported else UNSUPPORTED for target in listed}
-            further = [name for name in listed if method.is_further(self.model, self.model.targets[name])]
-            # Holding a further target back keeps the rows of older studies. None of those lists a reliability.
-            is_older = not any(map(is_reliability, listed))
-            if is_older and any(target in supported and target not in further for target in listed):
+            # Holding a further target back keeps the rows of older studies, none of which lists a reliability.
+            # Beside one, the ICC of a single rating runs too.
+            paired = [name.replace("reliability", "icc", 1) for name in listed if is_reliability(name)]
+            older = [name for name in listed if not is_reliability(name) and name not in paired]
+            further = [name for name in older if method.is_further(self.model, self.model.targets[name])]
+            if any(target in supported and target not in further for target in older):
                 reasons |= dict.fromkeys(further, "it runs only if the method's own `targets` name it")
         self.left_out += [(use.label, target, reason) for target, reason in reasons.items() if reason]
         chosen = tuple(target for target, reason in reasons.items() if not reason)
