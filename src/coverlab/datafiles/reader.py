@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -39,7 +40,7 @@ class Reader:
     screen: Screen
     notes: list[str]
 
-    @property
+    @cached_property
     def headings(self) -> list[str]:
         return [str(heading).strip() for heading in self.sheet.cells.columns]
 

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from coverlab.datafiles.matching import Above
+from coverlab.datafiles.missing import as_text
 from coverlab.datafiles.numerals import MISSING
 from coverlab.datafiles.table import folded
 from coverlab.numerics.arrays import Floats, Ints
@@ -100,7 +101,7 @@ class _Table:
         self.looks_like_data = np.zeros(len(values), bool)  # a naming label fits the pattern, or is not new
         self.odd_ones: list[int] = []  # the only row whose name breaks the pattern
         for column, is_naming in zip(labels, naming, strict=True):
-            codes, distinct = pd.factorize(column.astype(str).where(column.notna(), ""))
+            codes, distinct = pd.factorize(as_text(column))
             if not 0 < len(distinct) <= MOST_DISTINCT:
                 continue
             texts = list(distinct)
