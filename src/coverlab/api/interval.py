@@ -13,9 +13,9 @@ from coverlab.api.simulate import ORIGINS, Origin
 from coverlab.common.errors import CoverlabError, InputError, shown
 from coverlab.common.formats import EXTRA
 from coverlab.engines.cells import Batches, Cell, cells
+from coverlab.engines.outcome import Outcome, joined
 from coverlab.engines.simulation import Simulation
-from coverlab.methods.answers import Answer, retry_in_halves
-from coverlab.methods.applying import applied, shape_of
+from coverlab.methods.applying import applied
 from coverlab.methods.returned import Returned
 from coverlab.models.base import Data
 from coverlab.numerics.arrays import Floats
@@ -186,8 +186,7 @@ def _check_unchanged(data: Data, origin: Origin) -> None:
             )
 
 
-def _quantities(answer: Returned | Answer) -> Quantities:
-    assert answer.limits is not None
+def _quantities(answer: Returned | Outcome) -> Quantities:
     extras = {name: value for name, value in answer.extras.items() if not name.startswith("_")}
     return dict(zip(LIMITS, answer.limits, strict=True)) | extras
 
@@ -214,38 +213,27 @@ def _of_groups(cell: Cell, groups: list[Floats], study: Study) -> dict[str, Any]
 def _of_replicates(cell: Cell, origin: Origin, data: Data, content: float) -> Quantities:
     """In the batches of a study, and with its random numbers."""
     simulation = Simulation(origin.model, origin.scenario, origin.seed, content)
-    found = {name: np.full(shape_of(data, cell.scoring.target), np.nan) for name in LIMITS}
-    warned: dict[str, None] = {}
-    failed, first_failure = 0, ""
-
-    def attempt(start: int, stop: int) -> Answer:
-        return simulation.watched(cell, simulation.data(start, stop), start)
-
-    for batch in Batches.of(cell.use, origin.model, origin.scenario).spans(0, data.replicates):
-        for start, stop, answer in retry_in_halves(attempt, *batch):
-            warned |= dict.fromkeys(answer.warnings)
-            if answer.limits is None:
-                failed += 1
-                first_failure = first_failure or f"First, replicate {start}: {answer.error}\n{answer.traceback}"
-                continue
-            for name, rows in _quantities(answer).items():
-                if name not in found:
-                    found[name] = np.full((data.replicates, *rows.shape[1:]), np.nan)
-                found[name][start:stop] = rows
+    calls = Batches.of(cell.use, origin.model, origin.scenario).calls(0, data.replicates)
+    outcome = joined([simulation.outcomes([cell], simulation.data(start, stop), start)[0] for start, stop in calls])
+    failed = sorted(incident for incident in outcome.incidents if incident.kind == "error")
+    warned = sorted(incident for incident in outcome.incidents if incident.kind == "warning")
 
     label = cell.use.label
-    if failed == data.replicates:
-        raise CoverlabError(f"{label} raised on every replicate. {first_failure}")
     if failed:
-        message = f"{label} raised on {failed:,} of {data.replicates:,} replicates, which are NaN. {first_failure}"
+        replicate, error = failed[0].first_replicate, failed[0].message
+        _, answer = simulation.answer_for(cell, replicate, data.replicates)
+        first = f"First, replicate {replicate}: {error}\n{answer.traceback}"
+        if len(failed) == data.replicates:
+            raise CoverlabError(f"{label} raised on every replicate. {first}")
+        message = f"{label} raised on {len(failed):,} of {data.replicates:,} replicates, which are NaN. {first}"
         warnings.warn(message, RuntimeWarning, stacklevel=3)
     for reason, which in data.too_little().items():
         if which.any():
             message = f"{which.sum():,} of {data.replicates:,} replicates are NaN. {reason}"
             warnings.warn(message, RuntimeWarning, stacklevel=3)
     if warned:
-        warnings.warn(f"{label} warned. First: {next(iter(warned))}", RuntimeWarning, stacklevel=3)
-    return found
+        warnings.warn(f"{label} warned. First: {warned[0].message}", RuntimeWarning, stacklevel=3)
+    return _quantities(outcome)
 
 
 def _result(quantities: Mapping[str, Any], cell: Cell) -> Interval:

@@ -1,5 +1,7 @@
 """A study's cells, and the fixed batches in which each method is called."""
 
+import math
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
@@ -7,11 +9,13 @@ from functools import lru_cache
 from coverlab.measures.scores import Scoring
 from coverlab.methods.applying import Use
 from coverlab.models.base import Model, Scenario
-from coverlab.models.streams import BLOCK, dividing
+from coverlab.models.streams import BLOCK, chunk_of, dividing
 from coverlab.study.study import Study
 
 Span = tuple[int, int]
 BATCH_VALUES = 2**21  # numbers in the data of one call: 16 MB
+MOMENT = 0.05  # seconds: long beside the cost of beginning a loop, and short for an interrupt
+GROWTH = 5  # from one loop to the next; one replicate says little of the others' time
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,14 +70,15 @@ class Batches:
 
     most: int
     growing: bool
+    drawn_at_once: int = 0  # for a method that sees one data set at a time
 
     @classmethod
     def of(cls, use: Use, model: Model, scenario: Scenario) -> "Batches":
         fits = max(1, BATCH_VALUES // model.size(scenario.values, use.raw))
         most = min(fits, BLOCK if use.batch is True else max(1, use.batch))
-        return cls(
-            most if use.method.built_in and "timeout" not in use.options else min(most, BLOCK), use.batch is True
-        )
+        drawn_at_once = chunk_of(model.size(scenario.values, raw=True)) if use.one_at_a_time else 0
+        may_cross_blocks = use.method.built_in and "timeout" not in use.options
+        return cls(most if may_cross_blocks else min(most, BLOCK), use.batch is True, drawn_at_once)
 
     def size(self, replicate: int) -> int:
         step = (10 if replicate < 200 else 100 if replicate < 2000 else 1000) if self.growing else BLOCK
@@ -88,6 +93,20 @@ class Batches:
             end = min(start + self.size(start) * max(1, self.most // BLOCK), stop)
             yield start, end
             start = end
+
+    def calls(self, start: int, stop: int) -> Iterator[Span]:
+        """What to compute at once: a batch; or, of single data sets, as many as the caller gets through in a moment."""
+        if not self.drawn_at_once:
+            yield from self.spans(start, stop)
+            return
+        count = 1
+        while start < stop:
+            # Ending on round numbers keeps a call within one chunk of the data.
+            began, end = time.perf_counter(), min(start - start % count + count, stop)
+            yield start, end
+            a_replicate = (time.perf_counter() - began) / (end - start)
+            affordable = MOMENT / a_replicate if a_replicate else math.inf
+            start, count = end, _dividing(self.drawn_at_once, int(min(GROWTH * count, affordable)))
 
 
 _dividing = lru_cache(maxsize=256)(dividing)

@@ -1,25 +1,28 @@
 """One call of a method on a batch of replicates. What it raises or warns of becomes data."""
 
 from collections import defaultdict
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from coverlab.engines.cells import Batches, Cell
+from coverlab.engines.one_at_a_time import Clock, Loop
+from coverlab.engines.outcome import Outcome, joined
 from coverlab.measures import families
 from coverlab.measures.incidents import Incident, combined, pattern
 from coverlab.methods.answers import Answer, answer_of, retry_in_halves
 from coverlab.methods.applying import Use, applied, shape_of
-from coverlab.methods.returned import NO_EXTRAS, Extras, Returned
+from coverlab.methods.returned import Returned
 from coverlab.methods.slips import check_alone
+from coverlab.methods.views import Batch
 from coverlab.models.base import Data, Model, Scenario, Truth
 from coverlab.models.keeper import Keeper
-from coverlab.models.streams import Streams
+from coverlab.models.streams import Streams, chunk_of
 from coverlab.numerics.arrays import Floats
 from coverlab.plugins.catalog import is_built_in
 from coverlab.plugins.generators import seed_global_generators
@@ -31,28 +34,6 @@ PROBED_AT_ONCE = 4  # replicates
 
 # For each vectorised plug-in, the kinds of answer that this process has checked.
 _checked: WeakKeyDictionary[Use, set[Hashable]] = WeakKeyDictionary()
-
-
-class Outcome(NamedTuple):
-    limits: Floats  # rows lower, upper, estimate
-    incidents: list[Incident]
-    extras: Extras = NO_EXTRAS
-
-    def between(self, start: int, stop: int) -> tuple[Floats, Extras]:
-        return self.limits[:, start:stop], {name: values[start:stop] for name, values in self.extras.items()}
-
-
-def joined(outcomes: list[Outcome]) -> Outcome:
-    if len(outcomes) == 1:
-        return outcomes[0]
-    limits = np.concatenate([outcome.limits for outcome in outcomes], axis=1)
-    extras = {
-        name: np.concatenate(
-            [o.extras[name] if name in o.extras else np.full(o.limits.shape[1], np.nan) for o in outcomes]
-        )
-        for name in dict.fromkeys(name for outcome in outcomes for name in outcome.extras)
-    }
-    return Outcome(limits, [incident for outcome in outcomes for incident in outcome.incidents], extras)
 
 
 @dataclass
@@ -68,6 +49,8 @@ class Simulation:
     probing: bool = False  # on a few replicates apart from the study's, to see whether a plug-in has changed
     reads: dict[str, Reads] = field(default_factory=lambda: defaultdict(dict))  # by label, or DATA
     _keeper: Keeper = field(default_factory=Keeper)
+    _batch: Batch | None = None  # the last from which single data sets were taken
+    _batch_start: int = 0
     _truths: dict[str, float] = field(default_factory=dict)
     _warned: dict[tuple[Cell, str], int] = field(default_factory=dict)
 
@@ -100,9 +83,9 @@ class Simulation:
         return self._truths[target]
 
     def call(self, cells: list[Cell], start: int, stop: int) -> list[Outcome]:
-        """Cells of one method, on one of its batches."""
+        """Cells of one method, on one of its `Batches.calls`."""
         data = self.data(start, stop)
-        outcomes = [self._guarded(cell, data, start) for cell in cells]
+        outcomes = self.outcomes(cells, data, start)
         too_little = [
             Incident(start + int(which.argmax()), "error", reason, int(which.sum()))
             for reason, which in data.too_little().items()
@@ -112,6 +95,35 @@ class Simulation:
             Outcome(self._condensed(cell, data, limits, start), combined([*incidents, *too_little]), extras)
             for cell, (limits, incidents, extras) in zip(cells, outcomes, strict=True)
         ]
+
+    def outcomes(self, cells: list[Cell], data: Data, start: int) -> list[Outcome]:
+        """With the limits of each member of a family."""
+        if not cells[0].use.one_at_a_time:
+            return [self._guarded(cell, data, start) for cell in cells]
+        outcomes = [self.one_at_a_time(cell, start, start + data.replicates) for cell in cells]
+        self.forget_shared()
+        return outcomes
+
+    def forget_shared(self) -> None:
+        """What a method kept of single data sets for its other targets and levels."""
+        if self._batch:
+            self._batch.forget()
+
+    def one_at_a_time(self, cell: Cell, start: int, stop: int, clock: Clock | None = None) -> Outcome:
+        """The replicates are taken from the batches in which they are drawn, wherever the call begins and ends."""
+        size = self.streams.chunk or chunk_of(self.model.size(self.scenario.values, raw=True))
+        outcomes = []
+        for first in range(start - start % size, stop, size):
+            loop = Loop(cell, self._batch_from(first, size), first, self.streams, self.content, clock)
+            with watching(self.reads[cell.use.label]):
+                outcomes.append(loop.outcome(range(max(start - first, 0), min(stop - first, size))))
+        return joined(outcomes)
+
+    def _batch_from(self, first: int, size: int) -> Batch:
+        if self._batch is None or self._batch_start != first:
+            self._batch = Batch(self.data(first, first + size), lambda row: self.data(first + row, first + row + 1))
+            self._batch_start = first
+        return self._batch
 
     def _condensed(self, cell: Cell, data: Data, limits: Floats, start: int) -> Floats:
         """A family is scored batch by batch, since a whole block of its limits might not fit in memory."""
@@ -126,10 +138,9 @@ class Simulation:
 
     def _applied(self, cell: Cell, data: Data, seeded_at: int, rows: list[int] | None = None) -> Returned:
         method, scoring = cell.use.method, cell.scoring
-        # Each target and level starts the stream afresh, and so does each variant of the method.
-        data.reseed(lambda: self.streams.generator(f"method {method.name}", seeded_at))
+        data.reseed(lambda: self.streams.generator(method.stream, seeded_at))
         if not method.built_in:
-            seed_global_generators(self.streams.key(f"method {method.name}", seeded_at)[0])
+            seed_global_generators(self.streams.key(method.stream, seeded_at)[0])
         return applied(cell.use, data, scoring.target, scoring.level, self.content, rows)
 
     def _attempt(self, cell: Cell, data: Data, start: int) -> Returned:
@@ -184,11 +195,15 @@ class Simulation:
             incidents = [
                 Incident(self._first_to_warn(cell, text, a, b), "warning", text, 1) for text in answer.warnings
             ]
-            if (limits := answer.limits) is None:
-                limits = np.full((3, 1, *shape_of(data, cell.scoring.target)[1:]), np.nan)
-                incidents.append(Incident(a, "error", answer.error, 1))
-            outcomes.append(Outcome(limits, incidents, answer.extras))
+            if answer.limits is None:
+                outcomes.append(self._failure(cell, data, a, answer.error, incidents))
+            else:
+                outcomes.append(Outcome(answer.limits, incidents, answer.extras))
         return joined(outcomes)
+
+    def _failure(self, cell: Cell, data: Data, replicate: int, error: str, warned: Sequence[Incident] = ()) -> Outcome:
+        limits = np.full((3, 1, *shape_of(data, cell.scoring.target)[1:]), np.nan)
+        return Outcome(limits, [*warned, Incident(replicate, "error", error, 1)])
 
     def _first_to_warn(self, cell: Cell, message: str, start: int, stop: int) -> int:
         """By halving, and only for the earliest call that gave this warning: later ones cannot hold the first."""

@@ -11,7 +11,8 @@ from coverlab.common.formats import ESTIMATOR, SE
 from coverlab.common.variants import value_text
 from coverlab.engines.cells import Cell, Span, blocks
 from coverlab.engines.monte_carlo.ledger import Ledger
-from coverlab.engines.simulation import Simulation, joined
+from coverlab.engines.outcome import joined
+from coverlab.engines.simulation import Simulation
 from coverlab.measures import families
 from coverlab.measures.columns import own_name
 from coverlab.measures.derived import with_own_columns, with_relative_bias, without_false_estimators

@@ -32,8 +32,8 @@ def answer_of(call: Callable[[], Returned], trace: bool = False) -> Answer:
         except CoverlabError:
             raise
         except (Exception, SystemExit) as raised:
-            error, lines = _described(raised), _traceback(raised) if trace else ""
-    warned = list(dict.fromkeys(_described(warning.message) for warning in caught))
+            error, lines = described(raised), _traceback(raised) if trace else ""
+    warned = list(dict.fromkeys(described(warning.message) for warning in caught))
     return Answer(limits, error, warned, lines, extras=extras)
 
 
@@ -67,5 +67,5 @@ def _traceback(raised: BaseException) -> str:
     return "".join(frames.format())
 
 
-def _described(problem: BaseException | str) -> str:
+def described(problem: BaseException | str) -> str:
     return " ".join(f"{type(problem).__name__}: {problem}".split())[:500].removesuffix(":")

@@ -61,6 +61,20 @@ class Use:
         return batch(self.method.defaults | self.arguments) if callable(batch) else batch
 
     @property
+    def one_at_a_time(self) -> bool:
+        """Whether it sees a single data set, without the replicate axis."""
+        return self.batch is False and not self.method.built_in
+
+    def asked_level(self, level: float) -> float:
+        """For a one-sided limit, that of an equal-tailed interval with all of α in each tail."""
+        if self.bound:
+            check_one_sided(level)
+        return 2 * level - 1 if self.bound else level
+
+    def keywords(self, content: float) -> dict[str, Any]:
+        return self.arguments | ({"content": content} if "content" in self.method.keywords else {})
+
+    @property
     def shares_fits(self) -> bool:
         """Whether it uses the mixed-model fitter, whose results other methods can use again."""
         return self.method.built_in and "fit" in self.method.defaults
@@ -83,17 +97,19 @@ def applied(
 
     rows: for a vectorised plug-in, the replicate that it sees in each place of the batch.
     """
-    target = use.scored(target)
-    if use.bound:
-        check_one_sided(level)
-        level = 2 * level - 1  # an equal-tailed interval then has all of α in each tail
+    level = use.asked_level(level)
     parts = None if rows else data.alike() if use.method.built_in else data.usable_part()
     answer = (
         _called(use, data, target, level, content, rows)
         if parts is None
         else _by_parts(use, data, parts, target, level, content)
     )
+    return finished(use, target, answer)
 
+
+def finished(use: Use, target: Target, answer: Returned) -> Returned:
+    """From the limits that a method gave to those that are judged."""
+    target = use.scored(target)
     limits = answer.limits
     lower, upper, _ = limits
     if use.method.test:
@@ -126,13 +142,11 @@ def _called(
     use: Use, data: Data, target: Target, level: float, content: float, rows: list[int] | None = None
 ) -> Returned:
     method = use.method
-    is_single = not method.built_in and use.batch is False
-    form = Call(use.label, shape_of(data, target), is_single, method.test, use.bound, data.present(target.name))
-    given_content = {"content": content} if "content" in method.keywords else {}
+    form, keywords = form_of(use, data, target), use.keywords(content)
 
     def call(seen: Any) -> Any:
-        arguments = use.arguments if method.built_in else protected(use.arguments)
-        return method.function(seen, method.asked_for(target), level, **arguments, **given_content)
+        own = keywords if method.built_in else protected(keywords)
+        return method.function(seen, method.asked_for(target), level, **own)
 
     def first_axis_as(rows: Any) -> Any:
         answer = call(View(data, (use, object()), rows))
@@ -162,6 +176,11 @@ def _by_parts(use: Use, data: Data, parts: list[Part], target: Target, level: fl
         for name, values in answer.extras.items():
             extras.setdefault(name, np.full(data.replicates, np.nan))[rows] = values
     return Returned(limits, extras)
+
+
+def form_of(use: Use, data: Data, target: Target) -> Call:
+    present = data.present(target.name)
+    return Call(use.label, shape_of(data, target), use.one_at_a_time, use.method.test, use.bound, present)
 
 
 def shape_of(data: Data, target: Target) -> tuple[int, ...]:

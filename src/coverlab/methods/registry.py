@@ -15,7 +15,7 @@ from coverlab.models.base import Model, Target
 from coverlab.models.streams import BLOCK
 from coverlab.numerics.arrays import Floats
 from coverlab.plugins.catalog import Entry, is_built_in, register
-from coverlab.plugins.r import RFunction
+from coverlab.plugins.r.function import RFunction
 
 F = TypeVar("F", bound=Callable[..., Any])
 Interval = tuple[Floats, Floats, Floats]  # lower, upper, estimate
@@ -70,6 +70,11 @@ class Method:
     @property
     def functions(self) -> list[Any]:
         return [self.function]
+
+    @property
+    def stream(self) -> str:
+        """The name of its random numbers. Each target and level starts them afresh, and so does each variant."""
+        return f"method {self.name}"
 
     @property
     def description(self) -> str:

@@ -146,6 +146,11 @@ class Data:
     per_replicate: frozenset[str] = frozenset()
     _attached: Mapping[str, Any] = MappingProxyType({})  # a plug-in model's own entries
 
+    # How one data set is taken from its batch, for a method that sees one at a time. For the rest it is drawn alone.
+    _splits = True  # whether a row of each `per_replicate` entry is what its replicate has alone
+    _padded: frozenset[str] = frozenset()  # but these go on past its `_lengths`
+    _constants: frozenset[str] = frozenset()  # what each replicate has alone too, unless it is `per_replicate`
+
     _rng: np.random.Generator | None
     _keeper: Callable[[Hashable, Callable[[], Any]], Any] | None = None  # a study's, for these replicates
 
@@ -166,6 +171,13 @@ class Data:
 
     def table(self) -> dict[str, Any]:
         """The first data set in long form: columns as lists, with the factors' levels as text."""
+        return self._table(0)
+
+    def _table(self, row: int) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def _lengths(self) -> Ints:
+        """Of each replicate's own part in the entries that are `_padded`."""
         raise NotImplementedError
 
     def _contents(self) -> dict[str, Any]:
@@ -222,11 +234,11 @@ class Data:
         own = {name: frozen(value[rows]) for name, value in self._attached.items() if name in self.per_replicate}
         return other._attach(own, {name: value for name, value in self._attached.items() if name not in own})
 
-    def _attached_at(self, has_value: Bools) -> dict[str, Any]:
-        """As columns of the first data set's long form: the entries with a number a value, a group or a data set."""
+    def _attached_at(self, row: int, has_value: Bools) -> dict[str, Any]:
+        """As columns of a data set's long form: the entries with a number a value, a group or a data set."""
         columns = {}
         for name, entry in self._attached.items():
-            own = np.asarray(entry[0] if name in self.per_replicate else entry)
+            own = np.asarray(entry[row] if name in self.per_replicate else entry)
             if own.dtype != object and own.shape == has_value.shape[: own.ndim]:
                 spread = own.reshape(own.shape + (1,) * (has_value.ndim - own.ndim))
                 columns[name] = np.broadcast_to(spread, has_value.shape)[has_value].tolist()

@@ -39,6 +39,8 @@ class Like(Custom):
     def simulate(self, values: Mapping[str, Any], streams: Streams, start: int, stop: int) -> Data:
         drawn = self._drawn(values, streams, start, stop)
         data = self._data(values, self._responses(drawn), drawn.statistics)
+        # If only this batch is ragged, then most of its replicates alone are not.
+        data._splits = self._seen_ragged(values) or not isinstance(data, RaggedData | RaggedTwoSampleData)
         further = {name: entry for name, entry in drawn.rows.items() if name not in self.responses}
         return data._attach(*self._further(data, drawn, further, self._entries(values).constants))
 

@@ -58,6 +58,7 @@ class LikeFormula(Like):
             if isinstance(own, np.ndarray) and own.shape == shape[1:]
         }
         aligned = {name: data._aligned(own) for name, own in beside.items()}
+        data._splits = not (rows or constants)  # they may be padded, or stand in for an entry that is
         return rows | aligned, {name: own for name, own in constants.items() if name not in aligned}
 
 

@@ -104,9 +104,9 @@ class CustomData(Data):
     def members(self, target: str) -> Sequence[str]:
         return [str(k + 1) for k in range(self._families.get(target, 0))]
 
-    def table(self) -> dict[str, Any]:
+    def _table(self, row: int) -> dict[str, Any]:
         """Entries side by side, flattened; single values are repeated, and shorter ones end in NaN."""
-        flat = {k: np.ravel(v[0] if k in self.per_replicate else v) for k, v in self._attached.items()}
+        flat = {k: np.ravel(v[row] if k in self.per_replicate else v) for k, v in self._attached.items()}
         length = max(map(len, flat.values()))
         return {
             k: v.tolist() * length if len(v) == 1 else [*v.tolist(), *[math.nan] * (length - len(v))]

@@ -27,7 +27,7 @@ class Streams:
 
     def __init__(self, seed: int, scenario: str, chunk: int | None = None) -> None:
         """chunk: instead of each table's own, for a few replicates that are no part of a study."""
-        self.seed, self.scenario, self._chunk = seed, scenario, chunk
+        self.seed, self.scenario, self.chunk = seed, scenario, chunk
         self._chunks: dict[str, dict[int, Columns]] = {}
         self._joined: dict[str, Columns] = {}
 
@@ -51,7 +51,7 @@ class Streams:
         Replicate k is therefore the same however many are asked for. The last chunks read are kept.
         pad: the last axis may differ between chunks, and is filled up with NaN; or with these, one a column.
         """
-        kept, chunk = self._chunks.get(name, {}), self._chunk or chunk
+        kept, chunk = self._chunks.get(name, {}), self.chunk or chunk
         firsts = range(start - start % chunk, stop, chunk)
         if list(kept) != list(firsts):
             chunks = {k: kept[k] if k in kept else draw(self.generator(name, k), k, chunk) for k in firsts}

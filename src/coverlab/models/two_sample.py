@@ -15,14 +15,15 @@ from coverlab.numerics.arrays import Bools, Floats, Ints
 
 class TwoSampleData(Data):
     per_replicate = frozenset({"mean1", "mean2", "var1", "var2", "y1", "y2"})
+    _constants = frozenset({"n1", "n2"})
 
     def __init__(self, n1: Any, n2: Any, statistics: Columns, values: Callable[[int], Floats]) -> None:
         self.mean1, self.var1, self.mean2, self.var2 = statistics
         super().__init__(len(self.mean1))
         self.n1, self.n2, self._values = n1, n2, values
 
-    def table(self) -> dict[str, Any]:
-        first, second = (y[~np.isnan(y)].tolist() for y in (self.y1[0], self.y2[0]))
+    def _table(self, row: int) -> dict[str, Any]:
+        first, second = (y[~np.isnan(y)].tolist() for y in (self.y1[row], self.y2[row]))
         return {"group": ["1"] * len(first) + ["2"] * len(second), "y": first + second}
 
     @cached_property

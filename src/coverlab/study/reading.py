@@ -14,7 +14,7 @@ from coverlab.models.plug_in import Custom
 from coverlab.plugins import files
 from coverlab.plugins.catalog import Catalog, catalog, named
 from coverlab.plugins.fingerprint import empty_caches
-from coverlab.plugins.r import RFunction
+from coverlab.plugins.r.function import RFunction
 from coverlab.study.designs import DESIGN_KEYS, read_model
 from coverlab.study.document import Mistakes, Node, check_size, from_python, python_children
 from coverlab.study.frames import is_frame, scenarios_in

@@ -16,7 +16,7 @@ from coverlab.models.formula.data import DesignData
 from coverlab.models.mixed.data import MixedData
 from coverlab.models.plug_in import Custom
 from coverlab.plugins.catalog import Catalog, named
-from coverlab.plugins.r import load_function
+from coverlab.plugins.r.function import load_function
 from coverlab.study.document import Mistakes, Node
 from coverlab.study.sweeps import swept_names, variants
 from coverlab.study.undeclared import computed_targets

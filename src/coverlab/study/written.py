@@ -6,7 +6,7 @@ from typing import Any
 
 from coverlab.methods.applying import Use
 from coverlab.models.base import Model
-from coverlab.plugins.r import RFunction
+from coverlab.plugins.r.function import RFunction
 from coverlab.study.document import Node
 
 

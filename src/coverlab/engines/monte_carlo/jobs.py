@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from coverlab.engines.cells import Span
-from coverlab.engines.simulation import Outcome
+from coverlab.engines.outcome import Outcome
 from coverlab.models.base import Scenario
 from coverlab.numerics.arrays import Floats
 from coverlab.plugins.origins import computing_versions

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator, Mapping
 
 from coverlab.engines.cells import Batches, Cell, Span, cells, gaps, partners
 from coverlab.engines.monte_carlo.jobs import Stretch
+from coverlab.engines.outcome import Outcome
 from coverlab.engines.quadrature.rows import Rows
-from coverlab.engines.simulation import Outcome
 from coverlab.measures import tally
 from coverlab.measures.incidents import Incident, combined
 from coverlab.methods.applying import Use

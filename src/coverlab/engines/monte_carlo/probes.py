@@ -9,7 +9,8 @@ import numpy as np
 from coverlab.common.errors import CoverlabError
 from coverlab.engines.cells import Batches, Cell
 from coverlab.engines.monte_carlo.setting import Setting, setting_for
-from coverlab.engines.simulation import PROBED_AT_ONCE, Outcome, Simulation
+from coverlab.engines.outcome import Outcome
+from coverlab.engines.simulation import PROBED_AT_ONCE, Simulation
 from coverlab.engines.workers.parcel import Parcel
 from coverlab.methods.answers import is_mishap
 from coverlab.models.base import Scenario

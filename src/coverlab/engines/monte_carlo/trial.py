@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from coverlab.common.errors import InputError, tell
 from coverlab.engines.cells import Batches, Cell, cells
+from coverlab.engines.outcome import Outcome
 from coverlab.engines.quadrature.rows import integrated
-from coverlab.engines.simulation import Outcome
 from coverlab.engines.workers.parcel import Parcel
 from coverlab.engines.workers.sandbox import Sandboxed
 from coverlab.measures.tally import tally
@@ -48,7 +48,7 @@ def expected_seconds(study: Study, workers: int) -> float:
 def _calls(simulation: Sandboxed, use: Use, most: int) -> list[Call]:
     """The first is made twice, since it also builds tables, which a design needs only once."""
     own, calls = _cells_of(simulation, use), []
-    spans = Batches.of(use, simulation.model, simulation.scenario).spans(0, most)
+    spans = Batches.of(use, simulation.model, simulation.scenario).calls(0, most)
     for start, stop in spans:
         for _ in range(1 if start else 2):
             began = time.perf_counter()

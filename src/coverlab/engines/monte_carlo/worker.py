@@ -11,7 +11,7 @@ from coverlab.engines.cells import Batches, Span, blocks, gaps, partners
 from coverlab.engines.monte_carlo.jobs import Done, Job, Record, Stretch, Task
 from coverlab.engines.monte_carlo.probes import check_answers
 from coverlab.engines.monte_carlo.setting import setting_for
-from coverlab.engines.simulation import Outcome, joined
+from coverlab.engines.outcome import Outcome, joined
 from coverlab.engines.workers.parcel import Parcel
 from coverlab.engines.workers.sandbox import Sandboxed
 from coverlab.measures import tally
@@ -148,7 +148,7 @@ class JobRunner:
         """One for each cell, from the span's start to its end, or to the batch after which time was up."""
         start, end = span[0], span[0]
         by_batch = []
-        for first, end in self.batches[use].spans(*span):
+        for first, end in self.batches[use].calls(*span):
             by_batch.append(self.simulation.call([self.cells[cell] for cell in cells], first, end))
             if self._is_late():
                 break

@@ -7,23 +7,48 @@ import pickle
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from coverlab.common.errors import CoverlabError
 from coverlab.engines.cells import Cell, cells
+from coverlab.engines.one_at_a_time import Clock
+from coverlab.engines.outcome import Outcome, joined
 from coverlab.engines.simulation import Simulation
 from coverlab.engines.workers.parcel import Parcel, opened
+from coverlab.engines.workers.stopwatch import Stopwatch
 from coverlab.methods.answers import Answer
-from coverlab.models.base import Data
+from coverlab.models.base import Data, Scenario
 from coverlab.plugins.reads import Reads
 
 MOST_CRASHES = 6  # on single replicates, with no call ever answered
 TRIES = 2  # a process that dies once may have been killed, which is not the data's fault
+
+
+class Request(NamedTuple):
+    scenario: Scenario
+    probing: bool
+    cell: int
+    start: int
+    stop: int
+    is_loop: bool = False  # over single data sets
+
+
+class Reply(NamedTuple):
+    result: Any  # an Answer; of a loop, an Outcome
+    reads: dict[str, Reads]
+
+
+class Ending(NamedTuple):
+    reply: Reply | None
+    overran: bool = False
+    replicate: int | None = None  # at which a loop died or was stopped
 
 
 @dataclass
@@ -38,7 +63,7 @@ class Sandboxed(Simulation):
     def watched(self, cell: Cell, data: Data, start: int) -> Answer:
         """The time limit is for one replicate. Were a slow batch halved, its random numbers would follow the clock."""
         limit, stop = cell.use.options.get("timeout"), start + data.replicates
-        if not (limit or (self.suspicious and not cell.use.method.built_in)):
+        if not self._is_guarded(cell):
             return super().watched(cell, data, start)
         answer = self._timed.get((cell, start, stop)) or self._ask(cell, start, stop, limit)
         if limit and answer.overran and stop - start > 1:
@@ -46,6 +71,35 @@ class Sandboxed(Simulation):
             if not self._holds_one_too_slow(cell, start, stop, limit):
                 return self._ask(cell, start, stop, 2 * limit * data.replicates)
         return answer
+
+    def one_at_a_time(self, cell: Cell, start: int, stop: int, clock: Clock | None = None) -> Outcome:
+        """The child loops. If it dies or is stopped, its stopwatch names the replicate, and the others go again."""
+        if not self._is_guarded(cell):
+            return super().one_at_a_time(cell, start, stop, clock)
+        assert self.parcel
+        if stop - start == 1:
+            return self._guarded(cell, self.data(start, stop), start)
+        limit = cell.use.options.get("timeout")
+        outcomes: list[Outcome] = []
+        while start < stop:
+            request = Request(self.scenario, self.probing, self.cells.index(cell), start, stop, is_loop=True)
+            ending = _child(self.parcel).exchange(request, limit, cell.use.label)
+            if ending.reply is not None:
+                self._note_reads(ending.reply)
+                return joined([*outcomes, ending.reply.result])
+            culprit = start if ending.replicate is None else ending.replicate
+            if culprit > start:
+                outcomes.append(self.one_at_a_time(cell, start, culprit))
+            data = self.data(culprit, culprit + 1)
+            if ending.overran:
+                outcomes.append(self._failure(cell, data, culprit, _too_slow(cell.use.label, limit).error))
+            else:
+                outcomes.append(self._guarded(cell, data, culprit))
+            start = culprit + 1
+        return joined(outcomes)
+
+    def _is_guarded(self, cell: Cell) -> bool:
+        return bool(cell.use.options.get("timeout")) or (self.suspicious and not cell.use.method.built_in)
 
     def _holds_one_too_slow(self, cell: Cell, start: int, stop: int, limit: float) -> bool:
         if (cell, start, stop) not in self._timed:
@@ -57,75 +111,85 @@ class Sandboxed(Simulation):
 
     def _ask(self, cell: Cell, start: int, stop: int, limit: float | None) -> Answer:
         assert self.parcel
-        request = self.scenario, self.probing, self.cells.index(cell), start, stop
-        answer, reads = _child(self.parcel).ask(request, limit, cell.use.label, stop - start == 1)
-        for label, own in reads.items():
-            self.reads[label] |= own
+        request = Request(self.scenario, self.probing, self.cells.index(cell), start, stop)
+        reply = _child(self.parcel).ask(request, limit, cell.use.label)
+        self._note_reads(reply)
+        answer: Answer = reply.result
         return answer
 
+    def _note_reads(self, reply: Reply) -> None:
+        for label, own in reply.reads.items():
+            self.reads[label] |= own
 
-Reply = tuple[Answer, dict[str, Reads]]
+
+def _too_slow(label: str, limit: float | None) -> Answer:
+    return Answer(None, f"TimeoutError: {label} passed its time limit of {limit:g} s", [], "", overran=True)
 
 
 class _Child:
-    def __init__(self, parcel: Parcel) -> None:
-        self.parcel, self.process = parcel, self._started(parcel)
-        self.crashes: dict[str, float] = {}
+    process: Any
 
-    @staticmethod
-    def _started(parcel: Parcel) -> Any:
+    def __init__(self, parcel: Parcel) -> None:
+        self.parcel = parcel
+        self.crashes: dict[str, float] = {}
+        self._start()
+
+    def _start(self) -> None:
         command, pipe = [sys.executable, "-c", f"from {__name__} import serve; serve()"], subprocess.PIPE
         environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
-        process: Any = subprocess.Popen(command, stdin=pipe, stdout=pipe, env=environment, start_new_session=True)
-        try:
-            pickle.dump((os.getpid(), parcel), process.stdin)
-            process.stdin.flush()
-            refusal = pickle.load(process.stdout)  # start-up does not count against a time limit
-        except (EOFError, OSError):
-            raise CoverlabError("the process for guarded methods did not start") from None
+        self.process = subprocess.Popen(command, stdin=pipe, stdout=pipe, env=environment, start_new_session=True)
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+            self.stopwatch = Stopwatch(path := Path(folder, "stopwatch"))
+            try:
+                pickle.dump((os.getpid(), path, self.parcel), self.process.stdin)
+                self.process.stdin.flush()
+                refusal = pickle.load(self.process.stdout)  # start-up does not count against a time limit
+            except (EOFError, OSError):
+                raise CoverlabError("the process for guarded methods did not start") from None
         if refusal:
             raise refusal
-        return process
 
-    def ask(self, request: object, limit: float | None, label: str, single: bool) -> Reply:
+    def ask(self, request: Request, limit: float | None, label: str) -> Reply:
         for _ in range(TRIES):
-            reply, overran = self._exchange(request, limit)
-            if isinstance(reply, CoverlabError):
-                raise reply
-            if reply is not None:
-                self.crashes[label] = -math.inf
-                return reply
-            if overran:
-                return Answer(None, f"TimeoutError: {label} passed its time limit of {limit:g} s", [], "", True), {}
-        self.crashes[label] = self.crashes.get(label, 0) + single
+            ending = self.exchange(request, limit, label)
+            if ending.reply is not None:
+                return ending.reply
+            if ending.overran:
+                return Reply(_too_slow(label, limit), {})
+        self.crashes[label] = self.crashes.get(label, 0) + (request.stop - request.start == 1)
         if self.crashes[label] >= MOST_CRASHES:
             raise CoverlabError(
                 f"the method {label} crashes its process on every replicate (exit status {self.process.returncode}). "
                 "Finished work is kept: mend or remove the method, and run again."
             )
-        return Answer(None, f"Crash: {label} ended its process with status {self.process.returncode}", [], ""), {}
+        return Reply(
+            Answer(None, f"Crash: {label} ended its process with status {self.process.returncode}", [], ""), {}
+        )
 
-    def _exchange(self, request: object, limit: float | None) -> tuple[Reply | CoverlabError | None, bool]:
-        """The reply, if one came, and whether the time ran out."""
+    def exchange(self, request: Request, limit: float | None, label: str) -> Ending:
+        """The limit is for the whole request; in a loop, for each replicate."""
         if self.process.poll() is not None:
-            self.process = self._started(self.parcel)
-        process, began = self.process, time.monotonic()
-        timer = threading.Timer(limit or threading.TIMEOUT_MAX, _kill, [process.pid])
-        timer.start()
-        reply = None
-        try:
-            with suppress(EOFError, OSError, pickle.UnpicklingError):
-                pickle.dump(request, process.stdin)
-                process.stdin.flush()
-                reply = pickle.load(process.stdout)
-        finally:
-            timer.cancel()
-            timer.join()
-            overran = limit is not None and time.monotonic() - began >= limit
-            if reply is None or overran:
-                _kill(process.pid)
+            self._start()
+        process, reply = self.process, None
+        self.stopwatch.start(None if request.is_loop else request.start)
+        with self.stopwatch.watched(limit, lambda: _kill(process.pid)) as late:
+            try:
+                with suppress(EOFError, OSError, pickle.UnpicklingError):
+                    pickle.dump(request, process.stdin)
+                    process.stdin.flush()
+                    reply = pickle.load(process.stdout)
+            except BaseException:
+                _kill(process.pid)  # its late reply would be taken for the next request's
                 process.communicate()
-        return reply, overran
+                raise
+        if late or reply is None:
+            _kill(process.pid)
+            process.communicate()
+            return Ending(None, bool(late), late[0] if late else self.stopwatch.replicate)
+        if isinstance(reply, CoverlabError):
+            raise reply
+        self.crashes[label] = -math.inf
+        return Ending(reply)
 
 
 _child = lru_cache(maxsize=1)(_Child)  # a child that is dropped sees its input close, and ends
@@ -164,7 +228,8 @@ def leave_with(parent: int, group: bool = False) -> None:
 def serve() -> None:
     requests, replies = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a method prints must not get among the replies
-    parent, parcel = pickle.load(requests)
+    parent, path, parcel = pickle.load(requests)
+    stopwatch = Stopwatch(path)
     leave_with(parent, group=True)
     try:
         study = opened(parcel)
@@ -178,10 +243,16 @@ def serve() -> None:
         while True:
             pickle.dump(reply, replies)
             replies.flush()
-            scenario, probing, cell, start, stop = pickle.load(requests)
+            scenario, probing, cell, start, stop, is_loop = pickle.load(requests)
             if simulation is None or (simulation.scenario, simulation.probing) != (scenario, probing):
                 simulation = Simulation.of(study, scenario, probing=probing)
             try:
-                reply = simulation.watched(all_cells[cell], simulation.data(start, stop), start), dict(simulation.reads)
+                result = (
+                    simulation.one_at_a_time(all_cells[cell], start, stop, stopwatch.start)
+                    if is_loop
+                    else simulation.watched(all_cells[cell], simulation.data(start, stop), start)
+                )
+                simulation.forget_shared()
+                reply = Reply(result, dict(simulation.reads))
             except CoverlabError as error:
                 reply = error

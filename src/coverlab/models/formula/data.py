@@ -25,6 +25,7 @@ class DesignData(Data):
     """`ss`, `ms` and `df` are keyed by the terms' names, as in the ANOVA table."""
 
     per_replicate = frozenset({"mean", "ss", "ms", "y", "columns", "n"})
+    _constants = frozenset({"df", "factors", "levels"})
 
     def __init__(
         self,
@@ -61,13 +62,13 @@ class DesignData(Data):
         factors = {factor: np.broadcast_to(own, y.shape) for factor, own in zip(self.factors, codes, strict=False)}
         return factors | {self.design.response: y}
 
-    def table(self) -> dict[str, Any]:
+    def _table(self, row: int) -> dict[str, Any]:
         levels = (np.indices(self.design.shape).reshape(len(self.design.shape), -1) + 1).astype(str).tolist()
-        response = {self.design.response: self.y[0].ravel().tolist()}
+        response = {self.design.response: self.y[row].ravel().tolist()}
         return (
             dict(zip(self.factors, levels, strict=False))
             | response
-            | self._attached_at(np.ones(self.design.shape, bool))
+            | self._attached_at(row, np.ones(self.design.shape, bool))
         )
 
     def combination(self, target: str) -> Combination:

@@ -24,6 +24,7 @@ class MixedData(Data):
     """
 
     per_replicate = frozenset({"y", "columns", "n"})
+    _padded = frozenset({"y", "columns"})
 
     def __init__(self, structure: Structure, replicates: int, rows: Callable[[], Rows], is_complete: bool) -> None:
         """rows: called when they are first needed. is_complete: no data set can be too small."""
@@ -57,6 +58,9 @@ class MixedData(Data):
         covariates = {name: self._packed(values, np.nan) for name, values in rows.covariates.items()}
         return factors | covariates | {self._structure.formula.response: self.y}
 
+    def _lengths(self) -> Ints:
+        return self.n
+
     def _aligned(self, entry: Any) -> Any:
         """A generator's further entry with a value a row, moved as the rows of `y` are."""
         return self._packed(entry, FILLINGS.get(entry.dtype.kind, np.nan))
@@ -67,10 +71,10 @@ class MixedData(Data):
         packed[np.arange(packed.shape[1]) < self.n[:, None]] = np.broadcast_to(values, present.shape)[present]
         return frozen(packed)
 
-    def table(self) -> dict[str, Any]:
-        first = {name: values[0, : self.n[0]].tolist() for name, values in self.columns.items()}
-        labelled = {factor: [labels[code] for code in first[factor]] for factor, labels in self.levels.items()}
-        return first | labelled | self._attached_at(np.arange(self.y.shape[1]) < self.n[0])
+    def _table(self, row: int) -> dict[str, Any]:
+        own = {name: values[row, : self.n[row]].tolist() for name, values in self.columns.items()}
+        labelled = {factor: [labels[code] for code in own[factor]] for factor, labels in self.levels.items()}
+        return own | labelled | self._attached_at(row, np.arange(self.y.shape[1]) < self.n[row])
 
     def members(self, target: str) -> Sequence[str]:
         structure = self._structure

@@ -59,6 +59,7 @@ class OneWayData(Data):
     per_replicate = frozenset(
         {"mean", "ssb", "ssw", "msb", "msw", "deviations", "group_means", "group_ssw", "residuals", "values", "y"}
     )
+    _constants = frozenset({"I", "J", "N", "n0", "dfb", "dfw", "sizes"})
 
     def __init__(
         self,
@@ -91,16 +92,18 @@ class OneWayData(Data):
         data.values = frozen(values)
         return data
 
-    def table(self) -> dict[str, Any]:
+    def _table(self, row: int) -> dict[str, Any]:
         if self._attached:
-            return self._long_form(self.y[0])
+            return self._long_form(row)
         labels = self.members("group_mean")
-        return {"group": [labels[k] for k in self.layout.group], "y": self.values[0].tolist()}
+        return {"group": [labels[k] for k in self.layout.group.tolist()], "y": self.values[row].tolist()}
 
-    def _long_form(self, y: Floats) -> dict[str, Any]:
+    def _long_form(self, row: int) -> dict[str, Any]:
+        y = self.y[row]
         has_value = ~np.isnan(y)
         group, _ = np.nonzero(has_value)
-        return {"group": (group + 1).astype(str).tolist(), "y": y[has_value].tolist(), **self._attached_at(has_value)}
+        columns = {"group": list(map(str, (group + 1).tolist())), "y": y[has_value].tolist()}
+        return columns | self._attached_at(row, has_value)
 
     def members(self, target: str) -> Sequence[str]:
         return (self._labels or [str(k + 1) for k in range(self.I)]) if target == "group_mean" else ()

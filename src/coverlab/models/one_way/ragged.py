@@ -82,6 +82,7 @@ class RaggedData(OneWayData):
     """`I`, `J`, `dfb`, `dfw` and `sizes` have a row a replicate too. `I` counts the groups that have values."""
 
     per_replicate = OneWayData.per_replicate | {"I", "J", "N", "n0", "dfb", "dfw", "sizes"}
+    _padded = frozenset({"values", "residuals"})
 
     def __init__(self, summaries: Summaries, y: Callable[[], Floats]) -> None:
         Data.__init__(self, len(summaries.mean))
@@ -118,6 +119,9 @@ class RaggedData(OneWayData):
     def residuals(self) -> Floats:
         return self._packed(self.y - self.group_means[..., None])
 
+    def _lengths(self) -> Ints:
+        return np.asarray(self.N)
+
     def _packed(self, by_group: Floats) -> Floats:
         """Group after group, and then NaN."""
         packed = np.full((self.replicates, self.N.max()), np.nan)
@@ -134,8 +138,8 @@ class RaggedData(OneWayData):
         centre = _over(np.sum(self.sizes * deviations, axis=1), self.N)
         return self.mean + centre, np.sum(self.sizes * (deviations - centre[:, None]) ** 2, axis=1)
 
-    def table(self) -> dict[str, Any]:
-        return self._long_form(self.y[0])
+    def _table(self, row: int) -> dict[str, Any]:
+        return self._long_form(row)
 
     def members(self, target: str) -> Sequence[str]:
         return [str(k + 1) for k in range(self.deviations.shape[1])] if target == "group_mean" else ()

@@ -1,14 +1,19 @@
 # Serves one user's R function to coverlab. Each request is a line of R; each reply line starts with a mark.
+# A response is some such lines, and ends with a value or an error.
 local(envir = new.env(parent = baseenv()), {
   bridge <- environment()
   for (locale in c("C.UTF-8", "en_US.UTF-8")) {
     if (!l10n_info()[["UTF-8"]]) suppressWarnings(Sys.setlocale("LC_CTYPE", locale))
   }
 
-  reply <- function(kind, text) {
+  # Nothing but its own line breaks may be in a line.
+  line_of <- function(kind, text) sprintf("\n@coverlab %s %s", kind, text)
+  line_of_text <- function(kind, text) enc2utf8(line_of(kind, gsub("[\r\n]+", " ", text)))
+  send <- function(lines) {
     while (sink.number() > 0) sink() # an error may have skipped the user's own sink()
-    writeLines(enc2utf8(paste0("\n@coverlab ", kind, " ", gsub("[\r\n]+", " ", text))), useBytes = TRUE)
+    writeLines(lines, useBytes = TRUE)
   }
+  reply <- function(kind, text) send(line_of_text(kind, paste0(text, "")))
 
   load_file <- function(lines) {
     set.seed(1)
@@ -148,48 +153,82 @@ local(envir = new.env(parent = baseenv()), {
     0
   }
 
-  in_hex <- function(x) paste(sub("NA", "NaN", sprintf("%a", as.numeric(x))), collapse = " ")
+  in_hex <- function(x) paste(sprintf("%a", as.numeric(x)), collapse = " ")
+
+  lines_of <- function(returned) {
+    value <- unlist(returned)
+    if (!is.numeric(value) && !is.logical(value)) stop("the function must return c(lower, upper), c(lower, upper, estimate) or a named list of numbers")
+    c(
+      if (is.list(returned)) line_of("list", ""),
+      if (is.matrix(returned) && nrow(returned) > 1) line_of("rows", nrow(returned)),
+      if (is.list(returned) && any(vapply(returned, function(x) is.logical(x) && !anyNA(x), NA))) line_of("flag", ""),
+      if (length(names(returned))) {
+        entries <- vapply(as.list(returned)[seq_along(names(returned))], function(x) in_hex(if (length(x)) unlist(x) else NA), "")
+        c(line_of_text("name", names(returned)), line_of("entry", entries))
+      },
+      line_of("value", in_hex(value))
+    )
+  }
+
+  notes <- character()
+  noting <- function(kind, restart) {
+    function(condition) {
+      notes <<- c(notes, line_of_text(kind, paste(conditionMessage(condition), collapse = " ")))
+      tryInvokeRestart(restart)
+    }
+  }
+  on_warning <- noting("warning", "muffleWarning")
+  on_message <- noting("message", "muffleMessage")
+  on_startup <- function(condition) tryInvokeRestart("muffleMessage")
+  on_error <- function(condition) line_of_text("error", paste(conditionMessage(condition), collapse = " "))
+
+  respond <- function(expression) {
+    notes <<- character()
+    answer <- tryCatch(
+      {
+        returned <- withCallingHandlers(expression, warning = on_warning, packageStartupMessage = on_startup, message = on_message)
+        lines_of(returned)
+      },
+      error = on_error
+    )
+    send(if (length(notes)) c(unique(notes), answer) else answer)
+    flush(stdout())
+  }
+
+  # After the request come doubles: for each data set its seed, kind and number of rows; then each one's columns.
+  # kinds: lists with an entry a column: NULL for numbers, else the values whose places the column holds.
+  respond_to_each <- function(f, count, kinds) {
+    headings <- matrix(readBin(input, "double", 3 * count), 3, dimnames = list(c("seed", "kind", "rows"), NULL))
+    numbers <- readBin(input, "double", sum(headings["rows", ] * lengths(kinds)[headings["kind", ]]))
+    numbers[is.nan(numbers)] <- NA
+    used <- 0
+    for (k in seq_len(count)) {
+      data <- kinds[[headings["kind", k]]]
+      rows <- as.integer(headings["rows", k])
+      for (j in seq_along(data)) {
+        column <- numbers[(used + 1):(used + rows)]
+        used <- used + rows
+        data[[j]] <- if (is.null(data[[j]])) column else data[[j]][column]
+      }
+      attributes(data) <- list(names = names(data), class = "data.frame", row.names = c(NA, -rows))
+      respond(call_seeded(f, data, headings["seed", k]))
+    }
+  }
+
+  call_seeded <- function(f, data, seed) {
+    force(data)
+    set.seed(seed)
+    f(data)
+  }
 
   next_request <- function() {
     # closeAllConnections() in the user's code closes ours too.
     is_ours <- tryCatch(identical(attr(input, "conn_id"), attr(getConnection(input), "conn_id")), error = function(e) FALSE)
-    if (!is_ours) input <<- file("stdin", "r")
+    if (!is_ours) input <<- file("stdin", "rb")
     readLines(input, n = 1)
   }
 
   statements <- NULL
-  input <- file("stdin", "r")
-  while (length(request <- next_request())) {
-    notes <- list()
-    noting <- function(kind, restart) {
-      function(condition) {
-        notes[[length(notes) + 1]] <<- c(kind, conditionMessage(condition))
-        tryInvokeRestart(restart)
-      }
-    }
-    answer <- tryCatch(
-      {
-        returned <- withCallingHandlers(
-          eval(parse(text = request)[[1]], bridge),
-          warning = noting("warning", "muffleWarning"),
-          packageStartupMessage = function(condition) tryInvokeRestart("muffleMessage"),
-          message = noting("message", "muffleMessage")
-        )
-        value <- unlist(returned)
-        if (!is.numeric(value) && !is.logical(value)) stop("the function must return c(lower, upper), c(lower, upper, estimate) or a named list of numbers")
-        entries <- vapply(as.list(returned)[seq_along(names(returned))], function(x) in_hex(if (length(x)) unlist(x) else NA), "")
-        if (is.list(returned)) reply("list", "")
-        if (is.matrix(returned) && nrow(returned) > 1) reply("rows", nrow(returned))
-        if (is.list(returned) && any(vapply(returned, function(x) is.logical(x) && !anyNA(x), NA))) reply("flag", "")
-        for (k in seq_along(entries)) {
-          reply("name", names(returned)[k])
-          reply("entry", entries[[k]])
-        }
-        c("value", in_hex(value))
-      },
-      error = function(e) c("error", conditionMessage(e))
-    )
-    for (note in c(unique(notes), list(answer))) reply(note[1], note[2])
-    flush(stdout())
-  }
+  input <- file("stdin", "rb")
+  while (length(request <- next_request())) eval(parse(text = request)[[1]], bridge)
 })
