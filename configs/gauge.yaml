@@ -9,5 +9,5 @@ scenarios:
   sigma2_operator: [0.05, 0.25, 1, 4]
   sigma2_part_operator: 0.25
 targets: [gauge, reproducibility, percent_rr]
-methods: [mls, satterthwaite, wald, {name: gpq, options: {draws: 2000}}]
+methods: [mls, satterthwaite, wald, gpq]
 figures: [{file: coverage.png, row: target}]

@@ -22,7 +22,7 @@ Methods = str | Iterable[str | Mapping[str, Any]] | None
 NOT_TO_REPORT = ("ols", "reml_z", "cluster_means")  # they are there for studies to compare with
 MAY_BE_SLOW = ("profile", "lrt", "sandwich")
 MOST_SECONDS = 6  # for one of those, if it was not named
-DESIGN_DRAWS = 200_000  # for `gpq` in a design: one data set can afford more than a study's replicates
+DESIGN_POINTS = 2**18  # for `gpq` in a design: one data set can afford more than a study's replicates
 
 
 def entries_of(methods: Methods) -> list[Mapping[str, Any]]:
@@ -107,7 +107,7 @@ def _with_options(
 ) -> Mapping[str, Any]:
     if not isinstance(own := entry.get("options", {}), Mapping):
         return entry  # for the reader to refuse
-    options = {"draws": DESIGN_DRAWS} if method and (method.name, method.model) == ("gpq", "formula") else {}
+    options = {"points": DESIGN_POINTS} if method and (method.name, method.model) == ("gpq", "formula") else {}
     options |= {k: v for k, v in common.items() if k in (method.option_names if method else COMMON_OPTIONS)}
     if method and method.is_common("bound", options.get("bound")) and not _has_two_sides(method, model):
         options.pop("bound", None)

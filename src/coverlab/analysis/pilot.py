@@ -117,6 +117,8 @@ def _methods(
 def entry_of(use: Use, targets: list[str]) -> dict[str, Any]:
     """As a study's `methods` has it."""
     options = dict(use.options)
+    if use.method.built_in:
+        options.pop("points", None)
     if use.method.built_in and options.get("draws"):
         options["draws"] = min(MOST_DRAWS, options["draws"])
     return {"name": use.method.name, "label": use.label, "targets": targets, "options": options}

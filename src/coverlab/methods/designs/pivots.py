@@ -58,33 +58,3 @@ def ratio_interval(data: DesignData, target: str, level: float) -> Interval:
 
     tail = (1 - level) / 2
     return at(1 - tail), at(tail), from_f(F)
-
-
-def drawn_pivot(data: DesignData, target: str, level: float, draws: int) -> Interval:
-    design = data.design
-
-    def draw_ems() -> list[Floats]:
-        shape = data.replicates, draws
-        return [data.ss[stratum][:, None] / data.rng.chisquare(data.df[stratum], shape) for stratum in design.strata]
-
-    def pivot(components: Floats) -> Floats:
-        terms = zip(design.in_mean_squares(components), data.shared(draws, draw_ems), strict=True)
-        return np.asarray(sum(c * ems for c, ems in terms if c))
-
-    probabilities = [(1 - level) / 2, (1 + level) / 2, 0.5]
-    if target.startswith("reliability_"):
-        # Past a denominator of 0 the quotient would change its sign. It stays infinite, so there is no interpolating.
-        numerator, denominator = design.quotient(target)
-        values = pivot(numerator) / np.maximum(pivot(denominator), 0)
-        lower, upper, median = np.quantile(values, probabilities, axis=1, method="inverted_cdf")
-        return lower, upper, median
-    if target.startswith(("ratio_", "icc_", "percent_")):
-        numerator, denominator = design.quotient(target)
-        values = pivot(numerator) / pivot(denominator)
-    else:
-        values = pivot(design.variance(target))
-    if target == "percent_rr":
-        values = 100 * np.sqrt(np.maximum(values, 0))
-    in_order = np.sort(values, axis=1)  # quicker than the three partitions of np.quantile
-    lower, upper, median = np.quantile(in_order, probabilities, axis=1)
-    return lower, upper, median
