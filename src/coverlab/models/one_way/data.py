@@ -10,6 +10,8 @@ from coverlab.models.base import Combination, Data
 from coverlab.models.streams import frozen
 from coverlab.numerics.arrays import Floats, Ints
 
+SHORT = 8  # values in a group, up to which NumPy adds them one by one
+
 
 class Split(NamedTuple):
     means: Floats  # of the groups
@@ -37,14 +39,22 @@ class Layout:
         return np.repeat(np.arange(self.I), self.sizes)
 
     def sums(self, values: Floats) -> Floats:
-        return np.add.reduceat(values, np.cumsum(self.sizes) - self.sizes, axis=-1)
+        if not (self.balanced and 2 < self.J <= SHORT):
+            return np.add.reduceat(values, np.cumsum(self.sizes) - self.sizes, axis=-1)
+        # The same additions in the same order, in a quarter of the time.
+        first, second, third, *others = np.moveaxis(values.reshape(*values.shape[:-1], self.I, -1), -1, 0)
+        total: Floats = second + third
+        for other in (*others, first):
+            total += other
+        return total
 
     def split(self, values: Floats) -> Split:
         """Shifting first keeps the digits, and keeps exact ties exact."""
         first = values[..., np.cumsum(self.sizes) - self.sizes]
         shifted = values - first[..., self.group]
         means = self.sums(shifted) / self.sizes
-        return Split(first + means, shifted - means[..., self.group])
+        shifted -= means[..., self.group]
+        return Split(first + means, shifted)
 
     def between(self, means: Floats) -> Between:
         shifted = means - means[:, :1]
