@@ -41,9 +41,9 @@ def test_the_chi_normal_law_is_the_noncentral_t(df):
 @pytest.mark.parametrize("p", [0.0005, 0.025, 0.5, 0.975])
 def test_interpolated_quantiles_are_scipys(p):
     df = np.geomspace(0.1, 1e8, 2001)
-    np.testing.assert_allclose(df_over_chi2(p, df), df / stats.chi2.ppf(p, df), rtol=2e-7)
+    np.testing.assert_allclose(df_over_chi2((p,), df)[0], df / stats.chi2.ppf(p, df), rtol=2e-7)
     np.testing.assert_allclose(t_quantiles(p, df + 0.5), stats.t.ppf(p, df + 0.5), rtol=1e-5, atol=1e-12)
 
 
 def test_a_vanishing_df_gives_an_infinite_limit():
-    assert (df_over_chi2(0.025, np.array([1e-3, 1e-9, 1e-30])) == np.inf).all()
+    assert (df_over_chi2((0.025,), np.array([1e-3, 1e-9, 1e-30])) == np.inf).all()

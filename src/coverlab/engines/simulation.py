@@ -51,6 +51,8 @@ class Simulation:
     _keeper: Keeper = field(default_factory=Keeper)
     _batch: Batch | None = None  # the last from which single data sets were taken
     _batch_start: int = 0
+    _last: Data | None = None  # that a built-in method got
+    _last_span: tuple[int, int] = (0, 0)
     _truths: dict[str, float] = field(default_factory=dict)
     _warned: dict[tuple[Cell, str], int] = field(default_factory=dict)
 
@@ -84,7 +86,7 @@ class Simulation:
 
     def call(self, cells: list[Cell], start: int, stop: int) -> list[Outcome]:
         """Cells of one method, on one of its `Batches.calls`."""
-        data = self.data(start, stop)
+        data = self._for_built_in(start, stop) if cells[0].use.method.built_in else self.data(start, stop)
         outcomes = self.outcomes(cells, data, start)
         too_little = [
             Incident(start + int(which.argmax()), "error", reason, int(which.sum()))
@@ -95,6 +97,13 @@ class Simulation:
             Outcome(self._condensed(cell, data, limits, start), combined([*incidents, *too_little]), extras)
             for cell, (limits, incidents, extras) in zip(cells, outcomes, strict=True)
         ]
+
+    def _for_built_in(self, start: int, stop: int) -> Data:
+        """With what the last method derived from the data, such as mean squares; but nothing that it drew."""
+        if self._last is None or self._last_span != (start, stop):
+            self._last, self._last_span = self.data(start, stop), (start, stop)
+        self._last._shared.clear()
+        return self._last
 
     def outcomes(self, cells: list[Cell], data: Data, start: int) -> list[Outcome]:
         """With the limits of each member of a family."""
@@ -138,7 +147,7 @@ class Simulation:
 
     def _applied(self, cell: Cell, data: Data, seeded_at: int, rows: list[int] | None = None) -> Returned:
         method, scoring = cell.use.method, cell.scoring
-        data.reseed(lambda: self.streams.generator(method.stream, seeded_at))
+        data.reseed(partial(self.streams.generator, method.stream, seeded_at))
         if not method.built_in:
             seed_global_generators(self.streams.key(method.stream, seeded_at)[0])
         return applied(cell.use, data, scoring.target, scoring.level, self.content, rows)

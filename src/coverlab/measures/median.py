@@ -29,7 +29,8 @@ def sketch(values: Floats) -> Sketch:
     n = len(values)
     if not n:
         return Sketch(np.empty(0, np.int64), np.empty(0, np.int64))
-    keys = (values.view(np.int64) >> DROPPED).astype(np.int32)
+    high_words = np.ascontiguousarray(values, "<f8").view("<i4")[1::2]
+    keys = high_words >> (DROPPED - 32)
     if keys.min() < 0:  # sign and magnitude, into an order
         keys = np.where(keys < 0, -(keys & (2 ** (63 - DROPPED) - 1)), keys)
     reach = int(MARGIN * math.sqrt(n)) + 50

@@ -1,16 +1,15 @@
 """Centred moments of a pair (x, y): per block, then pooled."""
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from coverlab.models.streams import BLOCK
-from coverlab.numerics.arrays import Floats, Ints
+from coverlab.numerics.arrays import Bools, Floats, Ints
 
 NONE = (0.0,) * 6
+LEAST_CV = 0.01  # with a smaller one, a variance from power sums would lose more than four of its digits
 
 
 class Pair(NamedTuple):
@@ -24,45 +23,54 @@ class Pair(NamedTuple):
     correlation: Floats
 
 
-def by_block(x: Floats, y: Floats, usable: NDArray[np.bool_]) -> Floats:
+def by_block(x: Floats, y: Floats, usable: Bools) -> Floats:
     """A row of a Pair's entries for each block of replicates."""
-    spans = [slice(start, start + BLOCK) for start in range(0, len(x), BLOCK)]
-    if usable.all():
-        return np.array([_pair(x[span], y[span]) for span in spans])
-    places = [span.start + np.flatnonzero(usable[span]) for span in spans]
-    return np.array([_pair(x.take(place), y.take(place)) for place in places])
+    rows = np.empty((-(-len(x) // BLOCK), len(Pair._fields)))
+    whole = len(x) // BLOCK
+    rows[:whole], is_accurate = _from_power_sums(*(v[: whole * BLOCK].reshape(whole, BLOCK) for v in (x, y)))
+    is_done = is_accurate & usable[: whole * BLOCK].reshape(whole, BLOCK).all(axis=1)
+    for block in (*np.flatnonzero(~is_done), *range(whole, len(rows))):
+        places = block * BLOCK + np.flatnonzero(usable[block * BLOCK : (block + 1) * BLOCK])
+        rows[block] = _pair(x.take(places), y.take(places))
+    return rows
+
+
+def _from_power_sums(x: Floats, y: Floats) -> tuple[Floats, Bools]:
+    """Of arrays (blocks, replicates), without centring them first; and whether that has left enough digits."""
+
+    def mean_product(a: Floats, b: Floats) -> Floats:
+        return np.asarray(np.einsum("bi,bi->b", a, b) / BLOCK)
+
+    mean_x, mean_y = np.add.reduce(x, axis=1) / BLOCK, np.add.reduce(y, axis=1) / BLOCK
+    sd_x, sd_y = np.sqrt(mean_product(x, x) - mean_x**2), np.sqrt(mean_product(y, y) - mean_y**2)
+    correlation = (mean_product(x, y) - mean_x * mean_y) / (sd_x * sd_y)
+    means, sds = np.abs([mean_x, mean_y]), np.array([sd_x, sd_y])
+    is_accurate = np.asarray(((sds > LEAST_CV * means) & (sds > 1e-100) & (sds < 1e100)).all(axis=0))
+    return np.column_stack([np.full(len(x), BLOCK), mean_x, mean_y, sd_x, sd_y, correlation]), is_accurate
 
 
 def of_one(x: Floats) -> Floats:
-    """Like `by_block`, of x with itself, where it is not NaN. A block without any has no row."""
-    rows = []
-    for (given,) in _blocks_with(x):
-        mean, _, squares, unit = _centred(given)
-        sd = unit * math.sqrt(squares / len(given))
-        rows.append((len(given), mean, mean, sd, sd, 1.0))
-    return np.array(rows).reshape(-1, len(Pair._fields))
+    """Of x with itself, where it is not NaN. A block without any has no row."""
+    return _with_values(by_block(x, x, ~np.isnan(x)))
 
 
 def with_spread(x: Floats, error: Floats) -> Floats:
     """Likewise, of x and the error's squared distance from its block's mean; that is 0 where there is no error."""
-    rows = []
-    for given, errors in _blocks_with(x, error):
-        deviations = errors - (mean := float(np.add.reduce(errors)) / len(errors))
-        if not math.isfinite(mean):
-            has_error = np.isfinite(errors)
-            deviations = np.where(has_error, errors - errors[has_error].sum() / max(1, has_error.sum()), 0)
-        rows.append(_pair(given, np.square(deviations, out=deviations)))
-    return np.array(rows).reshape(-1, len(Pair._fields))
+    is_given, spread = ~np.isnan(x), np.empty(len(x))
+    for start in range(0, len(x), BLOCK):
+        block = slice(start, start + BLOCK)
+        errors = error[block]
+        mean = float(np.add.reduce(errors)) / len(errors)
+        if math.isfinite(mean) and is_given[block].all():
+            np.subtract(errors, mean, out=spread[block])
+        else:
+            counts = np.isfinite(errors) & is_given[block]
+            spread[block] = np.where(counts, errors - errors[counts].sum() / max(1, counts.sum()), 0)
+    return _with_values(by_block(x, np.square(spread, out=spread), is_given))
 
 
-def _blocks_with(x: Floats, *others: Floats) -> Iterator[list[Floats]]:
-    """Each block's replicates in which x is not NaN, if it has any."""
-    is_given = ~np.isnan(x)
-    are_all_given = is_given.all()
-    for span in (slice(start, start + BLOCK) for start in range(0, len(x), BLOCK)):
-        block = [values[span] if are_all_given else values[span][is_given[span]] for values in (x, *others)]
-        if len(block[0]):
-            yield block
+def _with_values(rows: Floats) -> Floats:
+    return np.asarray(rows[Pair(*rows.T).n > 0])
 
 
 def _pair(x: Floats, y: Floats) -> tuple[float, ...]:

@@ -52,12 +52,10 @@ def scores(limits: Floats, truth: Truth, scoring: Scoring) -> Scores:
         return Scores(returned, missed & (left > right), missed & (left <= right), None, upper - lower, no_score)
 
     width = (truth if side == "lower" else upper) - (truth if side == "upper" else lower)
-    # Width + (2/α) × the distance from the truth to the nearest point of the interval; in place, for speed.
-    score = np.maximum(lower, truth)
-    np.minimum(score, upper, out=score)
-    score -= truth
-    np.abs(score, out=score)
-    score *= 2 / (1 - scoring.level)
-    score += width
+    above, below = lower > truth, upper < truth
+    # Width + (2/α) × the distance from the truth to the nearest point of the interval, which is 0 unless it misses.
+    score, (missed,) = np.array(width), (above | below).nonzero()
+    its_truth = truth[missed] if isinstance(truth, np.ndarray) else truth
+    score[missed] += 2 / (1 - scoring.level) * np.maximum(lower[missed] - its_truth, its_truth - upper[missed])
     excludes = None if scoring.null is None else (lower > scoring.null) | (upper < scoring.null)
-    return Scores(returned, lower > truth, upper < truth, excludes, np.asarray(width), score)
+    return Scores(returned, above, below, excludes, np.asarray(width), score)

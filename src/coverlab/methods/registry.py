@@ -27,7 +27,7 @@ Batch = bool | int | Callable[[Mapping[str, Any]], int]  # a function gets the o
 # For a method that reads only statistics and takes microseconds: a whole block at a time.
 FAST: dict[str, Any] = {"batch": BLOCK, "raw": False}
 # Faster still, and no replicate's answer depends on its batch, to the last bit: several blocks at a time.
-CLOSED_FORM: dict[str, Any] = {"batch": 5 * BLOCK, "raw": False}
+CLOSED_FORM: dict[str, Any] = {"batch": 10 * BLOCK, "raw": False}
 SIDES = ("lower", "upper")
 COMMON_OPTIONS: dict[str, Check] = {
     "truncate": checks.boolean,

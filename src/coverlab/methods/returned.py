@@ -43,7 +43,8 @@ class Call(NamedTuple):
 def read_answer(answer: Any, call: Call) -> Returned:
     """A test's p-value stands in for both limits."""
     named = _of_a_dict(answer, call) if isinstance(answer, Mapping) else _by_position(answer, call)
-    limits, extras, single_numbers = np.full((len(LIMITS), *call.shape), np.nan), {}, []
+    limits, extras, single_numbers = np.empty((len(LIMITS), *call.shape)), {}, []
+    limits[[name not in named for name in LIMITS]] = np.nan
     for name, part in named.items():
         values = _numbers(part, name, call)
         if name in LIMITS:

@@ -99,6 +99,16 @@ def check_location(name: str, value: float, noise_variance: float) -> None:
         raise ParameterError(name, f"{value:g} would drown the noise in rounding; the limit is 1e9 standard deviations")
 
 
+def weighted_squares(terms: Sequence[Floats], weights: Sequence[Any]) -> Floats:
+    """Σ w_k t_k², in place: making arrays takes as long as the arithmetic."""
+    total = None
+    for term, weight in zip(terms, weights, strict=True):
+        square = term * term
+        square *= weight
+        total = square if total is None else np.add(total, square, out=total)
+    return np.asarray(total)
+
+
 @dataclass(frozen=True, eq=False)
 class Combination:
     """θ = Σ c_k E[MS_k], as the terms t_k = c_k MS_k whose c_k is not 0."""
@@ -120,11 +130,10 @@ class Combination:
     def estimate(self) -> Floats:
         return sum(self.terms[1:], self.terms[0])
 
-    @property
+    @cached_property
     def variance(self) -> Floats:
         """SE² = 2 Σ t_k²/df_k."""
-        parts: list[Floats] = [t * t * (2 / df) for t, df in zip(self.terms, self.df, strict=True)]
-        return sum(parts[1:], parts[0])
+        return weighted_squares(self.terms, [2 / df for df in self.df])
 
     @property
     def effective_df(self) -> Floats:
@@ -157,6 +166,7 @@ class Data:
     def __init__(self, replicates: int) -> None:
         self.replicates = replicates
         self._shared: dict[Hashable, Any] = {}
+        self._combinations: dict[str, Combination] = {}  # by target; built-in methods leave them for each other
         self.reseed(lambda: np.random.default_rng(1))
 
     @property

@@ -14,6 +14,12 @@ VARIANCES = ("sigma2_*", "ems_*", "repeatability", "reproducibility", "gauge")  
 NOT_POSITIVE = "No interval when the estimate is not positive."
 
 
+def combination(data: MeanSquares, target: str) -> Combination:
+    if target not in data._combinations:
+        data._combinations[target] = data.combination(target)
+    return data._combinations[target]
+
+
 def chi2_interval(theta: Combination, level: float) -> Interval:
     """νθ̂/χ²: exact for one mean square, and with Satterthwaite's ν for more."""
     estimate, tail = theta.estimate, (1 - level) / 2
@@ -21,7 +27,10 @@ def chi2_interval(theta: Combination, level: float) -> Interval:
         (df,) = theta.df
         return estimate * (df / chi2_quantile(1 - tail, df)), estimate * (df / chi2_quantile(tail, df)), estimate
     positive, nu = where_positive(estimate), theta.effective_df
-    return positive * df_over_chi2(1 - tail, nu), positive * df_over_chi2(tail, nu), estimate
+    lower, upper = df_over_chi2((1 - tail, tail), nu)
+    lower *= positive
+    upper *= positive
+    return lower, upper, estimate
 
 
 def where_positive(estimate: Floats) -> Floats:

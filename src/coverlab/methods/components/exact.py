@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from coverlab.methods.components.combinations import MeanSquares, chi2_interval
+from coverlab.methods.components.combinations import MeanSquares, chi2_interval, combination
 from coverlab.methods.designs import pivots as design_pivots
 from coverlab.methods.designs.means import is_a_mean, mean_intervals
 from coverlab.methods.mixed.scope import needs_balance
@@ -63,4 +63,4 @@ def exact(data: MeanSquares, target: str, level: float) -> Interval | Named:
         return mean_intervals(data, target, level)
     elif target.startswith(("ratio_", "icc_", "reliability_")):
         return design_pivots.ratio_interval(data, target, level)
-    return chi2_interval(data.combination(target), level)
+    return chi2_interval(combination(data, target), level)

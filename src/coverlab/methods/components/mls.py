@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from coverlab.methods.components.combinations import VARIANCES, MeanSquares
+from coverlab.methods.components.combinations import VARIANCES, MeanSquares, combination
 from coverlab.methods.designs.crossed import is_two_crossed, leiva_graybill
 from coverlab.methods.mixed.scope import needs_balance
 from coverlab.methods.registry import CLOSED_FORM, Interval, method
-from coverlab.models.base import Combination
+from coverlab.models.base import Combination, weighted_squares
 from coverlab.models.formula.data import DesignData
 from coverlab.numerics.quantiles import chi2_quantile, f_quantile
 
@@ -48,7 +48,7 @@ def mls(data: MeanSquares, target: str, level: float) -> Interval:
     """
     if isinstance(data, DesignData) and target == "percent_rr":
         return leiva_graybill(data, level)
-    return mls_interval(data.combination(target), level)
+    return mls_interval(combination(data, target), level)
 
 
 def mls_interval(theta: Combination, level: float) -> Interval:
@@ -57,13 +57,15 @@ def mls_interval(theta: Combination, level: float) -> Interval:
     H = [d / chi2_quantile(tail, d) - 1 for d in df]
     positive = [k for k, c in enumerate(theta.c) if np.all(c > 0)]
     negative = [k for k, c in enumerate(theta.c) if np.all(c < 0)]
-    V_L = sum((G[q] * t[q]) ** 2 for q in positive) + sum((H[r] * t[r]) ** 2 for r in negative)
-    V_U = sum((H[q] * t[q]) ** 2 for q in positive) + sum((G[r] * t[r]) ** 2 for r in negative)
+    V_L = weighted_squares(t, [(G[k] if k in positive else H[k]) ** 2 for k in range(len(t))])
+    V_U = weighted_squares(t, [(H[k] if k in positive else G[k]) ** 2 for k in range(len(t))])
     for q in positive:
         for r in negative:
             U, L = f_quantile(1 - tail, df[q], df[r]), f_quantile(tail, df[q], df[r])
-            product = np.abs(t[q] * t[r])
-            V_L = V_L + ((U - 1) ** 2 - (G[q] * U) ** 2 - H[r] ** 2) / U * product
-            V_U = V_U + ((1 - L) ** 2 - (H[q] * L) ** 2 - G[r] ** 2) / L * product
+            product = t[q] * t[r]  # −|t_q t_r|
+            V_L -= ((U - 1) ** 2 - (G[q] * U) ** 2 - H[r] ** 2) / U * product
+            V_U -= ((1 - L) ** 2 - (H[q] * L) ** 2 - G[r] ** 2) / L * product
+    V_L[V_L < 0] = 0
+    V_U[V_U < 0] = 0
     estimate = theta.estimate
-    return estimate - np.sqrt(np.maximum(V_L, 0)), estimate + np.sqrt(np.maximum(V_U, 0)), estimate
+    return estimate - np.sqrt(V_L, out=V_L), estimate + np.sqrt(V_U, out=V_U), estimate

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from coverlab.methods.components.combinations import NOT_POSITIVE, VARIANCES, MeanSquares, chi2_interval
+from coverlab.methods.components.combinations import NOT_POSITIVE, VARIANCES, MeanSquares, chi2_interval, combination
 from coverlab.methods.designs.crossed import fleiss_shrout, fleiss_shrout_of_mean, is_two_crossed
 from coverlab.methods.designs.means import is_a_mean, mean_intervals
 from coverlab.methods.mixed.scope import needs_balance
@@ -56,7 +56,7 @@ def satterthwaite(data: MeanSquares, target: str, level: float) -> Interval | Na
         return fleiss_shrout(data, data.term(target).name, level)
     if isinstance(data, DesignData) and target.startswith("reliability_"):
         return fleiss_shrout_of_mean(data, data.term(target).name, level)
-    theta = data.combination(target)
+    theta = combination(data, target)
     if target == "new_observation":
         return around(data.mean, t_quantiles((1 + level) / 2, theta.effective_df), np.sqrt(theta.estimate))
     return chi2_interval(theta, level)

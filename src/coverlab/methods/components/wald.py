@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from coverlab.methods.components.combinations import NOT_POSITIVE, VARIANCES, MeanSquares, where_positive
+from coverlab.methods.components.combinations import NOT_POSITIVE, VARIANCES, MeanSquares, combination, where_positive
 from coverlab.methods.mixed.scope import needs_balance
 from coverlab.methods.registry import CLOSED_FORM, Interval, Named, around, method
 from coverlab.numerics.quantiles import z_quantile
@@ -25,7 +25,7 @@ def wald(data: MeanSquares, target: str, level: float) -> Named:
 
     Departures: SE² divides by df, where the source's unbiased estimate of the variance divides by df + 2.
     """
-    theta = data.combination(target)
+    theta = combination(data, target)
     return around(theta.estimate, z_quantile((1 + level) / 2), np.sqrt(theta.variance))
 
 
@@ -46,7 +46,7 @@ def wald_sqrt(data: MeanSquares, target: str, level: float) -> Interval:
 
     The standard error of σ̂ is σ/√(2ν); some teaching texts misprint it as σ/ν.
     """
-    theta = data.combination(target)
+    theta = combination(data, target)
     h = z_quantile((1 + level) / 2) / np.sqrt(2 * theta.effective_df)
     positive = where_positive(theta.estimate)
     return positive * np.maximum(1 - h, 0) ** 2, positive * (1 + h) ** 2, theta.estimate

@@ -81,7 +81,7 @@ def reml_satterthwaite(data: Data, target: str, level: float, fit: str | None = 
     estimate, gradient, _ = random.parameters.quantities[target].core(reml.theta)
     variance = reml.theta_variance(random, gradient, reml.observed)
     nu, tail = 2 * estimate**2 / variance, (1 - level) / 2  # NaN at an estimate of 0
-    lower, upper = estimate * df_over_chi2(1 - tail, nu), estimate * df_over_chi2(tail, nu)
+    lower, upper = estimate * df_over_chi2((1 - tail, tail), nu)
     return {"lower": lower, "upper": upper, "estimate": estimate, "singular": reml.singular}
 
 
