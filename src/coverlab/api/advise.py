@@ -1,7 +1,7 @@
 """How each interval of an analysis behaves in the user's own design, and which to report."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,6 +26,7 @@ from coverlab.measures.verdicts import (
     standings,
 )
 from coverlab.methods.applying import Use
+from coverlab.methods.one_way.bayesian import IN_UNITS
 from coverlab.models.mixed.data import MixedData
 from coverlab.report.digits import errors
 from coverlab.storage.checkpoint import Checkpoint
@@ -40,7 +41,6 @@ NOTE = (
 TIE = 0.05  # widths are compared at mere estimates, so a smaller gain is no reason to leave a simpler method
 WORTH_TELLING = 20  # seconds
 AT_ESTIMATES = 0  # the first point
-IN_UNITS = ("bayes_gamma", "bayes_uniform_icc")  # their priors depend on the data's unit
 
 
 class Pair(NamedTuple):
@@ -89,8 +89,10 @@ def advised(
         if not trials:
             raise InputError("there can be no advice: at the estimates, none of these targets has a true value")
         while trials:
-            evidence.add(trials)
-            trials = [trial for rows in evidence.by_target() for trial in evidence.worth_more(_among(rows, usable))]
+            changed = evidence.add(trials)
+            trials = [
+                trial for rows in evidence.by_target(changed) for trial in evidence.worth_more(_among(rows, usable))
+            ]
     advice = pd.concat(_advice(rows, _among(rows, usable)) for rows in evidence.by_target())
     rows = intervals.join(advice, on=["target", "method"])
     return rows.assign(recommended=rows["recommended"].eq(True)), [NOTE, *allowed.notes]
@@ -131,14 +133,18 @@ class _Evidence:
                     trials.append(Trial(target, use.label, self.points.index(point)))
         return list(dict.fromkeys(trials))
 
-    def by_target(self) -> list[pd.DataFrame]:
+    def by_target(self, targets: Collection[str] | None = None) -> list[pd.DataFrame]:
         """One-sided limits are set apart, since they compete only with those of their side."""
-        rows = pd.DataFrame([self.rows[trial] for trial in sorted(self.rows, key=self._order)])
+        trials = [trial for trial in self.rows if targets is None or trial.target in targets]
+        rows = pd.DataFrame([self.rows[trial] for trial in sorted(trials, key=self._order)])
         side = rows["method"].map({label: use.bound or "" for label, use in self.uses.items()})
         return [own for _, own in rows.groupby(["target", side], sort=False)]
 
-    def add(self, trials: Sequence[Trial]) -> None:
-        """Run each with its next number of replicates. Those that can be integrated never come again."""
+    def add(self, trials: Sequence[Trial]) -> set[str]:
+        """Run each with its next number of replicates, and return the targets that have new rows.
+
+        Those that can be integrated never come again.
+        """
         wanted: dict[tuple[int, int], list[Pair]] = defaultdict(list)  # by replicates and point
         for trial in self._with_sharers(trials):
             wanted[self._next_count(trial), trial.point].append(Pair(trial.label, trial.target))
@@ -148,6 +154,7 @@ class _Evidence:
             studies[replicates, tuple(pairs)].append(point)
         for (replicates, shared), points in studies.items():
             self._run(replicates, points, shared)
+        return {pair.target for pairs in wanted.values() for pair in pairs}
 
     def _with_sharers(self, trials: Sequence[Trial]) -> list[Trial]:
         """Where a point's data sets are fitted again, all that needs only that fit comes nearly free."""

@@ -10,6 +10,7 @@ from coverlab.common.formats import ESTIMATOR, EXTRA, SE
 from coverlab.engines.cells import Cell
 from coverlab.methods.answers import Answer, answer_of, retry_in_halves
 from coverlab.methods.applying import applied
+from coverlab.methods.one_way.bayesian import IN_UNITS
 from coverlab.methods.returned import Returned
 from coverlab.models.one_way.data import Layout, OneWayData
 from coverlab.models.streams import BLOCK, frozen
@@ -24,12 +25,13 @@ DEGREES = {
     **dict.fromkeys(["ratio", "icc", "reliability"], RATIO),
 }
 
+NOT_EQUIVARIANT = "it is not equivariant under shift and scale"
 RECENT = 32  # calls whose answers are kept
 TRIALS = 200  # data sets on which equivariance is checked
 SAME = 2e-6  # relative: finite differences and roots leave built-in methods no more digits
 OVERFLOWING = 1e250  # in one unit such a limit may be finite, and in another infinite
 MOST_BREAKS, MOST_IN_A_STEP = 50, 5
-HALVINGS = 45  # of a grid's step, which locates a break to its last bit or two
+PARTS, DIVISIONS = 32, 9  # a grid's step is so often cut into so many parts, which locates a break to its last bits
 APART = 1e-9  # breaks that are nearer than this are one
 POLE_GROWTH = 9.5  # as the distance falls tenfold; 1/distance gives 10, and any lower power has a finite integral
 
@@ -56,6 +58,9 @@ class Standardised:
             raise NotIntegrable(f"the coverage of {self.target} is not an integral over one variable")
         if "timeout" in cell.use.options:
             raise NotIntegrable("it has a time limit")
+        method = cell.use.method
+        if method.built_in and method.name in IN_UNITS and not cell.use.options.get("draws"):
+            raise NotIntegrable(NOT_EQUIVARIANT)  # finding that out would build its tables for absurd units
         self.degree = RATIO if cell.scoring.test else DEGREES[self.target]
         self.is_location = self.target in LOCATIONS and not cell.scoring.test
 
@@ -120,9 +125,7 @@ class Standardised:
         same = np.isclose(np.arcsinh(moved_back), np.arcsinh(expected), rtol=SAME, atol=1e-10, equal_nan=True)
         if not (same | ((moved_back > OVERFLOWING) & (expected > OVERFLOWING))).all():
             is_random = not np.array_equal(expected, self(t), equal_nan=True)
-            raise NotIntegrable(
-                "it draws random numbers" if is_random else "it is not equivariant under shift and scale"
-            )
+            raise NotIntegrable("it draws random numbers" if is_random else NOT_EQUIVARIANT)
 
         self.is_estimator = ESTIMATOR in extras and not (limits.lower <= limits.upper).any()
         self.extras = sorted({*extras, *moved_extras} - {ESTIMATOR})
@@ -163,11 +166,12 @@ class Standardised:
 
     def _first_change(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         """Just before and just after the state changes from that at `low`."""
-        at_low = self._states(low)
-        for _ in range(HALVINGS):
-            middle = (low + high) / 2
-            unchanged = self._states(middle) == at_low
-            low, high = np.where(unchanged, middle, low), np.where(unchanged, high, middle)
+        at_low, each = self._states(low), np.arange(len(low))
+        for _ in range(DIVISIONS):
+            t = np.linspace(low, high, PARTS + 1)
+            has_changed = self._states(t[1:-1].ravel()).reshape(-1, len(low)) != at_low
+            first = np.where(has_changed.any(axis=0), has_changed.argmax(axis=0) + 1, PARTS)
+            low, high = t[first - 1, each], t[first, each]
         return low, high
 
     def pole(self, quantity: Callable[[Limits], Floats]) -> float:
