@@ -1,7 +1,10 @@
 import numpy as np
 import pytest
 from scipy import stats
+from support import limits, statistics
 
+from coverlab.methods.one_way import profile
+from coverlab.methods.one_way.pivotal import tabulated
 from coverlab.numerics.chi_normal import ChiNormal
 from coverlab.numerics.quantiles import df_over_chi2, t_quantiles
 from coverlab.numerics.roots import increasing_root
@@ -47,3 +50,16 @@ def test_interpolated_quantiles_are_scipys(p):
 
 def test_a_vanishing_df_gives_an_infinite_limit():
     assert (df_over_chi2((0.025,), np.array([1e-3, 1e-9, 1e-30])) == np.inf).all()
+
+
+@pytest.mark.parametrize("method", ["gpq", "bayes_jeffreys", "bayes_gamma", "bayes_uniform_icc", "profile"])
+def test_no_bit_of_a_tabulated_limit_depends_on_which_panels_were_fitted_together(method):
+    ssb = np.exp([-7, -2, 0.5, 3, 9])
+
+    def found(parts):
+        tabulated._kept_table.cache_clear()
+        profile._between_table.cache_clear()
+        targets = ["sigma2_b"] if method == "profile" else ["sigma2_b", "icc", "upper_tolerance"]
+        return [np.hstack([limits(method, statistics(4, 3, 1, part, 2), t) for part in parts]) for t in targets]
+
+    np.testing.assert_array_equal(found([ssb]), found(ssb))

@@ -11,7 +11,7 @@ if it is a location. Everything here is in units of √E[MSb], and locations are
 """
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -71,11 +71,8 @@ class LawOfT:
         return np.asarray(special.betainc(self.a, self.b, special.expit(t - self.log_lambda[:, None])))
 
     def logit_quantiles(self, z: Floats) -> Floats:
-        """Of B, at these normal scores. Each tail is taken from its own end, which keeps its digits."""
-        tail = special.ndtr(-np.abs(z))
-        lower = special.logit(special.betaincinv(self.a, self.b, tail))
-        upper = -special.logit(special.betaincinv(self.b, self.a, tail))
-        return np.asarray(np.clip(np.where(z < 0, lower, upper), *self.ends))
+        """Of B, at these normal scores."""
+        return np.asarray(np.clip(_logit_beta_quantiles(self.a, self.b, tuple(z.tolist())), *self.ends))
 
     @cached_property
     def edges(self) -> Floats:
@@ -137,3 +134,12 @@ class LawOfT:
         exact = special.nctdtr(self.nu, noncentrality[refined], x[refined])
         chance[refined] = np.where(np.isnan(exact), chance[refined], exact)
         return np.asarray(chance)
+
+
+@lru_cache(maxsize=8)
+def _logit_beta_quantiles(a: float, b: float, scores: tuple[float, ...]) -> Floats:
+    """Each tail is taken from its own end, which keeps its digits."""
+    tail = special.ndtr(-np.abs(scores))
+    lower = special.logit(special.betaincinv(a, b, tail))
+    upper = -special.logit(special.betaincinv(b, a, tail))
+    return np.asarray(np.where(np.less(scores, 0), lower, upper))
