@@ -86,3 +86,17 @@ def test_advice_in_a_design_follows_the_datas_nesting_and_the_part():
     done = coverlab.analyze(frame, "y ~ (1|operator) + (1|g)", methods=methods, part="g", advise=True)
     assert done.intervals.verdict[0] == "falls short"
     assert done.intervals.worst_coverage[1] > 0.93
+
+
+@pytest.mark.parametrize("lost", [0, 3], ids=["balanced", "unbalanced"])
+def test_short_advice_recommends_what_full_advice_does(monkeypatch, lost):
+    few = ("exact", "mls", "wald", "jackknife", "burch", "cluster_bootstrap")
+    monkeypatch.setattr("coverlab.analysis.chosen_methods._is_usual", lambda method, _: method.name in few)
+    frame = groups(6, 3, 1).iloc[lost // 2 : 18 - lost // 2]
+    full, short = (
+        coverlab.analyze(frame, "y ~ (1|g)", options={"resamples": 50}, advise=how) for how in (True, "short")
+    )
+    pd.testing.assert_frame_equal(short.to_report, full.to_report, check_exact=True)
+    judged = short.intervals["verdict"].notna()
+    assert set(short.intervals.loc[~judged, "method"]) > {"cluster_bootstrap"}
+    pd.testing.assert_frame_equal(short.intervals[judged], full.intervals[judged], check_exact=True)

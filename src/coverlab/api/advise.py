@@ -1,6 +1,6 @@
 """How each interval of an analysis behaves in the user's own design, and which to report."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -41,6 +41,7 @@ NOTE = (
 TIE = 0.05  # widths are compared at mere estimates, so a smaller gain is no reason to leave a simpler method
 WORTH_TELLING = 20  # seconds
 AT_ESTIMATES = 0  # the first point
+FIRST_POINTS = 2  # after that one, at which most methods that will not be the best have shown it
 
 
 class Pair(NamedTuple):
@@ -64,10 +65,12 @@ def advised(
     content: float,
     seed: int,
     are_named: bool,
+    only: Collection[str] | None = None,
 ) -> tuple[pd.DataFrame, list[str]]:
     """The intervals, with columns on each method's coverage and failures, its `verdict`, and `recommended`; and notes.
 
     are_named: the user chose the methods, so each is judged however long that takes.
+    only: the targets for which just the best method is asked for. No more is then judged than it takes to find it.
     """
     if fitted.has_no_fit:
         raise InputError(f"there can be no advice: {fitted.degeneracy}")
@@ -88,11 +91,13 @@ def advised(
         trials = evidence.first_trials(fitted, around)
         if not trials:
             raise InputError("there can be no advice: at the estimates, none of these targets has a true value")
-        while trials:
+        # Methods that share a fit get replicates for each other's sake, so leaving one out could change the best.
+        is_short = only is not None and not allowed.sharing
+        changed = evidence.add_for_the_best(trials, only or (), usable) if is_short else evidence.add(trials)
+        while trials := [
+            trial for rows in evidence.by_target(changed) for trial in evidence.worth_more(_among(rows, usable))
+        ]:
             changed = evidence.add(trials)
-            trials = [
-                trial for rows in evidence.by_target(changed) for trial in evidence.worth_more(_among(rows, usable))
-            ]
     advice = pd.concat(_advice(rows, _among(rows, usable)) for rows in evidence.by_target())
     rows = intervals.join(advice, on=["target", "method"])
     return rows.assign(recommended=rows["recommended"].eq(True)), [NOTE, *allowed.notes]
@@ -156,6 +161,23 @@ class _Evidence:
             self._run(replicates, points, shared)
         return {pair.target for pairs in wanted.values() for pair in pairs}
 
+    def add_for_the_best(self, trials: Sequence[Trial], targets: Collection[str], usable: set[Pair]) -> set[str]:
+        """As `add`, for these targets and those of plug-ins. A costly method is dropped once it cannot be the best."""
+        wanted = {*targets, *(trial.target for trial in trials if not self.uses[trial.label].method.built_in)}
+        trials = [trial for trial in trials if trial.target in wanted] or trials
+        costly = [trial for trial in trials if _is_costly(self.uses[trial.label])]
+        self.add([trial for trial in trials if trial not in costly])
+        for last_point in (AT_ESTIMATES, FIRST_POINTS):
+            self.add([trial for trial in costly if trial.point <= last_point])
+            costly = [trial for trial in costly if trial.point > last_point]
+            to_come = Counter(Pair(trial.label, trial.target) for trial in costly)
+            by_target = self.by_target({trial.target for trial in costly}) if costly else []
+            out = {pair for rows in by_target for pair in _out_of_the_running(rows, to_come, usable)}
+            self.rows = {trial: row for trial, row in self.rows.items() if Pair(trial.label, trial.target) not in out}
+            costly = [trial for trial in costly if Pair(trial.label, trial.target) not in out]
+        self.add(costly)
+        return {trial.target for trial in self.rows}
+
     def _with_sharers(self, trials: Sequence[Trial]) -> list[Trial]:
         """Where a point's data sets are fitted again, all that needs only that fit comes nearly free."""
         refitted = {trial.point for trial in trials if trial.label in self.allowed.sharing}
@@ -218,7 +240,7 @@ def _points_for(use: Use, target: str, around: Plausible) -> list[Point]:
 
 
 def _among(rows: pd.DataFrame, usable: set[Pair]) -> pd.DataFrame:
-    return rows[[pair in usable for pair in _pairs(rows)]]
+    return rows.loc[np.array([pair in usable for pair in _pairs(rows)], bool)]
 
 
 def _pairs(rows: pd.DataFrame) -> list[Pair]:
@@ -227,6 +249,29 @@ def _pairs(rows: pd.DataFrame) -> list[Pair]:
 
 def _at_estimates(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[rows["point"] == AT_ESTIMATES]
+
+
+def _is_costly(use: Use) -> bool:
+    """A built-in method that is simulated, at each point anew."""
+    return use.method.built_in and (use.is_slow or use.raw or use.method.name in IN_UNITS)
+
+
+def _out_of_the_running(rows: pd.DataFrame, points_to_come: Mapping[Pair, int], usable: set[Pair]) -> list[Pair]:
+    """Of one target's methods that are known at only some points, those that no other point could make the best."""
+    to_come = np.array([points_to_come.get(pair, 0) for pair in _pairs(rows)]) * (rows["point"] == AT_ESTIMATES)
+    # Copies stand for the points to come, so that being below the level is judged as strictly as it would be with them.
+    standing = standings(rows.iloc[np.repeat(np.arange(len(rows)), 1 + to_come)].reset_index(drop=True))
+    is_out = standing["verdict"] == FALLS_SHORT
+
+    is_integrated = rows.groupby("method")["replicates"].transform("max") == 0
+    settled = _among(_at_estimates(rows[is_integrated & (to_come == 0)]), usable)
+    sure = standing[standing.index.isin(settled["method"]) & ~standing["below"]]
+    if not (widths := charged_widths(settled, sure)).empty:
+        to_beat = widths.min(axis=None)
+        typical = _at_estimates(rows).set_index("method")["median_width"]
+        is_out |= standing["below"] | (typical.reindex(standing.index) > to_beat + TIE * abs(to_beat))
+    # One stays in any case, so that the target shows as judged.
+    return [pair for pair in _pairs(rows[to_come > 0]) if is_out[pair.label] and not is_out.all()]
 
 
 def _contenders(rows: pd.DataFrame) -> list[str]:

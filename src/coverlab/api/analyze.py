@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from coverlab.analysis.fit import Fitted, fit
 from coverlab.analysis.mixed import NO_VARIATION
 from coverlab.analysis.outcome import AnalysisContents, Analyzed
 from coverlab.analysis.printing import parts
+from coverlab.analysis.quantities import main_quantities
 from coverlab.analysis.to_report import to_report
 from coverlab.analysis.variables import read_variables
 from coverlab.api.keywords import checks_keywords
@@ -127,7 +128,7 @@ def analyze(
     options: Mapping[str, Any] | None = None,
     plugins: Plugins = None,
     truncate: bool = False,
-    advise: bool = False,
+    advise: bool | Literal["short"] = False,
     study: str | os.PathLike[str] | None = None,
     seed: int = 1,
     part: str | None = None,
@@ -170,8 +171,9 @@ def analyze(
         Python files that register methods. Without `methods`, these run beside the built-in ones.
     truncate : bool, default False
         Clip limits and estimates to the parameter space.
-    advise : bool, default False
-        Add each method's true coverage in this design, and which method to report.
+    advise : bool or "short", default False
+        Add each method's true coverage in this design, and which method to report. "short" gives the same
+        `to_report` in far less time, and leaves the rows of `intervals` that have no bearing on it without advice.
     study : str or path, optional
         A YAML file to write: a study that simulates from the fit. Its layout, if it needs one, is written beside it.
         A file is replaced only if an analysis wrote it and it has not been edited.
@@ -260,11 +262,19 @@ def analyze(
         records = [record for use in uses for record in _records(use, fitted, level, content, seed)]
         order = list(fitted.model.targets)
         intervals = pd.DataFrame(sorted(records, key=lambda record: order.index(record["target"])))
+        source = Analyzed(frame, parsed, fitted, uses)
+        has_short_table = not (entries or names_in(targets))
 
         if advise:
             from coverlab.api.advise import advised  # loads joblib
 
-            intervals, on_advice = advised(intervals, fitted, uses, level, content, seed, are_named=bool(entries))
+            only = None
+            if advise == "short" and has_short_table:
+                so_far = Analysis(
+                    formula, level, content, intervals=intervals, notes=[], _source=source, **fitted.tables
+                )
+                only = {quantity.target for quantity in main_quantities(so_far)}
+            intervals, on_advice = advised(intervals, fitted, uses, level, content, seed, bool(entries), only)
             notes += on_advice
 
     tables: dict[str, Any] = dict(fitted.tables)
@@ -294,12 +304,12 @@ def analyze(
         intervals=intervals,
         notes=notes,
         part=fitted.model.part,
-        _source=Analyzed(frame, parsed, fitted, uses),
+        _source=source,
         _all=all,
         _method_notes=method_notes,
         **tables,
     )
-    return analysis if entries or names_in(targets) else replace(analysis, to_report=to_report(analysis))
+    return replace(analysis, to_report=to_report(analysis)) if has_short_table else analysis
 
 
 def _check_is_table(data: object) -> None:

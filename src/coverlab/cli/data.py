@@ -54,7 +54,9 @@ def analyze_command(data: str, out: str | None, save_draws: str | None, as_json:
     """
     from coverlab.api.analyze import analyze
 
-    if arguments["advise"] and not arguments["methods"]:
+    if arguments["advise"] and not (arguments["all"] or arguments["methods"] or arguments["targets"] or as_json or out):
+        arguments["advise"] = "short"  # no more is printed
+    elif arguments["advise"] and not arguments["methods"]:
         tell("Advice on every method can take a few minutes; --methods selects fewer.")
     done = analyze(data, **arguments)
     if arguments["study"]:
