@@ -113,7 +113,10 @@ def _write(results: FolderContents, path: Path, options: dict[str, Any]) -> Prob
                 text = table(completed_summary(results), results.parameters, TABLE_FORMATS[path.suffix], **named)
                 partial.write_text(text, encoding="utf-8")
             else:
-                save(figure_of(results, **options), partial)
+                figure: Any = figure_of(results, **options)
+                if path.suffix == ".png" and "rc" not in options:
+                    figure.arrange = None  # it was just arranged, as it will be drawn
+                save(figure, partial)
     except Exception as error:
         why = str(error) if isinstance(error, InputError) else repr(error)
         return Problem(f"{path.parent.name}/{path.name}", why, isinstance(error, TooManyPanelsError))

@@ -7,7 +7,8 @@ from coverlab.common.formats import EXTRA, GIVEN_WAY
 
 def label_columns(summary: pd.DataFrame) -> list[str]:
     """The columns that say what a row is about."""
-    return list(summary.columns[: summary.columns.get_loc("truth")])
+    names: list[str] = summary.columns.tolist()
+    return names[: names.index("truth")]
 
 
 def parameter_columns(summary: pd.DataFrame) -> list[str]:
@@ -28,12 +29,16 @@ def own_name(summary: pd.DataFrame, name: str) -> str:
 
 def own_column(summary: pd.DataFrame, name: str) -> pd.Series:
     """Empty if the summary lacks it."""
-    return summary.get(own_name(summary, name), pd.Series(float("nan"), summary.index))
+    return _or_empty(summary, own_name(summary, name))
 
 
 def own_errors(summary: pd.DataFrame, name: str) -> pd.Series:
     """The Monte Carlo errors of `own_column`."""
-    return summary.get(f"{own_name(summary, name)}_mcse", pd.Series(float("nan"), summary.index))
+    return _or_empty(summary, f"{own_name(summary, name)}_mcse")
+
+
+def _or_empty(summary: pd.DataFrame, name: str) -> pd.Series:
+    return summary[name] if name in summary else pd.Series(float("nan"), summary.index)
 
 
 def extras(summary: pd.DataFrame) -> list[str]:

@@ -11,6 +11,7 @@ from coverlab.measures.verdicts import HOLDS, ErrorRate
 
 # What the rows at the null value say of the size behind a power, from best to worst.
 HELD, NOT_STUDIED, NOT_SHOWN, NOT_HELD = range(4)
+UNKNOWN = -1
 KEYS = ["target", "method", "level"]
 
 
@@ -49,14 +50,18 @@ def size_behind(summary: pd.DataFrame, parameters: Sequence[str]) -> pd.Series:
 
     A row goes by those at the null value that differ from it in the effect alone, and so have its design.
     """
-    nulls, powers = summary[is_size(summary)], summary[summary["power"].notna() & ~is_size(summary)]
+    is_null = is_size(summary).to_numpy()
+    is_power = summary["power"].notna().to_numpy() & ~is_null
+    nulls = summary[is_null]
     shown = np.select([rejections(nulls).verdicts() == HOLDS, too_high(nulls)], [HELD, NOT_HELD], NOT_SHOWN)
-    worst = pd.Series(np.nan, powers.index)
-    for effect in _possible_effects(parameters) if len(nulls) and len(powers) else ():
-        design = [*KEYS, *(name for name in parameters if name not in effect)]
-        by_design = pd.Series(shown).groupby(_designs(nulls, design).to_numpy()).max()
-        worst = np.fmax(worst, _designs(powers, design).map(by_design))
-    return worst.fillna(NOT_STUDIED).astype(int).reindex(summary.index, fill_value=HELD)
+    codes = {name: pd.factorize(summary[name])[0] + 1 for name in (*KEYS, *parameters)}
+    worst = np.full(len(summary), UNKNOWN)
+    for effect in _possible_effects(parameters) if is_null.any() and is_power.any() else ():
+        design = _designs([own for name, own in codes.items() if name not in effect])
+        by_design = np.full(design.max() + 1, UNKNOWN)
+        np.maximum.at(by_design, design[is_null], shown)
+        worst = np.maximum(worst, by_design[design])
+    return pd.Series(np.select([~is_power, worst == UNKNOWN], [HELD, NOT_STUDIED], worst), summary.index)
 
 
 def _possible_effects(parameters: Sequence[str]) -> list[set[str]]:
@@ -65,5 +70,9 @@ def _possible_effects(parameters: Sequence[str]) -> list[set[str]]:
     return [*({name} for name in parameters), {"icc", "sigma2_b"}, fixed]
 
 
-def _designs(rows: pd.DataFrame, names: Sequence[str]) -> pd.Series:
-    return pd.util.hash_pandas_object(rows[list(names)], index=False)
+def _designs(columns: Sequence[np.ndarray]) -> np.ndarray:
+    """From columns of codes, one code for each of their combinations."""
+    design = np.zeros(len(columns[0]), int)
+    for codes in columns:
+        design, _ = pd.factorize(design * (codes.max() + 1) + codes)
+    return np.asarray(design)

@@ -85,10 +85,13 @@ def _yielded(rows: pd.DataFrame, measure: str) -> str:
 
 def varying(rows: pd.DataFrame, names: Sequence[str], given: Sequence[str] = ()) -> list[str]:
     """Those of `names` that tell rows apart which the `given` columns, and the names before, do not."""
-    kept = list(given)
+    kept, columns = list(given), [_codes(rows, name) for name in given]
     for name in names:
-        if name not in kept and TWINS.get(name) not in kept and count(rows, [*kept, name]) > count(rows, kept):
-            kept.append(name)
+        if name not in kept and TWINS.get(name) not in kept:
+            column = _codes(rows, name)
+            if _distinct([*columns, column]) > _distinct(columns):
+                kept.append(name)
+                columns.append(column)
     return kept[len(given) :]
 
 
@@ -100,8 +103,17 @@ def changing(rows: pd.DataFrame, names: Sequence[str]) -> list[str]:
 
 def count(rows: pd.DataFrame, names: Sequence[str]) -> int:
     """The distinct combinations of these columns' values."""
-    codes = (pd.factorize(rows[name])[0].tolist() for name in names)  # far quicker than drop_duplicates
-    return len(set(zip(*codes, strict=True))) if names else 1
+    return _distinct([_codes(rows, name) for name in names])
+
+
+def _codes(rows: pd.DataFrame, name: str) -> list[int]:
+    codes: list[int] = pd.factorize(np.asarray(rows[name].array))[0].tolist()
+    return codes
+
+
+def _distinct(columns: Sequence[list[int]]) -> int:
+    """Far quicker than drop_duplicates."""
+    return len(set(zip(*columns, strict=True))) if columns else 1
 
 
 def combinations(rows: pd.DataFrame, names: Sequence[str]) -> tuple[list[list[Any]], Ints]:

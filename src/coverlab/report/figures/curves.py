@@ -34,29 +34,35 @@ def curves(request: Request) -> Figure:
     shared = measure in SHARES or len(panels.targets) == 1
     if not shared:
         panels.own_scales()
+    scaled = {target: rows if shared else rows[rows["target"] == target] for target in panels.targets}
+    limits = {target: _curve_limits(own, measure) for target, own in scaled.items()}
+    # Panels without tick labels go by those on their left, so all have the ticks of every level.
+    lines = [nominal(measure, level) for level in rows["level"].unique()]
+    # By row. Taking these from the table for each curve would cost more than drawing it.
+    targets, levels, methods = (rows[name].to_numpy() for name in ("target", "level", "method"))
+    positions, values = axis.positions(rows), np.array([rows[measure].to_numpy(float), *band(rows, measure)])
+    is_high = too_high(rows).to_numpy() if request.is_size else np.zeros(len(rows), bool)
     for ax, part in panels:
+        in_panel = rows.index.get_indexer(part.index)
         axis.dress(ax, panels)
-        line = nominal(measure, part["level"].iloc[0])
-        limits = _curve_limits(rows if shared else rows[rows["target"] == part["target"].iloc[0]], measure)
-        # Panels without tick labels go by those on their left, so all have the ticks of every level.
-        dress_measure(ax, request, *limits, nominal=[nominal(measure, level) for level in rows["level"].unique()])
+        dress_measure(ax, request, *limits[targets[in_panel[0]]], nominal=lines)
+        line = nominal(measure, levels[in_panel[0]])
         if line is not None and x == "level":
             each = part.drop_duplicates(x).sort_values(x)
             ax.plot(axis.positions(each), np.array([nominal(measure, level) for level in each[x]]), **NOMINAL)
         elif line is not None:
             ax.axhline(line, **NOMINAL)
-        for method, own in part.groupby("method", sort=False):
-            at, aside = axis.positions(own), list(legend).index(method) - (len(legend) - 1) / 2
-            if axis.categories:
-                at += 0.6 * aside / len(legend)
+        for method in dict.fromkeys(methods[in_panel]):
+            own = in_panel[methods[in_panel] == method]
+            aside = list(legend).index(method) - (len(legend) - 1) / 2
+            at = positions[own] + (0.6 * aside / len(legend) if axis.categories else 0)
             look = {"label": method, **request.styles[method]}
-            values = np.array([own[measure].to_numpy(float), *band(own, measure)])
-            _curve(ax, at, values, look, not axis.categories and len(own) > 1, request.wishes)
-            if request.is_size and (high := too_high(own).to_numpy()).any():
-                ax.plot(at[high], values[0, high], look["marker"] or ".", color=look["color"], gid="too high")
+            _curve(ax, at, values[:, own], look, not axis.categories and len(own) > 1, request.wishes)
+            if (high := is_high[own]).any():
+                ax.plot(at[high], values[0, own[high]], look["marker"] or ".", color=look["color"], gid="too high")
             shift = 0 if axis.categories else min(0.035, 0.2 / len(legend)) * aside
-            panels.mark_off_scale(ax, at, values[0], look["color"], shift=shift)
-    if request.is_size and too_high(rows).any():
+            panels.mark_off_scale(ax, at, values[0, own], look["color"], shift=shift)
+    if is_high.any():
         panels.note("filled: above α")
     return panels.labelled(_x_title(panels, x, by), panels.of_target(request.worded_title))
 

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.transforms import ScaledTranslation
 
-from coverlab.numerics.arrays import Floats
+from coverlab.numerics.arrays import Bools, Floats
 
 SIGNS = {"^": "▲", "v": "▼", "<": "◀", ">": "▶"}
 
@@ -19,19 +19,20 @@ class EdgeMarks(Line2D):
         super().__init__([], [], marker=pointing, linestyle="none", clip_on=False, gid="off", **look)
         self.points, self.pointing = np.array([x, y], float), pointing
 
-    def follow(self, ax: Any) -> bool:
-        """Whether any point is beyond this edge."""
-        (left, right), (bottom, top), (x, y) = ax.get_xbound(), ax.get_ybound(), self.points
-        is_across = (left <= x) & (x <= right)
-        is_off = {"^": is_across & (y > top), "v": is_across & (y < bottom), "<": x < left, ">": x > right}[
-            self.pointing
-        ]
-        self.set_data(np.clip(x[is_off], left, right), np.clip(y[is_off], bottom, top))
-        return bool(is_off.any())
+    def follow(self, ax: Any) -> None:
+        (x, y), is_off = self.points, _beyond(ax, *self.points)[self.pointing]
+        self.set_data(np.clip(x[is_off], *ax.get_xbound()), np.clip(y[is_off], *ax.get_ybound()))
 
     def draw(self, renderer: Any) -> None:
         self.follow(self.axes)
         super().draw(renderer)
+
+
+def _beyond(ax: Axes, x: Floats, y: Floats) -> dict[str, Bools]:
+    """The points past each edge."""
+    (left, right), (bottom, top) = ax.get_xbound(), ax.get_ybound()
+    is_across = (left <= x) & (x <= right)
+    return {"^": is_across & (y > top), "v": is_across & (y < bottom), "<": x < left, ">": x > right}
 
 
 def mark_off_scale(
@@ -41,12 +42,12 @@ def mark_off_scale(
 
     always: also where nothing is hidden yet, as other drawing may still change the limits.
     """
-    shown = set()
+    beyond = _beyond(ax, *np.array([x, y], float))
+    shown = {SIGNS[pointing] for pointing in edges if beyond[pointing].any()}
     for pointing in edges:
-        marks = EdgeMarks(x, y, pointing, color=colour)
-        if marks.follow(ax):
-            shown.add(SIGNS[pointing])
         if SIGNS[pointing] in shown or always:
+            marks = EdgeMarks(x, y, pointing, color=colour)
+            marks.follow(ax)
             marks.set_transform(ax.transData + ScaledTranslation(shift, 0, ax.figure.dpi_scale_trans))
             marks.set_in_layout(False)
             ax.add_artist(marks)

@@ -21,6 +21,7 @@ from coverlab.report.figures.facets import MOST_ACROSS, Place, divide
 from coverlab.report.figures.layout import EDGE, Layout
 from coverlab.report.figures.legends import add_legend
 from coverlab.report.figures.lettering import Ruler, line_height, lines_in
+from coverlab.report.figures.quick_axes import QuickAxes
 from coverlab.report.figures.rendering import StyledFigure
 from coverlab.report.figures.request import Request
 from coverlab.report.figures.ticks import across_the_axis, name_categories
@@ -58,7 +59,8 @@ class Panels:
         parts, self.shape = divide(request, by, across)
         titles = method_titles(request.rows)
         self.method_titles = {m: self.wording.method(m) + title.removeprefix(m) for m, title in titles.items()}
-        self._titles = {place: self._title(part, [*by, *request.implied_by(by)]) for place, part in parts.items()}
+        titled = [*by, *request.implied_by(by)]
+        self._titles = {place: self._title(part, titled) for place, part in parts.items()}
         self._legend = {self._in_legend(name): artist for name, artist in legend.items() if self.wishes.legend}
         self._height, self._notes = height, list[str]()
         self._off: set[str] = set()
@@ -83,7 +85,7 @@ class Panels:
         size = style.WIDTHS[width] if isinstance(width, str) else width, self.wishes.height or 1 + 1.5 * self.shape.rows
         figure = StyledFigure(figsize=size, layout="none", rc=self.wishes.rc)
         grid = figure.add_gridspec(*self.shape)
-        axes = {place: figure.add_subplot(grid[place]) for place in places}
+        axes = {place: figure.add_subplot(grid[place], axes_class=QuickAxes) for place in places}
         for (row, column), ax in axes.items():
             ax.tick_params(labelbottom=own_x or (row + 1, column) not in axes, labelleft=(row, column - 1) not in axes)
         self.layout = Layout(figure, self.shape, axes)

@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +34,6 @@ BAND = "band"  # the gid of a Monte Carlo band
 # Matplotlib's types know only literal keys.
 SETTINGS: Any = matplotlib.rcParams
 DEFAULTS: Any = matplotlib.rcParamsDefault
-_parsers: dict[object, Any] = {}
 
 
 class StyledFigure(Figure):
@@ -78,7 +78,7 @@ class StyledFigure(Figure):
     def draw(self, renderer: Any) -> None:
         with matplotlib.rc_context():
             dict.update(SETTINGS, self.settings)  # they have been validated
-            _share_parser(renderer)
+            _share_lettering(renderer)
             # While it is cropped for bbox_inches, the figure is not its own size; it was arranged just before.
             is_whole = np.allclose(self.transFigure.transform([(0, 0), (1, 1)]), self.bbox.get_points())
             if self.arrange and is_whole and not self.get_layout_engine():
@@ -95,18 +95,28 @@ class StyledFigure(Figure):
 def measuring(figure: Any) -> RendererAgg:
     """A renderer that only measures text."""
     renderer = RendererAgg(1, 1, figure.dpi)  # type: ignore[no-untyped-call,unused-ignore]
-    _share_parser(renderer)
+    _share_lettering(renderer)
     return renderer
 
 
-def _share_parser(renderer: Any) -> None:
-    """Parsed mathematics is cached for each parser, and a report's figures repeat their titles."""
-    if hasattr(renderer, "mathtext_parser"):
-        fonts = (
-            type(renderer),
-            str([(k, v) for k, v in dict.items(SETTINGS) if k.startswith(("font", "mathtext"))]),
-        )
-        renderer.mathtext_parser = _parsers.setdefault(fonts, renderer.mathtext_parser)
+def _share_lettering(renderer: Any) -> None:
+    """Matplotlib parses and measures text anew for each renderer, and a report's figures repeat theirs."""
+    if type(renderer) is RendererAgg:
+        fonts = str([(k, v) for k, v in dict.items(SETTINGS) if k.startswith(("font", "mathtext", "text"))])
+        shared = _lettering(fonts, renderer.dpi)
+        vars(renderer).update(mathtext_parser=shared.parser, get_text_width_height_descent=shared.measure)
+
+
+class _Lettering:
+    def __init__(self, _fonts: str, dpi: float) -> None:
+        renderer: Any = RendererAgg(1, 1, dpi)  # type: ignore[no-untyped-call,unused-ignore]
+        self.parser, self._measure = renderer.mathtext_parser, lru_cache(4096)(renderer.get_text_width_height_descent)
+
+    def measure(self, text: str, font: Any, ismath: Any) -> Any:
+        return self._measure(text, font.copy(), ismath)  # a copy, as it is kept as a key
+
+
+_lettering = lru_cache(maxsize=8)(_Lettering)
 
 
 @contextmanager
