@@ -7,6 +7,7 @@ demo: .venv/installed
 	$(BIN)/coverlab run configs/demo.yaml --out results/demo
 
 test: .venv/installed
+	$(BIN)/python -m compileall -q src  # the tests start hundreds of processes
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2
 
 lint: .venv/installed

@@ -10,6 +10,7 @@ from importlib import import_module
 from typing import Any, TypeVar
 
 from joblib import Parallel, cpu_count, delayed
+from joblib.externals.loky import ProcessPoolExecutor
 
 from coverlab.common.errors import CoverlabError
 from coverlab.engines.workers.sandbox import start_worker
@@ -17,6 +18,7 @@ from coverlab.plugins.fingerprint import digest
 from coverlab.study.study import Study
 
 T = TypeVar("T")
+IDLE = 300  # seconds after which a worker without work ends, as in joblib
 
 
 class WorkerLostError(CoverlabError):
@@ -43,12 +45,14 @@ class Pool:
         """Results as they arrive. Other processes begin at once, and arguments are taken only as they come free."""
         if self.in_process:
             return (function(*args) for args in arguments)
+        if self.workers == 1:
+            return _one_by_one(self.code, function, arguments)
         warnings.filterwarnings("ignore", r"\d+ tasks (which were still|have been successfully)", UserWarning)
         parallel = Parallel(
-            max(2, self.workers),  # joblib runs one job in this process
+            self.workers,
             backend="loky",
             batch_size=1,
-            pre_dispatch=1 if self.workers == 1 else self.workers + 1,
+            pre_dispatch=self.workers + 1,
             return_as="generator_unordered",
             max_nbytes=None,
             initializer=start_worker,
@@ -75,6 +79,29 @@ class Pool:
 
     def close(self) -> None:
         """joblib's workers stay, for the next run."""
+
+
+_single: dict[str, Any] = {}  # the one worker that stays, by its code
+
+
+def _one_by_one(code: str, function: Callable[..., T], arguments: Iterable[tuple[Any, ...]]) -> Iterator[T]:
+    """In one other process. `Parallel` runs a single job in this one, and for more it starts at least two."""
+    if code not in _single:
+        _end_the_single_worker()
+        _single[code] = ProcessPoolExecutor(1, timeout=IDLE, initializer=start_worker, initargs=(os.getpid(), code))
+    for args in arguments:
+        try:
+            with _losses_named():
+                result = _single[code].submit(function, *args).result()
+        except BaseException:
+            _end_the_single_worker()  # it may be dead, or still at work
+            raise
+        yield result
+
+
+def _end_the_single_worker() -> None:
+    while _single:
+        _single.popitem()[1].shutdown(kill_workers=True)
 
 
 @contextmanager
