@@ -4,72 +4,116 @@ python benchmarks/run.py [NAME ...] [--studies FOLDER]
 """
 
 import argparse
-import json
-import os
-import subprocess
 import sys
 import tempfile
-import time
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from ruamel.yaml import YAML
+from timing import HERE, compared, each, one_core, report, seconds_of, study, timed
 
 import coverlab
 
-HERE = Path(__file__).resolve().parent
-ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}  # a process counts as one core
 
+def own(_: Path) -> None:
+    """Methods that do almost nothing, at I = 10 and J = 5, against bare loops. Neither side's start-up counts."""
+    folder = HERE / "own"
+    in_python = {"plugins": str(folder / "methods.py")}
+    in_r = {"methods": [{"name": "in_r", "file": str(folder / "method.R"), "targets": "mu"}]}
+    cases = {
+        "batch=False": (in_python | {"methods": "single"}, 200_000, [sys.executable, folder / "bare.py", "single"]),
+        "R": (in_r, 20_000, ["Rscript", folder / "bare.R", folder / "method.R"]),
+        "vectorised": (
+            in_python | {"methods": "vectorised"},
+            2_000_000,
+            [sys.executable, folder / "bare.py", "vectorised"],
+        ),
+    }
 
-def timed(*command: object) -> tuple[float, float, str]:
-    """Seconds, the peak megabytes of the largest process, and what was printed."""
-    with tempfile.TemporaryFile("w+") as out:
-        began = time.perf_counter()
-        process = subprocess.Popen(list(map(str, command)), stdout=out, stderr=out, env=os.environ | ONE_THREAD)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - began
-        out.seek(0)
-        if status:
-            sys.exit(f"{command} failed:\n{out.read()}")
-        return seconds, usage.ru_maxrss / 1024, out.read()
+    def compare(what: str, keys: dict, replicates: int, bare: list[object]) -> None:
+        start_up = 10 * each(10, **keys)
 
+        def ours() -> float:
+            return 1e6 * (each(replicates, **keys) - start_up / replicates)
 
-def study(path: Path, *flags: object, jobs: int = 2) -> tuple[float, float, int]:
-    """Seconds, peak megabytes, and the replicates over all scenarios."""
-    with tempfile.TemporaryDirectory() as out:
-        seconds, memory, _ = timed(sys.executable, "-m", "coverlab", "run", path, "--out", out, "--jobs", jobs, *flags)
-        summary = pd.read_parquet(Path(out, "summary.parquet"))
-    return seconds, memory, int(summary.groupby("scenario").replicates.first().sum())
+        compared(what, "µs", 3, ours, lambda: float(timed(*bare, replicates // 2)[2]))
+
+    with one_core():
+        for what, case in cases.items():
+            compare(what, *case)
 
 
 def loop(folder: Path) -> None:
-    """Both studies against the R loop: the middle of three rounds, since a shared machine's speed drifts."""
-    for name, r_replicates in (("closed", 2000), ("full", 15)):
-        rounds = []
-        for _ in range(3):
-            # The loop's own clock leaves out R's start-up, which a study of full length would hide.
-            r_each = float(timed("Rscript", folder / "baseline.R", name, r_replicates, "loop")[2].split()[-1]) / 1e6
-            tables, _, count = study(folder / f"{name}.yaml", "--no-report")
-            rounds.append((r_each, tables, study(folder / f"{name}.yaml")[0]))
-        r, *ours = np.array(rounds).T
-        for what, seconds in zip(("tables only", "with figures"), ours, strict=True):
-            low, middle, high = np.sort(r * count / seconds)
-            print(
-                f"{name}, {what}: {np.median(seconds):.1f} s; R {1e6 * np.median(r):,.0f} µs a replicate; "
-                f"{middle:,.0f}× ({low:,.0f} to {high:,.0f})"
-            )
+    """Both studies against the R loop, on two cores. The loop runs before and after, as the machine's speed drifts."""
+
+    def in_r(name: str, replicates: int) -> float:
+        """Its own clock leaves out R's start-up, which a study of full length would hide."""
+        return float(timed("Rscript", folder / "baseline.R", name, replicates, "loop")[2].split()[-1]) / 1e6
+
+    for name, r_replicates in (("closed", 1000), ("full", 5)):
+        before = in_r(name, r_replicates)
+        tables, _, count = study(folder / f"{name}.yaml", "--no-report")
+        with_figures = study(folder / f"{name}.yaml")[0]
+        r = (before + in_r(name, r_replicates)) / 2
+        print(
+            f"{name}: R {1e6 * r:,.0f} µs a replicate; tables only {tables:.1f} s, {r * count / tables:,.0f}×; "
+            f"with figures {with_figures:.1f} s, {r * count / with_figures:,.0f}×"
+        )
 
 
-def floor(_: Path) -> None:
-    """Both studies against just drawing their statistics, shared between two cores."""
-    rng, began = np.random.default_rng(1), time.perf_counter()
-    for _block in range(300):
-        rng.standard_normal(10_000), rng.chisquare(9, 10_000), rng.chisquare(40, 10_000)
-    drawing = (time.perf_counter() - began) / 3e6 / 2
-    for name in ("closed", "full"):
-        seconds, _peak, count = study(HERE / f"{name}.yaml", "--no-report")
-        print(f"{name}: {seconds / count / drawing:,.0f}× the {1e9 * drawing:.0f} ns of drawing")
+def numpy(folder: Path) -> None:
+    """closed.yaml as an expert's NumPy, against coverlab with its start-up."""
+
+    def peer() -> float:
+        return float(timed(sys.executable, folder / "vectorised.py", 100_000)[2].split()[1])
+
+    def ours() -> float:
+        seconds, _, count = study(folder / "closed.yaml", "--no-report", jobs=1)
+        return 1e6 * seconds / count
+
+    with one_core():
+        compared("NumPy, against closed", "µs", 1, peer, ours)
+
+
+def pivot(_: Path) -> None:
+    """gpq for the three targets of a gauge study, by 10,000 draws against its default. Start-up does not count."""
+    gauge = YAML(typ="safe").load(HERE.parent / "configs/gauge.yaml")
+    scenario = gauge["scenarios"] | {"n_operator": 3, "sigma2_operator": 1}
+    keys = {"model": gauge["model"], "targets": gauge["targets"], "scenarios": scenario}
+
+    def seconds(replicates: int, **options: int) -> float:
+        return seconds_of(1, replicates=replicates, methods=[{"name": "gpq", "options": options}], **keys)
+
+    def each_of(replicates: int, **options: int) -> Callable[[], float]:
+        return lambda: 1e6 * (seconds(replicates, **options) - start_up) / replicates
+
+    with one_core():
+        start_up = seconds(1)
+        compared("gpq, drawn against integrated", "µs", 3, each_of(3000, draws=10_000), each_of(20_000))
+
+
+def advice(_: Path) -> None:
+    """analyze with advice, against without."""
+    command = sys.executable, "-m", "coverlab", "analyze", HERE.parent / "examples/batches.csv", "--formula=y~(1|batch)"
+
+    def seconds(*flags: str) -> Callable[[], float]:
+        return lambda: timed(*command, *flags)[0]
+
+    with one_core():
+        compared("--advise", "s", 3, seconds("--advise"), seconds())
+        compared("--advise --all", "s", 1, seconds("--advise", "--all"), seconds("--all"))
+
+
+def figures(folder: Path) -> None:
+    """full.yaml with its figures and report, against without."""
+
+    def seconds(*flags: str) -> Callable[[], float]:
+        return lambda: study(folder / "full.yaml", *flags, jobs=1)[0]
+
+    with one_core():
+        compared("full, with figures", "s", 1, seconds(), seconds("--no-report"))
 
 
 def rows(_: Path) -> None:
@@ -92,30 +136,11 @@ def rows(_: Path) -> None:
 
 
 def memory(folder: Path) -> None:
-    for name, replicates in (("closed", 1_000_000), ("full", 10_000), ("trial", 20_000)):
+    for name, replicates in (("closed", 100_000), ("full", 5_000), ("trial", 10_000)):
         once, tenfold = (
             study(folder / f"{name}.yaml", "--no-report", "--replicates", n * replicates)[1] for n in (1, 10)
         )
         print(f"{name}: peak {once:.0f} MB, and {tenfold:.0f} MB at ten times the replicates; {tenfold / once:.2f}×")
-
-
-def seconds_of(jobs: int, **keys: object) -> float:
-    """Of a study given by its keys, start-up included."""
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "study.yaml").write_text(json.dumps(keys))
-        return study(Path(folder, "study.yaml"), "--no-report", jobs=jobs)[0]
-
-
-def each(replicates: int, jobs: int = 1, **keys: object) -> float:
-    """Seconds a replicate of one scenario."""
-    return (
-        seconds_of(jobs, replicates=replicates, scenarios={"I": 10, "J": 5, "sigma2_b": 1, "mu": 10}, **keys)
-        / replicates
-    )
-
-
-def report(what: str, ours: float, baseline: str, theirs: float) -> None:
-    print(f"{what}: {1e6 * ours:,.2f} µs a replicate; {baseline} {1e6 * theirs:,.2f} µs; {theirs / ours:,.2f}×")
 
 
 def methods(_: Path) -> None:
@@ -130,11 +155,10 @@ def methods(_: Path) -> None:
 def ragged(_: Path) -> None:
     """Lost values against t(5) effects, which also need raw values; at I = 10 and J = 5, on one core."""
     cases = [
-        ("exact", "mu", 4_000_000),
-        ("mls", "sigma2_b", 4_000_000),
-        ("gpq", "sigma2_b", 1_000_000),
-        ("gpq", "sigma2_total", 100_000),
-        ("profile", "sigma2_b", 50_000),
+        ("exact", "mu", 1_000_000),
+        ("gpq", "sigma2_b", 500_000),
+        ("gpq", "sigma2_total", 50_000),
+        ("profile", "sigma2_b", 30_000),
     ]
     for method, target, replicates in cases:
         keys = {"replicates": replicates, "methods": method, "targets": target}
@@ -194,13 +218,28 @@ def quadrature(_: Path) -> None:
 
 BENCHMARKS = {
     function.__name__: function
-    for function in (loop, floor, memory, methods, mixed, ragged, designs, scaling, quadrature, rows)
+    for function in (
+        own,
+        numpy,
+        pivot,
+        advice,
+        figures,
+        loop,
+        mixed,
+        methods,
+        ragged,
+        designs,
+        scaling,
+        quadrature,
+        memory,
+        rows,
+    )
 }
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help=f"from: {', '.join(BENCHMARKS)}; by default all")
-    parser.add_argument("--studies", type=Path, default=HERE, help="holds the studies and baseline.R")
+    parser.add_argument("--studies", type=Path, default=HERE, help="holds the studies, baseline.R and vectorised.py")
     arguments = parser.parse_args()
     for chosen in arguments.names or BENCHMARKS:
         BENCHMARKS[chosen](arguments.studies)
