@@ -39,7 +39,7 @@ def _from_power_sums(x: Floats, y: Floats) -> tuple[Floats, Bools]:
     """Of arrays (blocks, replicates), without centring them first; and whether that has left enough digits."""
 
     def mean_product(a: Floats, b: Floats) -> Floats:
-        return np.asarray(np.einsum("bi,bi->b", a, b) / BLOCK)
+        return np.array([_dot(*rows) / BLOCK for rows in zip(a, b, strict=True)])  # at once, they would round otherwise
 
     mean_x, mean_y = np.add.reduce(x, axis=1) / BLOCK, np.add.reduce(y, axis=1) / BLOCK
     sd_x, sd_y = np.sqrt(mean_product(x, x) - mean_x**2), np.sqrt(mean_product(y, y) - mean_y**2)
