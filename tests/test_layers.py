@@ -164,7 +164,7 @@ def test_a_needless_import_inside_a_function_is_found():
 
 
 def test_the_engines_know_no_particular_method():
-    allowed = {"applying", "answers", "returned", "slips"}
+    allowed = {"applying", "answers", "returned", "slips", "views"}
     assert inside(COVERLAB.imported_by("coverlab.engines"), "coverlab.methods") == allowed
 
 

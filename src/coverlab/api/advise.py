@@ -26,7 +26,6 @@ from coverlab.measures.verdicts import (
     standings,
 )
 from coverlab.methods.applying import Use
-from coverlab.methods.one_way.bayesian import IN_UNITS
 from coverlab.models.mixed.data import MixedData
 from coverlab.report.digits import errors
 from coverlab.storage.checkpoint import Checkpoint
@@ -40,6 +39,7 @@ NOTE = (
 
 TIE = 0.05  # widths are compared at mere estimates, so a smaller gain is no reason to leave a simpler method
 WORTH_TELLING = 20  # seconds
+IN_UNITS = ("bayes_gamma", "bayes_uniform_icc")  # their priors depend on the data's unit
 AT_ESTIMATES = 0  # the first point
 FIRST_POINTS = 2  # after that one, at which most methods that will not be the best have shown it
 
@@ -150,15 +150,17 @@ class _Evidence:
 
         Those that can be integrated never come again.
         """
-        wanted: dict[tuple[int, int], list[Pair]] = defaultdict(list)  # by replicates and point
+        wanted: dict[tuple[int, str, int], list[Pair]] = defaultdict(list)  # by replicates, engine and point
         for trial in self._with_sharers(trials):
-            wanted[self._next_count(trial), trial.point].append(Pair(trial.label, trial.target))
+            # For quadrature to find that a prior has a unit, it would build tables for absurd ones.
+            engine = "monte-carlo" if self.uses[trial.label].method.name in IN_UNITS else "auto"
+            wanted[self._next_count(trial), engine, trial.point].append(Pair(trial.label, trial.target))
         # Points that want the same make one study.
-        studies: dict[tuple[int, tuple[Pair, ...]], list[int]] = defaultdict(list)
-        for (replicates, point), pairs in wanted.items():
-            studies[replicates, tuple(pairs)].append(point)
-        for (replicates, shared), points in studies.items():
-            self._run(replicates, points, shared)
+        studies: dict[tuple[int, str, tuple[Pair, ...]], list[int]] = defaultdict(list)
+        for (replicates, engine, point), pairs in wanted.items():
+            studies[replicates, engine, tuple(pairs)].append(point)
+        for (replicates, engine, shared), points in studies.items():
+            self._run(replicates, engine, points, shared)
         return {pair.target for pairs in wanted.values() for pair in pairs}
 
     def add_for_the_best(self, trials: Sequence[Trial], targets: Collection[str], usable: set[Pair]) -> set[str]:
@@ -206,7 +208,7 @@ class _Evidence:
         so_far = self.rows[trial]["replicates"] if trial in self.rows else 0
         return next((count for count in self.allowed.counts[trial.label] if count > so_far), 0)
 
-    def _run(self, replicates: int, places: Sequence[int], pairs: Sequence[Pair]) -> None:
+    def _run(self, replicates: int, engine: str, places: Sequence[int], pairs: Sequence[Pair]) -> None:
         targets = defaultdict(list)
         for label, target in pairs:
             targets[label].append(target)
@@ -214,7 +216,7 @@ class _Evidence:
         scenarios = [self.points[place] for place in places]
         study = {
             **self.settings,
-            "engine": "auto",
+            "engine": engine,
             "replicates": replicates,
             "scenarios": scenarios,
             "methods": methods,

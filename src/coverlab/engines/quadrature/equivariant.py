@@ -10,7 +10,6 @@ from coverlab.common.formats import ESTIMATOR, EXTRA, SE
 from coverlab.engines.cells import Cell
 from coverlab.methods.answers import Answer, answer_of, retry_in_halves
 from coverlab.methods.applying import applied
-from coverlab.methods.one_way.bayesian import IN_UNITS
 from coverlab.methods.returned import Returned
 from coverlab.models.one_way.data import Layout, OneWayData
 from coverlab.models.streams import BLOCK, frozen
@@ -25,7 +24,6 @@ DEGREES = {
     **dict.fromkeys(["ratio", "icc", "reliability"], RATIO),
 }
 
-NOT_EQUIVARIANT = "it is not equivariant under shift and scale"
 RECENT = 32  # calls whose answers are kept
 TRIALS = 200  # data sets on which equivariance is checked
 SAME = 2e-6  # relative: finite differences and roots leave built-in methods no more digits
@@ -58,9 +56,6 @@ class Standardised:
             raise NotIntegrable(f"the coverage of {self.target} is not an integral over one variable")
         if "timeout" in cell.use.options:
             raise NotIntegrable("it has a time limit")
-        method = cell.use.method
-        if method.built_in and method.name in IN_UNITS and not cell.use.options.get("draws"):
-            raise NotIntegrable(NOT_EQUIVARIANT)  # finding that out would build its tables for absurd units
         self.degree = RATIO if cell.scoring.test else DEGREES[self.target]
         self.is_location = self.target in LOCATIONS and not cell.scoring.test
 
@@ -125,7 +120,9 @@ class Standardised:
         same = np.isclose(np.arcsinh(moved_back), np.arcsinh(expected), rtol=SAME, atol=1e-10, equal_nan=True)
         if not (same | ((moved_back > OVERFLOWING) & (expected > OVERFLOWING))).all():
             is_random = not np.array_equal(expected, self(t), equal_nan=True)
-            raise NotIntegrable("it draws random numbers" if is_random else NOT_EQUIVARIANT)
+            raise NotIntegrable(
+                "it draws random numbers" if is_random else "it is not equivariant under shift and scale"
+            )
 
         self.is_estimator = ESTIMATOR in extras and not (limits.lower <= limits.upper).any()
         self.extras = sorted({*extras, *moved_extras} - {ESTIMATOR})

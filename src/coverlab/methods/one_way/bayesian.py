@@ -8,7 +8,6 @@ from coverlab.methods.registry import Interval, drawing_batch, method
 from coverlab.models.one_way.data import OneWayData
 
 DRAWS = checks.integer(2, MOST_DRAWS)
-IN_UNITS = ("bayes_gamma", "bayes_uniform_icc")  # their priors depend on the data's unit
 PRIOR = checks.number("a number from 1e-30 to 1e6", lambda x: 1e-30 <= x <= 1e6)
 GIBBS: dict[str, Any] = {
     "targets": TARGETS,
