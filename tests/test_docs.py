@@ -4,12 +4,16 @@ import json
 import re
 import shlex
 import shutil
+import sys
 from pathlib import Path
 
 import jsonschema
+import numpy as np
 import pandas as pd
 import pytest
 from ruamel.yaml import YAML
+from scipy import stats
+from support import needs_r
 
 import coverlab
 from coverlab.methods.listing import page
@@ -18,6 +22,8 @@ from coverlab.study.schema import schema
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAPER, FROM_R = ROOT / "docs/paper.md", ROOT / "docs/from-r.md"
+FOR_LOOKING_UP = [path for path in PAGES if path not in (PAPER, FROM_R)]
 
 
 def test_the_methods_page_is_current():
@@ -26,15 +32,72 @@ def test_the_methods_page_is_current():
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
 def test_links_lead_somewhere(path):
-    links = re.findall(r"\]\(([^)#:]+)[)#]", path.read_text(encoding="utf-8"))
-    assert [link for link in links if not (path.parent / link).exists()] == []
+    for file, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", path.read_text(encoding="utf-8")):
+        target = path.parent / file if file else path
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings], file
 
 
 def examples(path, language):
     return re.findall(rf"```{language}\n(.*?)```", path.read_text(encoding="utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def follow(path, cli):
+    """A page's examples in order. One that begins with a file's name is saved there."""
+    session = {"__name__": "example"}
+    for language, text in re.findall(r"```(\w+)\n(.*?)```", path.read_text(encoding="utf-8"), re.DOTALL):
+        if named := re.match(r"# (\S+\.\w+)\n", text):
+            Path(named[1]).write_text(text, encoding="utf-8")
+        elif language == "python":
+            exec(text, session)
+        elif language == "sh":
+            for line in text.splitlines():
+                arguments = shlex.split(line, comments=True)[1:]
+                quick = ["--jobs", 1, *["--no-report"] * (path != PAPER)] * (arguments[0] == "run")
+                status, _, err = cli(*arguments, *quick)
+                assert status == 0, (line, err)
+
+
+@pytest.mark.slow
+def test_the_path_through_a_paper(cli, monkeypatch):
+    monkeypatch.syspath_prepend(Path.cwd())
+    follow(PAPER, cli)
+    results = coverlab.load("results/icc")
+    assert results.summary.replicates.tolist() == [5000] * 18
+    assert results.failures.empty
+    assert "Log jackknife" in Path("results/icc/tables/table-1.tex").read_text(encoding="utf-8")
+    assert Path("results/icc/figures/figure-1.pdf").exists()
+    assert Path("figure-1.tiff").exists()
+    # The page's shortcut, against leaving each group out in turn.
+    y = coverlab.simulate({"I": 6, "J": 3, "icc": 0.5}, replicates=1).y[0]
+    left_out = np.log([stats.f_oneway(*np.delete(y, k, axis=0)).statistic for k in range(6)])
+    F = stats.f_oneway(*y).statistic * np.exp(stats.t.ppf(0.975, 5) * np.sqrt(5 * left_out.var()))
+    method = sys.modules.pop("log_jackknife").log_jackknife
+    assert coverlab.interval(method, y, "icc").upper == pytest.approx((F - 1) / (F + 2))
+
+
+@pytest.mark.slow
+@needs_r
+def test_the_page_for_r_users(cli, inputs):
+    follow(FROM_R, cli)
+    rows = coverlab.load("results/means").summary.pivot(index="scenario", columns="method", values="mean_width")
+    assert rows["by_means"].tolist() == pytest.approx(rows["exact"].tolist())
+
+
+def test_the_readme_shows_the_study_of_its_figure():
+    assert (ROOT / "configs/paper.yaml").read_text(encoding="utf-8").startswith(examples(PAGES[0], "yaml")[0])
+
+
+@pytest.fixture
+def inputs():
+    for folder in ("examples", "configs"):
+        shutil.copytree(ROOT / folder, folder)
+    Path("replicates.csv").write_text("b,se,method,n\n" + "".join(f"{k / 9},0.3,m,{k % 2}\n" for k in range(10)))
+
+
+@pytest.mark.parametrize("path", FOR_LOOKING_UP, ids=lambda path: path.name)
 def test_the_examples_run(path):
     exec("\n".join(examples(path, "python")), {"__name__": "example"})
     for k, text in enumerate(examples(path, "yaml")):
@@ -44,10 +107,9 @@ def test_the_examples_run(path):
         assert results.summary.coverage.between(0, 1).all()
 
 
-def test_the_commands_in_the_examples_run(cli):
-    shutil.copytree(ROOT / "examples", "examples")
-    Path("replicates.csv").write_text("b,se,method,n\n" + "".join(f"{k / 9},0.3,m,{k % 2}\n" for k in range(10)))
-    lines = [line for path in PAGES for text in examples(path, "sh") for line in text.splitlines()]
+@pytest.mark.slow
+def test_the_commands_in_the_examples_run(cli, inputs):
+    lines = [line for path in FOR_LOOKING_UP for text in examples(path, "sh") for line in text.splitlines()]
     for line in (line for line in lines if line.startswith("coverlab ")):
         quick = {"run": ["--jobs", 1, "--no-report"], "analyze": ["--methods", "mls"]}.get(line.split()[1], [])
         assert cli(*shlex.split(line, comments=True)[1:], *quick)[0] == 0, line
