@@ -1,14 +1,19 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 
-.PHONY: demo test lint docs studies benchmark
+.PHONY: demo test test-slow lint docs studies benchmark
 
 demo: .venv/installed
 	$(BIN)/coverlab run configs/demo.yaml --out results/demo
 
+PYTEST := $(BIN)/python -m compileall -q src && OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
+
+# Together these two run every test. Compiling first spares each process that a test starts.
 test: .venv/installed
-	$(BIN)/python -m compileall -q src  # the tests start hundreds of processes
-	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2
+	$(PYTEST) -m "not slow"
+
+test-slow: .venv/installed
+	$(PYTEST) -m slow
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -30,6 +30,7 @@ def residuals(done):
     return conditional_residuals(Problem(data, None))[np.argsort(data.y[0])]
 
 
+@pytest.mark.slow
 @needs_r
 def test_the_tables_and_the_residuals_are_lmertests():
     cases = {"y ~ a*x + z + (x|g) + (x|h)": "x,z", "y ~ a*b + (1|g) + (1|h)": None, "y ~ z + b + (x||g)": "z"}

@@ -111,6 +111,7 @@ def test_advice_has_the_coverage_that_theory_gives(covariates):
     assert rows.recommended.tolist() == [False, True]
 
 
+@pytest.mark.slow
 def test_advice_that_is_short_of_time_says_so(monkeypatch, capsys):
     monkeypatch.setattr(allowance, "FIRST_SECONDS", 0)
     monkeypatch.setattr(allowance, "MOST_SECONDS", 0)

@@ -35,6 +35,7 @@ def test_coverage_and_failures_are_those_at_the_estimates(run):
     assert "assumes normality" in repr(done)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_noise_does_not_recommend_a_bootstrap_that_covers_too_little(seed):
     _, rows = advice(groups(15, 4, 1, seed=seed), "icc", "parametric_bootstrap", "exact", seed=seed)
@@ -49,6 +50,7 @@ def test_a_method_that_is_narrower_by_covering_less_loses():
     assert rows.index[rows.recommended].tolist() == ["exact"]
 
 
+@pytest.mark.slow
 def test_replicates_go_to_a_method_that_could_win():
     def t_interval(stretch):
         def interval(data, target, level):
@@ -88,6 +90,7 @@ def test_advice_in_a_design_follows_the_datas_nesting_and_the_part():
     assert done.intervals.worst_coverage[1] > 0.93
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lost", [0, 3], ids=["balanced", "unbalanced"])
 def test_short_advice_recommends_what_full_advice_does(monkeypatch, lost):
     few = ("exact", "mls", "wald", "jackknife", "burch", "cluster_bootstrap")

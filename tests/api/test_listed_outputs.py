@@ -123,6 +123,7 @@ def test_editing_names_and_lists_recomputes_nothing(monkeypatch):
     assert len(again.replay({"I": 5}, 0).intervals) == 2
 
 
+@pytest.mark.slow
 def test_a_file_that_cannot_be_made_again_is_kept(cli, monkeypatch):
     def run(*flags, target="mu", measure="model_se"):  # the interval for the ICC has no standard error
         Path("s.yaml").write_text(

@@ -44,6 +44,7 @@ def test_python_plug_ins_get_the_rows(run):
         np.testing.assert_allclose(estimates[name], estimates["ols"], rtol=1e-9)
 
 
+@pytest.mark.slow
 @needs_r
 def test_lmer_as_a_plug_in_agrees_and_has_the_levels_in_order(run):
     Path("fit.R").write_text("""
@@ -88,6 +89,7 @@ def write_layout(sizes):
     Path("design.csv").write_text("g,arm\n" + "".join(rows))
 
 
+@pytest.mark.slow
 def test_an_edited_design_is_computed_again_and_a_stored_study_has_its_layout(run):
     study = TRIAL | {"layout": "design.csv", "covariates": ["arm"], "scenarios": {"sigma2_g": 1}}
     write_layout([2, 3, 4, 5])

@@ -29,6 +29,7 @@ def test_planning_for_power(cli):
     assert (answer["J"], answer["power"], answer["size"]) == pytest.approx((5, 0.92853, 0.05), abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("icc", "power", "per_group"), [(0.3 / 1.3, 0.8, 7), (0.005, 0.9, 10)])
 def test_the_cheapest_design_against_enumeration(icc, power, per_group):
     found = coverlab.plan(
@@ -64,6 +65,7 @@ def test_an_aim_out_of_reach_names_the_best():
         coverlab.plan("J", {"I": 5, "sigma2_b": 1}, "mu", "exact", width=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["satterthwaite", "bayes_jeffreys", "wald_sqrt"])
 def test_a_method_that_does_not_hold_its_size_is_refused(cli, method):
     status, out, err = cli(*f"plan --solve I --set J=3 icc=0.1 --target sigma2_b --method {method} --power 0.9".split())
@@ -73,6 +75,7 @@ def test_a_method_that_does_not_hold_its_size_is_refused(cli, method):
     assert f_power(310, 3, 1 / 9) < 0.9 <= f_power(311, 3, 1 / 9)
 
 
+@pytest.mark.slow
 def test_a_failure_is_no_rejection():
     @coverlab.method("shy", targets="sigma2_b", test=True, raw=False)
     def shy(data, target, level):
@@ -86,6 +89,7 @@ def test_a_failure_is_no_rejection():
         coverlab.plan("J", {"I": 9, "icc": 0.5}, "sigma2_b", "shy", power=0.6)
 
 
+@pytest.mark.slow
 def test_a_width_that_comes_of_covering_less_is_warned_of():
     wald, mls = (coverlab.plan("I", {"J": 3, "icc": 0.5}, "sigma2_b", method, width=3) for method in ("wald", "mls"))
     assert wald.notes[0].startswith("Warning: wald does not hold its level")
@@ -143,6 +147,7 @@ def test_the_best_is_the_best_that_was_tried():
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("solve", "parameters", "aim"),
     [
@@ -164,6 +169,7 @@ def test_a_method_that_always_raises_is_not_searched_with(solve, parameters, aim
     assert 0 < sum(large) < 20_000  # fewer than one step of the search would take
 
 
+@pytest.mark.slow
 def test_a_method_may_refuse_small_designs():
     @coverlab.method("choosy", targets="mu", raw=False)
     def choosy(data, target, level):

@@ -64,6 +64,7 @@ def test_a_name_with_a_comma_is_one_column(summary, method):
     assert summary(frame, estimate="b_2,b_1", se="se_1", method=method)["coverage"].tolist() == [0.875]
 
 
+@pytest.mark.slow
 def test_limits_without_an_estimate(summary):
     found = summary(pd.DataFrame({"lo": B - 0.5, "hi": B + 0.5}), lower="lo", upper="hi", report=True).iloc[0]
     assert found[["coverage", "mean_width", "failure_rate"]].tolist() == pytest.approx([0.75, 1, 0])

@@ -104,6 +104,7 @@ def test_a_summary_below_a_long_table(statistic):
         gauge(saved(pd.concat([rows, last])))
 
 
+@pytest.mark.slow
 def test_chance_does_not_get_ordinary_data_refused():
     rng, refused = np.random.default_rng(2), 0
     for _ in range(150):

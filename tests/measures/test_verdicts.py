@@ -62,6 +62,7 @@ def test_slack_is_relative_to_alpha(run):
     assert "| 0.999800\\* | 0.999900 |" in results.table()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [{"engine": "quadrature"}, {"replicates": 100_000}])
 def test_outright_beats_narrower_by_covering_less(run, keys):
     found, said, results = finding(run, t("near", 0.944), t("wide", 0.99), "exact", **keys)

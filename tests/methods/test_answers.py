@@ -171,6 +171,7 @@ def test_a_parameter_keeps_its_name(run):
     assert_near(summary, "coverlab_relative_bias", 0.5)
 
 
+@pytest.mark.slow
 @needs_r
 def test_r_returns_a_named_list(run):
     Path("mine.R").write_text("""
@@ -287,6 +288,7 @@ def test_in_analyze_worst_and_plan():
     assert coverlab.plan("I", {"J": 3, "icc": 0.5}, "sigma_w", "exact", width=0.25, **bound).sizes == {"I": least}
 
 
+@pytest.mark.slow
 @needs_r
 @pytest.mark.parametrize(
     ("answer", "estimate"),

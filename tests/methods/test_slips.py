@@ -118,6 +118,7 @@ def test_methods_of_an_analysis_do_not_share_a_key():
     assert coverlab.analyze(frame, "y ~ (1|g)", methods="a,b").intervals.upper.tolist() == [1, 2]
 
 
+@pytest.mark.slow
 def test_a_time_limit_is_for_a_replicate_and_the_clock_changes_no_number(run):
     @coverlab.method("drawn", targets="mu", batch=8)
     def drawn(data, target, level, pause):
@@ -152,6 +153,7 @@ def test_the_global_generators_are_seeded_for_a_model_its_truth_and_a_distributi
     random.setstate(state)
 
 
+@pytest.mark.slow
 def test_a_method_that_always_raises_fails_check_and_run(cli):
     Path("p.py").write_text(
         "import coverlab\n@coverlab.method('m', targets=['mu', 'icc'], batch=False)\n"

@@ -46,6 +46,7 @@ def formulas(draw):
     return "y ~ " + " + ".join(f"(1|{name})" if names[name] else name for name in sorted(names))
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(formulas(), st.integers(0, 99))
 def test_mean_squares_have_the_expectations_in_the_table(text, seed):

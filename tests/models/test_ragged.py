@@ -61,6 +61,7 @@ def test_so_do_the_methods_that_draw(name, options):
             np.testing.assert_allclose(together[:, k], expected, atol=0.06 * (upper - lower), rtol=0)
 
 
+@pytest.mark.slow
 def test_exact_covers_at_its_level_with_lost_values_and_drawn_sizes(run):
     grid = {"I": 6, "J": 4, "icc": [0, 0.6]}
     scenarios = [grid | {"missing": 0.3}, grid | {"J_cv": 0.8}, grid | {"missing": 0.5, "J_cv": 0.5}]

@@ -133,6 +133,7 @@ def test_a_method_that_wraps_a_built_in_is_not_taken_for_it():
     assert code_with(1) != code_with(2)
 
 
+@pytest.mark.slow
 @needs_r
 @pytest.mark.parametrize(
     ("main", "beside", "noticed"),

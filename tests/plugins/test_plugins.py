@@ -21,6 +21,7 @@ def fixed(data, target, level, half=1.0):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("batch", [True, False, 64])
 def test_a_notebook_function_on_raw_data_matches_the_built_in_method(run, batch):
     quantile = stats.t.ppf(0.975, 4)
@@ -49,6 +50,7 @@ def test_a_file_reaches_workers_with_its_neighbours_and_stays_with_its_study(run
         run(methods=["fixed"])
 
 
+@pytest.mark.slow
 def test_an_entry_point(tmp_path):
     Path("theirs.py").write_text(PLUGIN)
     Path("theirs-1.dist-info").mkdir()
@@ -97,6 +99,7 @@ def test_a_built_in_name_is_not_taken_over():
         coverlab.method("mls", targets=["mu"])(lambda data, target, level: (0, 1))
 
 
+@pytest.mark.slow
 def test_workers_start_under_spawn(run):
     """As on Windows and macOS, where a worker inherits nothing and runs the script again."""
     script = """
@@ -134,6 +137,7 @@ def test_a_table_that_a_file_simulates_is_the_same_in_every_process(run):
     assert (np.random.get_state()[1] == state).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("marker", ["__init__.py", "nothing.txt"])
 def test_a_package_beside_a_file_can_be_imported(run, marker):
     Path("project/parts").mkdir(parents=True)

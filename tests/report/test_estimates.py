@@ -114,6 +114,7 @@ def test_advice_is_given_for_each_side():
     assert advice["recommended"].tolist() == [True, True]  # each is exact, and alone on its side
 
 
+@pytest.mark.slow
 def test_compare_covers_the_further_measures(own):
     old = own("mean", "scaled")
     assert old.compare(own("mean", "scaled", seed=2)).agree

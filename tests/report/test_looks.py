@@ -42,6 +42,7 @@ def texts_of(figure):
     return [" ".join(text.split()) for text, _ in drawn_texts(figure)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", ["single", "double"])
 @pytest.mark.parametrize("kind", FIGURE_KINDS)
 def test_long_labels_have_room_and_the_nominal_level_has_its_tick(results, kind, width):
@@ -168,6 +169,7 @@ def test_a_wish_that_cannot_be_met_is_named(results, options, message):
         results.plot(**options)
 
 
+@pytest.mark.slow
 def test_eps_and_tiff(results, cli, caplog):
     flags = "--where", "I=3", "--width", 4, "--height", 2.5, "--ylim", "0.5,", "--colors", "mls=red,wald=0.5"
     for name in ("a.eps", "b.eps", "a.tiff"):

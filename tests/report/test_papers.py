@@ -54,6 +54,7 @@ def test_replicates_are_made_again_for_zip_and_estimates(results):
     assert np.interp(0, edges[1:], np.cumsum(density * np.diff(edges))) == pytest.approx(found.negative_rate, abs=0.02)
 
 
+@pytest.mark.slow
 def test_reading_results_runs_no_plug_in(run, cli):
     Path("p.py").write_text("import coverlab\ncoverlab.method('p', targets='mu')(lambda d, t, l: (0, 1))")
     results = run(plugins="p.py", methods=["p", "exact"], targets="mu")
@@ -129,6 +130,7 @@ def test_summarize_gives_a_runs_own_measures(run):
         coverlab.summarize(kept, "o", **columns)
 
 
+@pytest.mark.slow
 def test_an_analysis_report():
     frame = pd.DataFrame({"g": np.repeat(["=a", "$b", "<c>"], 4), "y": np.arange(12.0) ** 1.5 % 7})
     done = coverlab.analyze(frame, "y ~ (1|g)", methods="unpooled,bayes_gamma", options={"draws": 400})

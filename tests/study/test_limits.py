@@ -55,6 +55,7 @@ VALUES = st.recursive(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(st.dictionaries(st.sampled_from(KEYS), VALUES, max_size=2), st.dictionaries(WORDS, VALUES, max_size=1))
 def test_only_our_own_errors_come_out_of_a_dict(changes, grid):

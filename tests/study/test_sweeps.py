@@ -88,6 +88,7 @@ def test_mistakes(swept, sweep, entry, message):
         swept(sweep, entry)
 
 
+@pytest.mark.slow
 def test_figures_and_tables_go_along_the_option(swept):
     results = swept({"kappa": [1, 2, 3]}, scenarios={"I": [3, 9], "J": 2, "icc": 0.5}, keep_replicates=True)
     exact, *variants = results.summary.query("I == 3")["coverage"]

@@ -42,6 +42,7 @@ def study(**options):
     return {"plugins": "mine.py", "targets": ["mu"], "methods": ["exact", {"name": "mine", "options": options}]}
 
 
+@pytest.mark.slow
 def test_a_run_killed_at_random_moments_ends_with_the_same_numbers(run, cli):
     keys = study(pause=0.1) | {"replicates": 1000, "scenarios": {"I": 5, "J": 3, "sigma2_b": 1}, "baseline": "mine"}
     Path("s.yaml").write_text(json.dumps(keys))
@@ -65,6 +66,7 @@ def test_a_run_killed_at_random_moments_ends_with_the_same_numbers(run, cli):
     assert_same(coverlab.load("o").summary, run(**keys | study()).summary)
 
 
+@pytest.mark.slow
 def test_extending_computes_only_what_is_new(run, capsys):
     calls = Path("calls").absolute()
     keys = study() | {"baseline": "mine"}
@@ -126,6 +128,7 @@ def test_another_seed_needs_fresh_which_spares_the_users_files(run):
     assert Path("o/notes.txt").read_text() == "mine"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "words"),
     [
@@ -191,6 +194,7 @@ def test_the_baseline_is_paired(run):
     assert found.coverage_difference_mcse < found.coverage_mcse / 2
 
 
+@pytest.mark.slow
 def test_stopping_at_a_precision_leaves_no_noticeable_bias(run):
     keys = {"methods": ["exact"], "targets": "mu", "replicates": {"mcse": 0.005, "max": 1e5}}
     rows = run(scenarios={"I": 3, "J": 2, "icc": np.arange(400) / 400}, **keys).summary
@@ -204,6 +208,7 @@ def test_stopping_at_a_precision_leaves_no_noticeable_bias(run):
     assert (row(never).coverage, row(never).replicates) == (0, 3000)
 
 
+@pytest.mark.slow
 def test_compare_is_quiet_on_reruns_and_finds_a_real_change(run, cli):
     keys = {
         "scenarios": {"I": [2, 5], "J": 2, "sigma2_b": [0, 1]},
@@ -226,6 +231,7 @@ def test_a_newer_format_gets_a_clear_message(run, monkeypatch):
             attempt(folder)
 
 
+@pytest.mark.slow
 def test_the_binomial_example_against_enumeration():
     rows = coverlab.run(CONFIGS / "binomial.yaml", "o", 2, report=False).summary
     for name, theirs in (("wilson", "wilson"), ("clopper_pearson", "exact"), ("wald", None)):
@@ -242,6 +248,7 @@ def test_the_binomial_example_against_enumeration():
         assert_near(own, "coverage", expected)
 
 
+@pytest.mark.slow
 @needs_r
 def test_lme4_in_r_agrees_with_profile():
     rows = coverlab.run(CONFIGS / "lme4.yaml", "o", 1, replicates=6, report=False).summary
@@ -265,6 +272,7 @@ def test_r_gets_text_as_text_and_its_trouble_is_data(run):
     }
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_numbers(run):
     from distributed import Client, LocalCluster
 

@@ -55,6 +55,7 @@ def other(data, target, level):
 KNOBS = ["law", "pick", "unused", "truth", "rare", "slots", "inner", "spread", "table", "environment"]
 
 
+@pytest.mark.slow
 def test_random_edits(run, monkeypatch, capsys):
     monkeypatch.syspath_prepend(Path.cwd())
     Path("kit").mkdir()
@@ -97,6 +98,7 @@ def calls():
     return count
 
 
+@pytest.mark.slow
 def test_the_check_costs_little_and_redo_recomputes_only_what_it_names(cli):
     Path("s.yaml").write_text(json.dumps(counted(replicates=2000, scenarios={"I": 5, "J": 3, "icc": 0.5})))
     command = ["run", "s.yaml", "--no-report", "--jobs", 1]
@@ -148,6 +150,7 @@ def module(monkeypatch):
     del sys.modules["theirs"]
 
 
+@pytest.mark.slow
 def test_workers_run_the_sessions_code_and_not_the_edited_files(run, module, capsys):
     theirs, write = module
     old = run(methods="m").summary
@@ -160,6 +163,7 @@ def test_workers_run_the_sessions_code_and_not_the_edited_files(run, module, cap
     assert_same(new, run(methods="m").summary)
 
 
+@pytest.mark.slow
 def test_dask_workers_do_not_keep_an_old_module(run, module):
     from distributed import LocalCluster
 
@@ -173,6 +177,7 @@ def test_dask_workers_do_not_keep_an_old_module(run, module):
             assert_same(found.summary, run(methods="m").summary)
 
 
+@pytest.mark.slow
 def test_an_upgrade(run):
     """A copy of coverlab stands for the next release."""
 
@@ -213,6 +218,7 @@ def test_a_package_that_was_missing(run, monkeypatch):
     assert row(run("o", **study), method="mine").failure_rate == 0
 
 
+@pytest.mark.slow
 def test_a_failure_that_has_passed_is_tried_again_and_one_of_the_data_is_not(run, monkeypatch):
     body = "assert data.mean < 1.2 or os.environ['LICENCE'], 'no licence'; 1 / int(data.mean > -1.2)"
     study = counted(body, baseline="mine", replicates=400)
@@ -277,6 +283,7 @@ def test_a_warm_cache_gives_no_old_value(run, edit):
     assert row(run("o", methods="m")).mean_width == 9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "reading",
     ["np.loadtxt('k')", "float(open('k').read())", "9 * os.path.exists('k')", "9 * pathlib.Path('k').is_file()"],
@@ -315,6 +322,7 @@ def test_a_method_with_a_cache_on_the_disk_is_not_recomputed(run):
     assert calls() < 15
 
 
+@pytest.mark.slow
 def test_redo_also_ends_the_work_of_earlier_versions(run, monkeypatch, capsys):
     def version(k):
         body = f"if data.mean > 1.1: return 0, {k} * float(os.environ['UNSEEN'])"

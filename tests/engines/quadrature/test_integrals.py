@@ -34,6 +34,7 @@ def test_exact_methods_come_out_at_their_level(run):
     assert rows.quadrature_error.max() < 1e-5
 
 
+@pytest.mark.slow
 @settings(max_examples=3)
 @given(
     st.integers(3, 12), st.integers(2, 6), st.sampled_from([0.3, 0, 0.02, 0.9]), st.floats(0.1, 10), st.floats(-1, 1)

@@ -36,6 +36,7 @@ def wait_for(condition):
         time.sleep(0.05)
 
 
+@pytest.mark.slow
 def test_libraries_on_the_python_path():
     Path("libraries").mkdir()
     for library in (np, scipy):
@@ -49,6 +50,7 @@ def test_libraries_on_the_python_path():
     assert row(results).failure_rate == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pool", ["multiprocessing.Pool(1)", "multiprocessing.get_context('spawn').Pool(1)"])
 def test_a_plug_in_with_processes_of_its_own(pool):
     Path("p.py").write_text(f"""
@@ -98,6 +100,7 @@ def test_a_parameter_of_several_types(values):
     assert "was not made" not in Path("o/report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_a_model_is_drawn_once_a_worker_for_a_slow_method():
     Path("p.py").write_text("""
 import time, coverlab
@@ -133,6 +136,7 @@ def test_without_flock_a_stale_lock_says_how_to_clear_it(run, monkeypatch, code)
     assert len(run("o").summary) == 3
 
 
+@pytest.mark.slow
 def test_a_cluster_that_closes():
     from distributed import LocalCluster
 
@@ -157,6 +161,7 @@ def in_r(text, **keys):
     return {"methods": [{"name": "f", "file": "f.R", "targets": "mu"}], "replicates": 30} | keys
 
 
+@pytest.mark.slow
 @needs_r
 def test_r_that_leaves_its_output_diverted_or_closes_everything():
     body = "sink(tempfile()); if (mean(data$y) > 0.5) stop('too big'); closeAllConnections(); c(0, 1)"
@@ -165,6 +170,7 @@ def test_r_that_leaves_its_output_diverted_or_closes_everything():
     assert results.failures.message.tolist() == ["RError: too big"]
 
 
+@pytest.mark.slow
 @needs_r
 def test_rs_messages_are_recorded_and_any_locale_will_do():
     text = (
@@ -193,6 +199,7 @@ def test_a_busy_r_ends_with_a_killed_run():
             child.kill()
 
 
+@pytest.mark.slow
 def test_a_scripts_helpers_from_functools_reach_the_workers():
     Path("script.py").write_text(f"""
 import functools, math, coverlab

@@ -84,6 +84,7 @@ def our_criteria(data, reml):
         return np.array([criterion(frame, problem.structure.formula, theta, reml) for frame, theta in pairs]), fit
 
 
+@pytest.mark.slow
 @needs_r
 @pytest.mark.parametrize("formula", DESIGNS)
 def test_the_criterion_is_never_worse_than_lme4s(formula):

@@ -16,6 +16,7 @@ def tails(target, level):
     return one_sided.get(target, {0: (1 - level) / 2, 1: (1 + level) / 2}) | {2: 0.5}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PRIORS)
 @pytest.mark.parametrize(
     ("I", "J", "level"), [(2, 2, 0.95), (2, 50, 0.99), (3, 6, 0.5), (30, 10, 0.999), (1000, 2, 0.9), (1000, 20, 0.95)]
