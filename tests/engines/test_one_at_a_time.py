@@ -8,13 +8,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import needs_r
+from support import needs_r, observed
 
 import coverlab
 from coverlab.engines.cells import cells
 from coverlab.engines.outcome import joined
 from coverlab.engines.simulation import Simulation
 from coverlab.methods.views import Batch, RowView, View
+from coverlab.plugins.r.function import load_function
 from coverlab.study.reading import read_study
 
 ONE_WAY = {"I": 9, "J": 3, "sigma2_b": 1}
@@ -257,3 +258,27 @@ def test_a_time_limit_and_a_crash_belong_to_their_replicate(run):
     expected = np.add(means, 1)
     expected[[437, 561]] = np.nan
     np.testing.assert_array_equal(rows["upper"], expected)
+
+
+@pytest.mark.slow
+@needs_r
+def test_starting_r_does_not_count_against_a_time_limit(run):
+    Path("f.R").write_text(
+        "Sys.sleep(0.6)\n"
+        "f <- function(data, ...) {if (mean(data$y) > 0.85) Sys.sleep(60); if (mean(data$y) < -0.8) quit(); c(0, 1)}"
+    )
+    means = coverlab.simulate(ONE_WAY, 40, seed=1).mean
+    entry = {"name": "f", "file": "f.R", "targets": "mu", "options": {"timeout": 0.5}}
+    failures = run(scenarios=ONE_WAY, replicates=40, methods=[entry]).failures
+    found = {row.message[:6]: (row.first_replicate, row.count) for row in failures.itertuples()}
+    expected = {"Timeou": np.flatnonzero(means > 0.85), "RError": np.flatnonzero(means < -0.8)}
+    assert found == {name: (which[0], len(which)) for name, which in expected.items()}
+
+
+@needs_r
+def test_a_warning_that_raises_leaves_no_answer_for_the_next_data_set():
+    Path("f.R").write_text("f <- function(data, ...) {if (data$y[1] == 1) warning('careful'); c(0, data$y[1])}")
+    function = load_function(Path("f.R"), "f")
+    with warnings.catch_warnings(action="error"), pytest.raises(UserWarning, match="careful"):
+        function(observed([[1, 2], [3, 4]]), "mu", 0.95, 0.9)
+    assert function(observed([[5, 2], [3, 4]]), "mu", 0.95, 0.9) == [0, 5]

@@ -7,7 +7,9 @@ errors and warnings. So it makes no difference which replicates are taken togeth
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -101,7 +103,15 @@ class Loop:
         calls = function.calls(*self._question(), use.keywords(self.content))
         added = self._each(lambda row: calls.add(RowView(self.batch, row, use, self._new_rng)), rows, clock=None)
         with calls:
-            self._each(lambda row: self._keep(row, calls.next_answer()), added, self.clock)
+            self._each(lambda row: self._keep(row, calls.next_answer(partial(self._untimed, row))), added, self.clock)
+
+    @contextmanager
+    def _untimed(self, row: int) -> Iterator[None]:
+        if self.clock:
+            self.clock(None)
+        yield
+        if self.clock:
+            self.clock(self.first + row)
 
     def _new_rng(self, row: int) -> np.random.Generator:
         return self.streams.generator(self.cell.use.method.stream, self.first + row)

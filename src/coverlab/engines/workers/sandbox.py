@@ -25,6 +25,8 @@ from coverlab.engines.workers.parcel import Parcel, opened
 from coverlab.engines.workers.stopwatch import Stopwatch
 from coverlab.methods.answers import Answer
 from coverlab.models.base import Data, Scenario
+from coverlab.plugins.r.function import RFunction
+from coverlab.plugins.r.session import RError
 from coverlab.plugins.reads import Reads
 
 MOST_CRASHES = 6  # on single replicates, with no call ever answered
@@ -171,7 +173,7 @@ class _Child:
         if self.process.poll() is not None:
             self._start()
         process, reply = self.process, None
-        self.stopwatch.start(None if request.is_loop else request.start)
+        self.stopwatch.start(None)  # the child starts it
         with self.stopwatch.watched(limit, lambda: _kill(process.pid)) as late:
             try:
                 with suppress(EOFError, OSError, pickle.UnpicklingError):
@@ -243,16 +245,26 @@ def serve() -> None:
         while True:
             pickle.dump(reply, replies)
             replies.flush()
-            scenario, probing, cell, start, stop, is_loop = pickle.load(requests)
-            if simulation is None or (simulation.scenario, simulation.probing) != (scenario, probing):
-                simulation = Simulation.of(study, scenario, probing=probing)
+            request: Request = pickle.load(requests)
+            if simulation is None or (simulation.scenario, simulation.probing) != (request.scenario, request.probing):
+                simulation = Simulation.of(study, request.scenario, probing=request.probing)
             try:
-                result = (
-                    simulation.one_at_a_time(all_cells[cell], start, stop, stopwatch.start)
-                    if is_loop
-                    else simulation.watched(all_cells[cell], simulation.data(start, stop), start)
-                )
-                simulation.forget_shared()
-                reply = Reply(result, dict(simulation.reads))
+                reply = Reply(_timed(simulation, all_cells[request.cell], request, stopwatch), dict(simulation.reads))
             except CoverlabError as error:
                 reply = error
+
+
+def _timed(simulation: Simulation, cell: Cell, request: Request, stopwatch: Stopwatch) -> Answer | Outcome:
+    """Neither a user's generator nor starting R counts against the method."""
+    if request.is_loop:
+        outcome = simulation.one_at_a_time(cell, request.start, request.stop, stopwatch.start)
+        simulation.forget_shared()
+        return outcome
+    data = simulation.data(request.start, request.stop)
+    if isinstance(function := cell.use.method.function, RFunction):
+        with suppress(RError):  # the call will tell of it
+            function.session()
+    stopwatch.start(request.start)
+    answer = simulation.watched(cell, data, request.start)
+    stopwatch.start(None)
+    return answer

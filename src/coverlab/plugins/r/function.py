@@ -4,7 +4,8 @@ import re
 import shutil
 import uuid
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
@@ -93,11 +94,14 @@ class Calls:
         if self._waiting and self._session:
             self._session.close()  # its other replies would be taken for later data sets'
 
-    def next_answer(self) -> Any:
+    def next_answer(self, aside: Callable[[], AbstractContextManager[object]] = nullcontext) -> Any:
+        """aside: the context in which R is started and gets the data, which is no part of a call's time."""
         try:
             for _ in range(TRIES):
                 try:
-                    self._session = self._session or self._sent()
+                    if not self._session:
+                        with aside():
+                            self._session = self._sent()
                     return answer_from(self._session.receive(), self._target, self._waiting[0].in_table)
                 except REndedError:
                     self._session = None

@@ -76,21 +76,24 @@ class Session:
         replies: Replies = defaultdict(list)
         try:
             for line in self._r.stdout:
-                if not line.startswith(MARK):
-                    continue
-                kind, _, text = line.removeprefix(MARK).decode(errors="replace").strip().partition(" ")
-                replies[kind].append(text)
-                if kind == "value":
-                    return replies
-                if kind == "error":
-                    raise RError(text)
-                if kind in ("warning", "message"):
-                    warnings.warn(text, UserWarning if kind == "warning" else RMessage, stacklevel=1)
+                if line.startswith(MARK):
+                    kind, _, text = line.removeprefix(MARK).decode(errors="replace").strip().partition(" ")
+                    replies[kind].append(text)
+                    if kind in ("value", "error"):
+                        break
+            else:
+                self.close()
+                raise REndedError
         except KeyboardInterrupt:
             self.close()  # its late reply would be taken for the next data set's
             raise
-        self.close()
-        raise REndedError
+        # Only now, since a filter can make a warning raise, and the rest of the response must not be left unread.
+        for kind, category in (("warning", UserWarning), ("message", RMessage)):
+            for text in replies[kind]:
+                warnings.warn(text, category, stacklevel=1)
+        if replies["error"]:
+            raise RError(*replies["error"])
+        return replies
 
     def close(self) -> None:
         if self._guard and self._guard.poll() is None:
