@@ -282,3 +282,14 @@ def test_a_warning_that_raises_leaves_no_answer_for_the_next_data_set():
     with warnings.catch_warnings(action="error"), pytest.raises(UserWarning, match="careful"):
         function(observed([[1, 2], [3, 4]]), "mu", 0.95, 0.9)
     assert function(observed([[5, 2], [3, 4]]), "mu", 0.95, 0.9) == [0, 5]
+
+
+@needs_r
+def test_a_kind_of_generator_that_one_call_chooses_in_r_does_not_reach_the_next():
+    Path("f.R").write_text(
+        "RNGkind('Wichmann-Hill')\n"
+        "f <- function(data, ...) {same <- identical(RNGkind()[1:2], c('Wichmann-Hill', 'Inversion'))\n"
+        "RNGkind('Mersenne-Twister', 'Box-Muller'); c(0, same)}"
+    )
+    simulation, own = simulation_of([{"name": "f", "file": "f.R", "targets": "mu"}])
+    assert simulation.call(own, 0, 5)[0].limits[1].tolist() == [1] * 5

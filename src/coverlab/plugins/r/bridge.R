@@ -15,10 +15,14 @@ local(envir = new.env(parent = baseenv()), {
   }
   reply <- function(kind, text) send(line_of_text(kind, paste0(text, "")))
 
+  generator_code <- function() globalenv()$.Random.seed[1]
+
   load_file <- function(lines) {
     set.seed(1)
     statements <<- parse(text = lines, keep.source = FALSE, encoding = "UTF-8")
     suppressWarnings(suppressMessages(eval(statements, globalenv())))
+    set.seed(1)
+    generator <<- list(kinds = RNGkind(), code = generator_code())
     0
   }
 
@@ -218,6 +222,10 @@ local(envir = new.env(parent = baseenv()), {
   call_seeded <- function(f, data, seed) {
     force(data)
     set.seed(seed)
+    if (generator_code() != generator$code) { # an earlier call chose another
+      suppressWarnings(do.call(RNGkind, as.list(generator$kinds)))
+      set.seed(seed)
+    }
     f(data)
   }
 
@@ -228,7 +236,7 @@ local(envir = new.env(parent = baseenv()), {
     readLines(input, n = 1)
   }
 
-  statements <- NULL
+  statements <- generator <- NULL
   input <- file("stdin", "rb")
   while (length(request <- next_request())) eval(parse(text = request)[[1]], bridge)
 })
