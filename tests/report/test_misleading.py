@@ -1,8 +1,11 @@
 """Right numbers that were shown so as to mislead."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.axes import Axes
 from scipy import stats
 
 import coverlab
@@ -62,3 +65,17 @@ def test_a_plan_that_fails_names_the_part():
 def test_a_target_that_no_method_serves_is_told_of(run, capsys):
     run(targets=["sigma2_b", "icc"])
     assert "none of these methods serves icc" in capsys.readouterr().err
+
+
+def test_no_panel_is_read_from_a_neighbour_with_other_limits(run):
+    figure = run(scenarios={"I": [3, 5, 9], "J": [2, 4], "icc": [0, 0.2, 0.5, 0.8]}, targets="sigma2_b").plot()
+
+    def labelled():
+        figure.savefig(io.BytesIO(), format="png", dpi=30)
+        return [
+            [k for k, ax in enumerate(figure.axes) if get(ax)] for get in (Axes.get_xticklabels, Axes.get_yticklabels)
+        ]
+
+    assert labelled() == [[1, 3, 5], [0, 1]]  # column by column
+    figure.axes[0].set(xlim=(0, 0.4), ylim=(0.9, 1))
+    assert labelled() == [[0, 1, 3, 5], [0, 1, 2]]

@@ -12,6 +12,7 @@ from typing import Any
 import matplotlib
 import matplotlib.style
 import numpy as np
+from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
@@ -49,6 +50,7 @@ class StyledFigure(Figure):
         self.settings = {key: SETTINGS[key] for key in SETTINGS if READ_WHEN_DRAWN.match(key)}
         self.file_settings = {key: value for key, value in (rc or {}).items() if key.startswith(READ_WHEN_SAVED)}
         self.headings: dict[str, Text] = {}  # those that `arrange` places
+        self.read_from: list[tuple[Axis, Axis]] = []  # each axis without tick labels, and its neighbour's
 
     def suptitle(self, t: str, **options: Any) -> Text:
         return self._heading("title", super().suptitle(t, **options), options)
@@ -79,12 +81,22 @@ class StyledFigure(Figure):
         with matplotlib.rc_context():
             dict.update(SETTINGS, self.settings)  # they have been validated
             _share_lettering(renderer)
+            self._label_other_scales()
             # While it is cropped for bbox_inches, the figure is not its own size; it was arranged just before.
             is_whole = np.allclose(self.transFigure.transform([(0, 0), (1, 1)]), self.bbox.get_points())
             if self.arrange and is_whole and not self.get_layout_engine():
                 self.arrange(renderer)
             with _without_placing_empty_labels(self):
                 super().draw(renderer)
+
+    def _label_other_scales(self) -> None:
+        """Panels do not share their axes. Once the user has changed one, its neighbour must not be read from it."""
+        for own, neighbours in self.read_from:
+            is_alike = own.get_scale() == neighbours.get_scale() and np.array_equal(
+                own.get_view_interval(), neighbours.get_view_interval()
+            )
+            if not is_alike:
+                own.set_tick_params(label1On=True)
 
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
         with io.BytesIO() as png:
