@@ -47,7 +47,7 @@ def tail_errors(data):
     return errors
 
 
-def test_the_lattice_is_more_accurate_than_ten_thousand_draws(tail_errors):
+def test_the_points_are_more_accurate_than_ten_thousand_draws(tail_errors):
     levels = np.array([0.8, 0.95, 0.99])
     *plain, finer, drawn = tail_errors(
         *((level, {}) for level in levels), (0.95, {"points": 65536}), (0.95, {"draws": 10_000})

@@ -7,7 +7,7 @@ from coverlab.methods.mixed.scope import needs_balance
 from coverlab.methods.one_way.pivotal import limits as one_way
 from coverlab.methods.registry import Interval, drawing_batch, method
 from coverlab.models.one_way.data import OneWayData
-from coverlab.numerics.lattice import FEWEST_POINTS, MOST_POINTS
+from coverlab.numerics.sobol import FEWEST_POINTS, MOST_POINTS
 
 DESIGN_BATCH = 100
 _drawing_batch = drawing_batch("draws", numbers=100_000, most=DESIGN_BATCH)
@@ -42,10 +42,11 @@ def gpq(
     Departures: the sources draw; here the quantiles are integrated unless `draws` is given. A negative component is
     not set to 0. The one-way model is integrated to 2e-4 in tail probability, and has no use for `points`.
 
-    A design is integrated on a lattice of `points`, rounded up to a power of 2: by default 8,192, and more above a
-    level of 0.96. A limit's tail probability is then off by about 5e-4, where 10,000 draws give 16e-4. The points are
-    fixed, so that error does not average out over replicates. For a coverage with a Monte Carlo error below 0.001,
-    give `points: 65536`. `analyze` takes 262,144.
+    A design is integrated on Sobol's `points`, rounded up to a power of 2: by default 8,192, and more above a level of
+    0.96 or with over four mean squares. At 0.95 a limit's tail probability is then off by about 5e-4, where 10,000
+    draws give 16e-4. The points are fixed, so that error does not average out over replicates. For a coverage with a
+    Monte Carlo error below 0.001, give `points: 65536`, which leaves about 2e-4. `analyze` takes 262,144.
+    Where the denominator of a reliability is not positive, its pivot is taken as infinite, not with the other sign.
     """
     if isinstance(data, OneWayData):
         return one_way.limits("gpq", data, target, level, content, draws)

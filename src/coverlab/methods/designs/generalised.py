@@ -9,9 +9,10 @@ from coverlab.methods.registry import Interval
 from coverlab.models.formula.data import DesignData
 from coverlab.models.formula.design import Design
 from coverlab.numerics.arrays import Floats
-from coverlab.numerics.lattice import FEWEST_POINTS, MOST_POINTS, inverse_chi2_points
+from coverlab.numerics.sobol import FEWEST_POINTS, MOST_POINTS, inverse_chi2_points
 
 IN_A_TAIL = 160  # the fewest points beyond a limit, unless `points` is given
+FEW_AXES = 4  # with more, the points are less even, and so there are more
 IN_CACHE = 2**15  # values of a pivot
 
 
@@ -36,11 +37,12 @@ def drawn_pivot(data: DesignData, target: str, level: float, draws: int) -> Inte
 
 
 def integrated_pivot(data: DesignData, target: str, level: float, points: int | None) -> Interval:
-    """On a lattice with an axis for each mean square that the target needs."""
+    """On fixed points, with an axis for each mean square that the target needs."""
     design, tail = data.design, (1 - level) / 2
     needed = np.flatnonzero(np.any(_coefficients(design, target), axis=0))
     strata = [design.strata[k] for k in needed]
-    count = min(MOST_POINTS, 2 ** math.ceil(math.log2(points or max(FEWEST_POINTS, IN_A_TAIL / tail))))
+    usual = max(FEWEST_POINTS, IN_A_TAIL / tail) * max(1, len(strata) / FEW_AXES)
+    count = min(MOST_POINTS, 2 ** math.ceil(math.log2(points or usual)))
     inverse_chi2 = inverse_chi2_points(tuple(data.df[stratum] for stratum in strata), count)
     sums_of_squares = np.column_stack([data.ss[stratum] for stratum in strata])
 
