@@ -33,7 +33,7 @@ methods:
 - name: gpq
   label: gpq
   targets: [gauge, reproducibility, percent_rr]
-  options: {draws: 2000}
+  options: {draws: null, points: null}
 null_values: {reproducibility: 0.0}
 baseline: null
 figures:

@@ -20,19 +20,19 @@ methods:
 - name: tukey
   label: tukey
   targets: [difference_treatment]
-  options: {}
+  options: {fit: null}
 - name: bonferroni
   label: bonferroni
   targets: [difference_treatment]
-  options: {}
+  options: {fit: null}
 - name: unadjusted
   label: unadjusted
   targets: [difference_treatment]
-  options: {}
+  options: {fit: null}
 - name: f_test
   label: f_test
   targets: [effect_treatment]
-  options: {}
+  options: {fit: null}
 null_values: {difference_treatment: 0.0, effect_treatment: 0.0}
 baseline: null
 figures:
