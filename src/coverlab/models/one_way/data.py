@@ -38,23 +38,39 @@ class Layout:
         """The group of each value."""
         return np.repeat(np.arange(self.I), self.sizes)
 
+    @property
+    def _goes_by_columns(self) -> bool:
+        """NumPy is slow along a short last axis. A column at a time is the same arithmetic, in a third of the time."""
+        return self.balanced and 2 < self.J <= SHORT
+
+    def _columns(self, values: Floats) -> list[Floats]:
+        """Every group's first value, every group's second, and so on."""
+        return [values[..., j :: int(self.J)] for j in range(int(self.J))]
+
     def sums(self, values: Floats) -> Floats:
-        if not (self.balanced and 2 < self.J <= SHORT):
+        if not self._goes_by_columns:
             return np.add.reduceat(values, np.cumsum(self.sizes) - self.sizes, axis=-1)
-        # The same additions in the same order, in a quarter of the time.
-        first, second, third, *others = np.moveaxis(values.reshape(*values.shape[:-1], self.I, -1), -1, 0)
-        total: Floats = second + third
-        for other in (*others, first):
+        first, second, third, *others = self._columns(values)
+        total = second + third
+        for other in (*others, first):  # in the order of reduceat
             total += other
+        return total
+
+    def plus(self, values: Floats, by_group: Floats) -> Floats:
+        """Each value, and its group's number."""
+        if not self._goes_by_columns:
+            return values + by_group[..., self.group]
+        total = np.empty(values.shape)
+        for column, own in zip(self._columns(values), self._columns(total), strict=True):
+            np.add(column, by_group, out=own)
         return total
 
     def split(self, values: Floats) -> Split:
         """Shifting first keeps the digits, and keeps exact ties exact."""
-        first = values[..., np.cumsum(self.sizes) - self.sizes]
-        shifted = values - first[..., self.group]
+        first = values.take(np.cumsum(self.sizes) - self.sizes, axis=-1)
+        shifted = self.plus(values, -first)
         means = self.sums(shifted) / self.sizes
-        shifted -= means[..., self.group]
-        return Split(first + means, shifted)
+        return Split(first + means, self.plus(shifted, -means))
 
     def between(self, means: Floats) -> Between:
         shifted = means - means[:, :1]
@@ -159,7 +175,7 @@ class OneWayData(Data):
 
     @cached_property
     def values(self) -> Floats:
-        return frozen(self.group_means[:, self.layout.group] + self.residuals)
+        return frozen(np.asarray(self.layout.plus(self.residuals, self.group_means)))
 
     @cached_property
     def y(self) -> Floats:
