@@ -9,8 +9,8 @@ from coverlab.methods.registry import Interval, drawing_batch, method
 from coverlab.models.one_way.data import OneWayData
 from coverlab.numerics.sobol import FEWEST_POINTS, MOST_POINTS
 
-DESIGN_BATCH = 100
-_drawing_batch = drawing_batch("draws", numbers=100_000, most=DESIGN_BATCH)
+DESIGN_BATCH = 500
+_drawing_batch = drawing_batch("draws", numbers=100_000, most=100)
 
 
 @method(

@@ -1,7 +1,6 @@
 """Generalised pivots in a design: functions of E[MS_k] = SS_k/χ²(df_k), whose quantiles are drawn or integrated."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -26,7 +25,7 @@ def drawn_pivot(data: DesignData, target: str, level: float, draws: int) -> Inte
     def combined(c: Floats) -> Floats:
         return np.asarray(sum(c_k * ems for c_k, ems in zip(c, data.shared(draws, draw_ems), strict=True) if c_k))
 
-    values = _on_its_scale(target, _pivot(design, target, combined))
+    values = _on_its_scale(target, _pivot(target, *map(combined, _coefficients(design, target))))
     in_order = np.sort(values, axis=1)  # quicker than the three partitions of np.quantile
     probabilities = [(1 - level) / 2, (1 + level) / 2, 0.5]
     if target.startswith("reliability_"):  # it can be infinite, so there is no interpolating
@@ -39,7 +38,8 @@ def drawn_pivot(data: DesignData, target: str, level: float, draws: int) -> Inte
 def integrated_pivot(data: DesignData, target: str, level: float, points: int | None) -> Interval:
     """On fixed points, with an axis for each mean square that the target needs."""
     design, tail = data.design, (1 - level) / 2
-    needed = np.flatnonzero(np.any(_coefficients(design, target), axis=0))
+    coefficients = np.array(_coefficients(design, target))
+    needed = np.flatnonzero(coefficients.any(axis=0))
     strata = [design.strata[k] for k in needed]
     usual = max(FEWEST_POINTS, IN_A_TAIL / tail) * max(1, len(strata) / FEW_AXES)
     count = min(MOST_POINTS, 2 ** math.ceil(math.log2(points or usual)))
@@ -47,8 +47,8 @@ def integrated_pivot(data: DesignData, target: str, level: float, points: int | 
     sums_of_squares = np.column_stack([data.ss[stratum] for stratum in strata])
 
     def quantiles(ss: Floats) -> Floats:
-        values = _pivot(design, target, lambda c: np.einsum("rk,kn->rn", ss * c[needed], inverse_chi2))
-        return _tails_and_median(values, tail)
+        parts = (np.einsum("rk,kn->rn", ss * c, inverse_chi2) for c in coefficients[:, needed])
+        return _tails_and_median(_pivot(target, *parts), tail)
 
     step = max(1, IN_CACHE // count)
     parts = [quantiles(sums_of_squares[start : start + step]) for start in range(0, data.replicates, step)]
@@ -63,10 +63,9 @@ def _coefficients(design: Design, target: str) -> list[Floats]:
     return [design.in_mean_squares(components) for components in parts]
 
 
-def _pivot(design: Design, target: str, combined: Callable[[Floats], Floats]) -> Floats:
-    """combined(c): the values of Σ c_k E[MS_k]."""
-    values, *denominators = map(combined, _coefficients(design, target))
-    for denominator in denominators:
+def _pivot(target: str, values: Floats, denominator: Floats | None = None) -> Floats:
+    """From the values of Σ c_k E[MS_k], for each of the target's `_coefficients`."""
+    if denominator is not None:
         # Past a denominator of 0 a reliability would change its sign. It stays infinite.
         values /= np.maximum(denominator, 0) if target.startswith("reliability_") else denominator
     return values
