@@ -4,6 +4,7 @@ python benchmarks/run.py [NAME ...] [--studies FOLDER]
 """
 
 import argparse
+import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
@@ -241,5 +242,8 @@ if __name__ == "__main__":
     parser.add_argument("names", nargs="*", help=f"from: {', '.join(BENCHMARKS)}; by default all")
     parser.add_argument("--studies", type=Path, default=HERE, help="holds the studies, baseline.R and vectorised.py")
     arguments = parser.parse_args()
-    for chosen in arguments.names or BENCHMARKS:
-        BENCHMARKS[chosen](arguments.studies)
+    if len(arguments.names) == 1:
+        BENCHMARKS[arguments.names[0]](arguments.studies)
+    else:  # each in a process of its own, since a child's peak memory starts at its parent's size
+        for chosen in arguments.names or BENCHMARKS:
+            subprocess.run([sys.executable, __file__, chosen, "--studies", arguments.studies], check=True)
