@@ -90,6 +90,14 @@ def test_the_readme_shows_the_study_of_its_figure():
     assert (ROOT / "configs/paper.yaml").read_text(encoding="utf-8").startswith(examples(PAGES[0], "yaml")[0])
 
 
+def test_the_readmes_method_joins_that_study():
+    exec(examples(PAGES[0], "python")[0], {"__name__": "example"})
+    study = YAML(typ="safe").load(examples(PAGES[0], "yaml")[0])
+    study |= {"methods": ["naive"], "scenarios": {"I": 5, "J": 10_000, "icc": 0.5}, "labels": {}, "figures": []}
+    (coverage,) = coverlab.run(study, "o", 1, report=False).summary.coverage
+    assert coverage == pytest.approx(0.95, abs=1e-4)  # with so many values, the within variance is all but known
+
+
 @pytest.fixture
 def inputs():
     for folder in ("examples", "configs"):
