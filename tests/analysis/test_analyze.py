@@ -63,6 +63,7 @@ def test_bad_input_is_named(frame, formula, options, message):
         coverlab.analyze(frame, formula, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rows", [slice(None), slice(4, None)])
 @pytest.mark.parametrize("y", [np.repeat([0.1, 0.7, 0.2, 1.3], 5), np.full(20, 0.1), np.tile([0.0, 1, 2, 3, 4], 4)])
 def test_data_without_variation_gets_limits_or_a_reason(y, rows):

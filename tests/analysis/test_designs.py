@@ -20,6 +20,7 @@ def frame(seed=0, sd=(2, 1, 0.5)):
     return pd.DataFrame({"a": a, "b": b, "y": y.ravel()})
 
 
+@pytest.mark.slow
 @needs_r
 def test_reml_agrees_with_lme4_also_on_the_boundary():
     cases = [

@@ -52,6 +52,7 @@ def test_the_short_table_has_their_names_and_values(formula, table_4):
     assert all(f": {name}" in str(analysis) for name in table_4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("frame", "formula"),
     [(SCORES[1:], OWN), (SCORES[1:], FIXED), (TWICE, FIXED), (TWICE, RANDOM), (SCORES, "score ~ (1|rater) + subject")],

@@ -79,6 +79,7 @@ def test_two_samples_have_welchs_interval():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lost", [0, 1])
 def test_a_gauge_study_agrees_with_its_table_and_warns_of_few_levels(lost):
     done = coverlab.analyze(CROSSED[lost:], "y ~ (1|part) + (1|operator)")

@@ -245,6 +245,7 @@ def risky(data, target, level):
 """
 
 
+@pytest.mark.slow
 def test_a_time_limit_and_a_crash_belong_to_their_replicate(run):
     means = coverlab.simulate(ONE_WAY, 600, seed=1).mean.tolist()
     Path("risky.py").write_text(GUARDED.format(hangs=means[437], crashes=means[561], dawdle=means[300:304]))

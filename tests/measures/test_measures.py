@@ -101,6 +101,7 @@ def test_the_median_of_few_distinct_widths(widths):
     assert abs(found["median_width"] - np.median(widths)) <= found["median_width_mcse"] <= 2e-4 * (len(widths) > 1)
 
 
+@pytest.mark.slow
 def test_each_error_against_the_true_value():
     """Over independent scenarios, (estimate − truth)/error has mean 0 and variance 1; the truth is by quadrature."""
     count = 300

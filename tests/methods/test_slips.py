@@ -131,6 +131,7 @@ def test_a_time_limit_is_for_a_replicate_and_the_clock_changes_no_number(run):
     assert_same(summary(pause=0.07, timeout=0.5), summary(pause=0))
 
 
+@pytest.mark.slow
 def test_the_global_generators_are_seeded_for_a_model_its_truth_and_a_distribution(run):
     class Careless:
         mean, var, ppf = lambda _: 0, lambda _: 1, None

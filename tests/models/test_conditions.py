@@ -39,6 +39,7 @@ def test_burch_and_exact_against_girards_simulation(run):
     assert (np.abs(rows.coverage - p) < 3.5 * np.sqrt(p * (1 - p) * (1 / 2000 + 1 / 10_000))).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", SHAPES)
 def test_truths_are_those_of_the_values_drawn(shape):
     values = MODEL.resolve(
@@ -57,6 +58,7 @@ def test_truths_are_those_of_the_values_drawn(shape):
             assert MODEL.population(values).cdf(np.array(limit)) == pytest.approx(p, abs=2e-5)
 
 
+@pytest.mark.slow
 def test_a_users_distribution_and_its_exact_tolerance_truth(run):
     coverlab.distribution("gamma")(lambda k: stats.gamma(k))
     grid = {"I": 3, "J": 2, "sigma2_b": 3, "distribution_b": "gamma(3)", "distribution_w": "gamma( 1 )"}

@@ -40,6 +40,7 @@ def assert_agree(own, built_in, measures):
         assert (gap <= 4.2 * error).all(), rows.loc[~(gap <= 4.2 * error), ["target", "method", measure]]
 
 
+@pytest.mark.slow
 def test_the_normal_model_as_a_generator_agrees_with_the_built_in_one_for_every_method(run):
     coverlab.model("own", like="one-way", truth=normal_truths)(normal)
     methods = [{"name": name, "options": {"resamples": 99} if name.endswith("bootstrap") else {}} for name in METHODS]

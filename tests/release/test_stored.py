@@ -24,6 +24,7 @@ def replicates(results):
     return kept.sort_values(["scenario", "replicate", "target", "method"], kind="stable").reset_index(drop=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*STORED, "imported", "format-1"])
 def test_it_loads_and_reports(name):
     results = copied(name)

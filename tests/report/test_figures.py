@@ -73,6 +73,7 @@ def test_a_method_keeps_its_look_and_its_label_stays_text(results):
     assert LABEL.replace("$", r"\$") in [text.get_text() for text in alone.findobj(matplotlib.text.Text)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["a.png", "a.pdf", "a.svg"])
 def test_a_rerun_gives_the_same_bytes(results, name):
     for path in (name, "b" + name):

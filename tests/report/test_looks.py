@@ -53,6 +53,7 @@ def test_long_labels_have_room_and_the_nominal_level_has_its_tick(results, kind,
     assert nominal in texts_of(figure) or kind in ("width", "bias", "rmse", "estimates")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -72,6 +73,7 @@ def test_an_extreme_level_has_its_tick_and_its_label_room(run):
     assert any(text.rstrip("0") == "0.999999" for text in texts_of(figure))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where", [ONE, {}])
 def test_what_the_user_adds_has_room(results, where):
     figure = results.plot(where=where)

@@ -107,6 +107,7 @@ def test_the_report_and_the_studys_own_figures_and_tables(results):
     assert (results.folder / "tables/one.tex").read_text(encoding="utf-8") == results.table("latex", where={"I": 3})
 
 
+@pytest.mark.slow
 def test_workers_draw_the_same_report(results):
     again = coverlab.run(STUDY, "o", 2, progress=False)
     assert (again.folder / "report.html").read_bytes() == (results.folder / "report.html").read_bytes()

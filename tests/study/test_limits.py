@@ -39,6 +39,7 @@ MISTAKES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("message", MISTAKES)
 def test_refusals(message):
     with pytest.raises(InputError, match=message):

@@ -305,6 +305,7 @@ def test_a_file_that_was_missing_in_a_rare_branch(run, capsys, reading):
     assert_same(rerun, run(**study).summary)
 
 
+@pytest.mark.slow
 def test_a_file_that_is_opened_for_updating_and_only_read(run, capsys):
     study = counted("if data.mean > 1.1: return 0, float(open('k', 'r+').read())", replicates=1000)
     for k in "19":

@@ -183,6 +183,7 @@ def test_rs_messages_are_recorded_and_any_locale_will_do():
     assert len(counts) == 2
 
 
+@pytest.mark.slow
 @needs_r
 def test_a_busy_r_ends_with_a_killed_run():
     Path("s.yaml").write_text(json.dumps(SCENARIO | in_r("f <- function(...) {file.create('busy'); repeat {}}")))

@@ -12,7 +12,7 @@ from support import needs_r
 from coverlab.methods.mixed.problem import Problem
 from coverlab.methods.mixed.small_samples import wald_test
 
-pytestmark = needs_r
+pytestmark = [needs_r, pytest.mark.slow]
 
 
 def with_arms(frame, arms=2):

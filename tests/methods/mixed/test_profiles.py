@@ -69,6 +69,7 @@ def rise_at(case, target, value, replicate=0, starts=5):
     return least_deviance(dense, value=value, starts=starts, **held) - least_deviance(dense, starts=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("design", "sd", "seed", "level", "targets"),
     [

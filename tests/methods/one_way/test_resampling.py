@@ -78,6 +78,7 @@ def test_with_many_groups_every_bootstrap_gives_the_normal_interval(target):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", ["mu", "sigma2_b", "sigma2_w", "sigma2_total", "ratio", "icc"])
 def test_with_three_groups_the_bootstrap_t_is_unbounded_and_never_merely_huge(target):
     """Each group is drawn three times in 1/27 of the resamples, which is more than α/2. Those have no spread."""
