@@ -34,8 +34,10 @@ def curves(request: Request) -> Figure:
     shared = measure in SHARES or len(panels.targets) == 1
     if not shared:
         panels.own_scales()
-    scaled = {target: rows if shared else rows[rows["target"] == target] for target in panels.targets}
-    limits = {target: _curve_limits(own, measure) for target, own in scaled.items()}
+    if shared:
+        limits = dict.fromkeys(panels.targets, _curve_limits(rows, measure))
+    else:
+        limits = {target: _curve_limits(rows[rows["target"] == target], measure) for target in panels.targets}
     # Panels without tick labels go by those on their left, so all have the ticks of every level.
     lines = [nominal(measure, level) for level in rows["level"].unique()]
     # By row. Taking these from the table for each curve would cost more than drawing it.

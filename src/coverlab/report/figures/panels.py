@@ -87,11 +87,13 @@ class Panels:
         grid = figure.add_gridspec(*self.shape)
         axes = {place: figure.add_subplot(grid[place], axes_class=QuickAxes) for place in places}
         for (row, column), ax in axes.items():
-            ax.tick_params(labelbottom=own_x or (row + 1, column) not in axes, labelleft=(row, column - 1) not in axes)
-            if not own_x and (row + 1, column) in axes:
-                figure.read_from.append((ax.xaxis, axes[Place(row + 1, column)].xaxis))
-            if (row, column - 1) in axes:
-                figure.read_from.append((ax.yaxis, axes[Place(row, column - 1)].yaxis))
+            below = None if own_x else axes.get(Place(row + 1, column))
+            left = axes.get(Place(row, column - 1))
+            ax.tick_params(labelbottom=below is None, labelleft=left is None)
+            if below is not None:
+                figure.read_from.append((ax.xaxis, below.xaxis))
+            if left is not None:
+                figure.read_from.append((ax.yaxis, left.yaxis))
         self.layout = Layout(figure, self.shape, axes)
         return axes
 
